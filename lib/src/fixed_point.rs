@@ -1,0 +1,79 @@
+//! Real numbers with 14 bits of fraction, for a kernel that leaves the floating-point unit alone.
+//!
+//! Results too large to hold stick at the largest value instead of wrapping.
+
+use core::ops::{Add, Div, Mul};
+
+const ONE: i64 = 1 << 14;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Fixed(i32);
+
+impl Fixed {
+    pub const ZERO: Self = Self(0);
+
+    fn saturating(scaled: i64) -> Self {
+        Self(scaled.clamp(i32::MIN.into(), i32::MAX.into()) as i32)
+    }
+
+    /// Drops the fraction.
+    pub fn truncate(self) -> i32 {
+        self.0 / ONE as i32
+    }
+
+    /// The nearest whole number of hundredths.
+    pub fn hundredths(self) -> i32 {
+        let scaled = i64::from(self.0) * 100;
+        ((scaled + scaled.signum() * ONE / 2) / ONE) as i32
+    }
+}
+
+impl From<i32> for Fixed {
+    fn from(whole: i32) -> Self {
+        Self::saturating(i64::from(whole) * ONE)
+    }
+}
+
+impl<T: Into<Fixed>> Add<T> for Fixed {
+    type Output = Self;
+
+    fn add(self, other: T) -> Self {
+        Self(self.0.saturating_add(other.into().0))
+    }
+}
+
+impl<T: Into<Fixed>> Mul<T> for Fixed {
+    type Output = Self;
+
+    fn mul(self, other: T) -> Self {
+        Self::saturating(i64::from(self.0) * i64::from(other.into().0) / ONE)
+    }
+}
+
+impl<T: Into<Fixed>> Div<T> for Fixed {
+    type Output = Self;
+
+    fn div(self, other: T) -> Self {
+        Self::saturating(i64::from(self.0) * ONE / i64::from(other.into().0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounds_to_the_nearest_hundredth() {
+        assert_eq!((Fixed::from(2) / 3).hundredths(), 67);
+        assert_eq!((Fixed::from(-2) / 3).hundredths(), -67);
+        assert_eq!((Fixed::from(7) / 2 * 3 + 1).truncate(), 11);
+    }
+
+    #[test]
+    fn sticks_at_the_limits() {
+        let large = Fixed::from(100_000);
+        assert_eq!((large * large).truncate(), 131_071);
+        assert_eq!((large + large).truncate(), 131_071);
+        assert_eq!((large * -100).truncate(), -131_072);
+    }
+}

@@ -1,0 +1,11 @@
+//! Formats, numbers and small data structures that the kernel, user programs and host tools share.
+//!
+//! Nothing here touches hardware or allocates, so all of it is tested on the host.
+
+#![cfg_attr(not(test), no_std)]
+#![forbid(unsafe_code)]
+
+pub mod block;
+pub mod fixed_point;
+pub mod random;
+pub mod syscall;
