@@ -6,6 +6,9 @@
 #![forbid(unsafe_code)]
 
 pub mod block;
+pub mod boot_sector;
 pub mod fixed_point;
+pub mod partition;
 pub mod random;
 pub mod syscall;
+pub mod ustar;
