@@ -1,0 +1,143 @@
+# A thin front for Cargo. `make help` lists the targets, and docs/testing.md explains the tests.
+
+define HELP
+make                  build the kernel, the tools and the programs into build/
+make run              boot to a shell on a disk that lasts     DISK= KERNELFLAGS=
+make check            run the tests                            TEST= REPEAT= SEED= JOBS= KERNELFLAGS=
+make check SUITE=src  run the tests of a built C Pintos tree   (the same variables)
+make torture          run the tests at full length             (the same variables)
+make debug TEST=name  stop one test under gdb                  SEED= SUITE= KERNELFLAGS=
+make bench            measure the kernel                       AGAINST= LAUNCHER= SUITE= TEST= REPEAT=
+make lint             run the formatter's check and the linters
+make install          install into PREFIX/bin and PREFIX/share/pintos
+make dist             pack the same files into build/dist/
+make setup            install what `make check` needs
+make clean            remove build/ and target/, and keep the disk
+Add DEBUG=1 to any of them for a kernel whose locals can be read.
+endef
+
+# Only the command line sets these, so that a stray environment variable surprises nobody. They
+# reach the recipes through the environment, where spaces and quotes are safe.
+DEBUG =
+export TEST =
+export PROJECT =
+export REPEAT =
+export SEED =
+export JOBS =
+export SUITE =
+export KERNELFLAGS =
+export AGAINST =
+export LAUNCHER =
+export DISK = pintos.dsk
+export PREFIX ?= $(HOME)/.local
+export HELP
+
+# The prefix of an `ld` and an `objcopy` that know the i386.
+export BINUTILS ?= $(if $(filter x86_64 i%86,$(shell uname -m)),,i686-linux-gnu-)
+
+SHELL = bash -o pipefail
+MAKEFLAGS += --no-print-directory
+.NOTPARALLEL:
+.SILENT:
+
+# The packages that run on Pintos alone. All others build for the host.
+packages = $(foreach file,$(wildcard $(1:=/Cargo.toml)),$(shell sed -n '0,/^name/s/^name = "\(.*\)"/\1/p' $(file)))
+KERNEL_PACKAGES := $(call packages,threads devices vm userprog tests/threads boot)
+USER_PACKAGES := $(call packages,lib/user)
+TEST_PACKAGES := $(call packages,tests/userprog tests/vm tests/filesys tests/bench)
+GUEST_PACKAGES = $(KERNEL_PACKAGES) $(USER_PACKAGES) $(TEST_PACKAGES)
+
+CARGO = scripts/with-rust cargo
+HOST = --workspace $(GUEST_PACKAGES:%=--exclude %)
+GUEST_CARGO = RUSTC_BOOTSTRAP=1 CARGO_TARGET_I686_PINTOS_LINKER=$(BINUTILS)ld $(CARGO)
+GUEST = --target i686-pintos.json -Zjson-target-spec \
+	-Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem
+PROFILE = --profile $(if $(filter-out 0,$(DEBUG)),kernel-debug,kernel)
+
+# Standard input belongs to the shell of `make run`, so no other step may read it.
+COLLECT = --message-format=json-render-diagnostics </dev/null | scripts/collect
+
+# $(call option,--name,VARIABLE) passes a variable on if it is set.
+option = $${$(2):+"$(1)=$$$(2)"}
+RUNNER = scripts/with-rust build/runner
+SELECTION = $(call option,--test,TEST) $(call option,--project,PROJECT) \
+	$(call option,--seed,SEED) $(call option,--suite,SUITE) \
+	$(call option,--kernel-flags,KERNELFLAGS)
+CHECK = $(RUNNER) check $(SELECTION) $(call option,--repeat,REPEAT) $(call option,--jobs,JOBS)
+
+.PHONY: all product kernel tools programs test-programs host-tests run check torture debug bench \
+	lint install dist setup setup-build setup-run setup-lint clean help
+
+all: product test-programs
+
+product: kernel tools programs
+
+kernel:
+	$(if $(wildcard boot/Cargo.toml),$(GUEST_CARGO) build $(GUEST) $(PROFILE) -p kernel $(COLLECT) kernel build)
+
+tools:
+	$(CARGO) build $(HOST) $(COLLECT) tools build/bin
+
+programs:
+	$(if $(USER_PACKAGES),$(GUEST_CARGO) build $(GUEST) $(PROFILE) -p pintos-user --examples $(COLLECT) programs build/programs)
+
+test-programs:
+	$(if $(TEST_PACKAGES),$(GUEST_CARGO) build $(GUEST) $(PROFILE) $(TEST_PACKAGES:%=-p %) $(COLLECT) programs build/tests)
+
+host-tests:
+	$(if $(SUITE),,$(CARGO) test $(HOST) --no-run --message-format=json-render-diagnostics \
+		</dev/null >build/host-tests.json)
+
+run: setup-run product
+	scripts/run-shell "$$DISK" $$KERNELFLAGS
+
+check: setup all host-tests
+	$(CHECK)
+
+torture: setup all host-tests
+	$(CHECK) --torture
+
+debug: setup all host-tests
+	$(RUNNER) debug $(SELECTION)
+
+bench: setup-run all
+	$(RUNNER) bench $(call option,--against,AGAINST) $(call option,--launcher,LAUNCHER) \
+		$(call option,--suite,SUITE) $(call option,--test,TEST) $(call option,--repeat,REPEAT) \
+		$(call option,--kernel-flags,KERNELFLAGS)
+
+# Ruff and mypy may live in the virtual environment that the set-up made.
+lint: export PATH := $(PATH):$(CURDIR)/target/linters/bin
+lint: PYTHON_FILES = $(wildcard utils/*/*.py utils/*/*/*.py)
+lint: setup-lint
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy $(HOST) --all-targets -- -D warnings
+	$(if $(GUEST_PACKAGES),$(GUEST_CARGO) clippy $(GUEST) $(PROFILE) $(GUEST_PACKAGES:%=-p %) --lib --bins --examples \
+		-- -D warnings)
+	shellcheck -x .ci/run $(filter-out %.mk,$(wildcard scripts/*))
+	$(if $(PYTHON_FILES),ruff check --no-cache $(PYTHON_FILES))
+	$(if $(PYTHON_FILES),ruff format --no-cache --check $(PYTHON_FILES))
+	$(if $(PYTHON_FILES),mypy --strict --cache-dir target/mypy $(PYTHON_FILES))
+
+install: setup-build product
+	scripts/install "$$DESTDIR$${PREFIX/#\~/$$HOME}"
+
+dist: NAME = pintos-$(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)-$(shell uname -m)
+dist: setup-build product
+	rm -rf build/dist
+	scripts/install build/dist/$(NAME) >/dev/null
+	tar -C build/dist --owner=0 --group=0 -czf build/dist/$(NAME).tar.gz $(NAME)
+	rm -r build/dist/$(NAME)
+	echo build/dist/$(NAME).tar.gz
+
+setup:
+	scripts/setup check
+
+setup-build setup-run setup-lint:
+	scripts/setup $(@:setup-%=%)
+
+clean:
+	rm -rf build target
+	if [ -e "$$DISK" ]; then echo "Kept $$DISK, the disk of 'make run'."; fi
+
+help:
+	echo "$$HELP"

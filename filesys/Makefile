@@ -1,0 +1,2 @@
+PROJECT = filesys
+include ../scripts/project.mk

@@ -1,0 +1,2 @@
+PROJECT = lib
+include ../scripts/project.mk

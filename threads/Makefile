@@ -1,0 +1,2 @@
+PROJECT = threads
+include ../scripts/project.mk

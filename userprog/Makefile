@@ -1,0 +1,2 @@
+PROJECT = userprog
+include ../scripts/project.mk

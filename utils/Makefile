@@ -1,0 +1,2 @@
+PROJECT = utils
+include ../scripts/project.mk

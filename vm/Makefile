@@ -1,0 +1,2 @@
+PROJECT = vm
+include ../scripts/project.mk
