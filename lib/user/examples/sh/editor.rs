@@ -1,0 +1,98 @@
+//! Reads one line at a time, with editing and a history.
+
+use arrayvec::ArrayVec;
+use pintos_user::println;
+
+use crate::keys::{Key, Keys};
+use crate::line::{Line, Text};
+
+const HISTORY_LINES: usize = 32;
+
+/// Some editors start a file with this, and a file may be piped in.
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+#[expect(
+    clippy::large_enum_variant,
+    reason = "there is no heap to put the line in"
+)]
+pub enum Input {
+    Line(Text),
+    /// Part of the line was lost, so none of it may run.
+    TooLong,
+    End,
+}
+
+#[derive(Default)]
+pub struct Editor {
+    keys: Keys,
+    /// Oldest first.
+    history: ArrayVec<Text, HISTORY_LINES>,
+}
+
+impl Editor {
+    pub fn read_line(&mut self) -> Input {
+        let mut line = Line::default();
+        let mut has_overflowed = false;
+        // One past the history stands for the new line, which waits in `draft` meanwhile.
+        let mut shown = self.history.len();
+        let mut draft = Text::new();
+        loop {
+            match self.keys.read() {
+                Key::Enter => break,
+                Key::Text(_) if line.text.is_full() => has_overflowed = true,
+                Key::Text(byte) => line.insert(byte),
+                Key::Left => line.move_to(line.previous_character()),
+                Key::Right => line.move_to(line.next_character()),
+                Key::Home => line.move_to(0),
+                Key::End => line.move_to(line.text.len()),
+                Key::Backspace => line.erase(line.previous_character()..line.cursor),
+                Key::EraseWord => line.erase(line.previous_word()..line.cursor),
+                Key::EraseToStart => line.erase(0..line.cursor),
+                Key::EraseToEnd => line.erase(line.cursor..line.text.len()),
+                Key::EndOfInput if line.text.is_empty() => {
+                    println!();
+                    return Input::End;
+                }
+                Key::Delete | Key::EndOfInput => line.erase(line.cursor..line.next_character()),
+                Key::Cancel => {
+                    line.move_to(line.text.len());
+                    println!("^C");
+                    return Input::Line(Text::new());
+                }
+                Key::Up if shown > 0 => {
+                    if shown == self.history.len() {
+                        draft = line.text.clone();
+                    }
+                    shown -= 1;
+                    line.replace(self.history[shown].clone());
+                }
+                Key::Down if shown < self.history.len() => {
+                    shown += 1;
+                    line.replace(self.history.get(shown).unwrap_or(&draft).clone());
+                }
+                Key::Up | Key::Down => {}
+            }
+            has_overflowed &= !line.text.is_empty();
+        }
+        line.move_to(line.text.len());
+        println!();
+        if has_overflowed {
+            return Input::TooLong;
+        }
+        if line.text.starts_with(BYTE_ORDER_MARK) {
+            line.text.drain(..BYTE_ORDER_MARK.len());
+        }
+        self.remember(&line.text);
+        Input::Line(line.text)
+    }
+
+    fn remember(&mut self, text: &Text) {
+        if text.trim_ascii().is_empty() || self.history.last() == Some(text) {
+            return;
+        }
+        if self.history.is_full() {
+            self.history.remove(0);
+        }
+        self.history.push(text.clone());
+    }
+}

@@ -1,0 +1,49 @@
+//! The runtime for Pintos user programs written in Rust.
+//!
+//! ```text
+//! #![no_std]
+//! #![no_main]
+//!
+//! use pintos_user::{Args, File, Result, entry, println};
+//!
+//! entry!(main);
+//!
+//! fn main(_: Args) -> Result<()> {
+//!     println!("{} bytes", File::open(c"notes")?.length()?);
+//!     Ok(())
+//! }
+//! ```
+//!
+//! Paths and commands are C strings, as the kernel wants them, so no call copies or allocates.
+//! Each operation makes only the system call it is named for, unless its comment says otherwise.
+
+#![no_std]
+#![cfg_attr(target_os = "none", feature(link_arg_attribute))]
+
+pub mod console;
+mod error;
+pub mod fs;
+mod mapping;
+pub mod process;
+pub mod raw;
+mod start;
+pub mod system;
+mod text;
+
+pub use error::{Error, Result};
+pub use fs::{Dir, File};
+pub use mapping::Mapping;
+pub use pintos_lib::syscall;
+pub use process::Child;
+pub use start::{Args, Outcome};
+pub use text::{CText, Lossy};
+
+// Hands the linker script on to every program, so that none needs a build script.
+#[cfg(target_os = "none")]
+#[link(
+    kind = "link-arg",
+    name = "--default-script=user.ld",
+    modifiers = "+verbatim"
+)]
+#[link(kind = "link-arg", name = "-znoseparate-code", modifiers = "+verbatim")]
+unsafe extern "C" {}

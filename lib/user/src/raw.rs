@@ -1,0 +1,155 @@
+//! The bare system calls, with the kernel's own results: -1 or false on failure.
+//!
+//! Descriptors are plain numbers here, and nothing closes them for you.
+
+use core::arch::asm;
+use core::ffi::CStr;
+
+use crate::syscall::{Call, INTERRUPT_VECTOR, NAME_MAX};
+
+/// Makes call `number`. The kernel ignores the arguments that the call does not take.
+///
+/// # Safety
+/// The call must not overwrite or unmap memory that Rust code still relies on.
+#[inline]
+pub unsafe fn call(number: u32, arguments: [u32; 3]) -> i32 {
+    let result;
+    // SAFETY: the stack pointer is restored, the kernel changes no register but `eax`, and the
+    // caller answers for memory.
+    unsafe {
+        asm!(
+            "push {2:e}", "push {1:e}", "push {0:e}", "push eax",
+            "int {vector}",
+            "add esp, 16",
+            in(reg) arguments[0], in(reg) arguments[1], in(reg) arguments[2],
+            vector = const INTERRUPT_VECTOR,
+            inlateout("eax") number => result,
+        );
+    }
+    result
+}
+
+/// Makes a call that leaves this process's memory as it is.
+#[inline]
+fn harmless(which: Call, first: u32, second: u32) -> i32 {
+    // SAFETY: `read`, `readdir` and `munmap` do not come through here.
+    unsafe { call(which as u32, [first, second, 0]) }
+}
+
+#[inline]
+fn with_text(which: Call, text: &CStr, second: u32) -> i32 {
+    harmless(which, text.as_ptr() as u32, second)
+}
+
+pub fn halt() -> ! {
+    loop {
+        harmless(Call::Halt, 0, 0);
+    }
+}
+
+pub fn exit(status: i32) -> ! {
+    loop {
+        harmless(Call::Exit, status as u32, 0);
+    }
+}
+
+pub fn exec(command: &CStr) -> i32 {
+    with_text(Call::Exec, command, 0)
+}
+
+pub fn wait(pid: i32) -> i32 {
+    harmless(Call::Wait, pid as u32, 0)
+}
+
+pub fn create(path: &CStr, length: u32) -> bool {
+    with_text(Call::Create, path, length) == 1
+}
+
+pub fn remove(path: &CStr) -> bool {
+    with_text(Call::Remove, path, 0) == 1
+}
+
+pub fn open(path: &CStr) -> i32 {
+    with_text(Call::Open, path, 0)
+}
+
+pub fn filesize(fd: i32) -> i32 {
+    harmless(Call::Filesize, fd as u32, 0)
+}
+
+pub fn read(fd: i32, buffer: &mut [u8]) -> i32 {
+    let arguments = [fd as u32, buffer.as_mut_ptr() as u32, buffer.len() as u32];
+    // SAFETY: the kernel writes only to `buffer`, which is borrowed exclusively.
+    unsafe { call(Call::Read as u32, arguments) }
+}
+
+pub fn write(fd: i32, bytes: &[u8]) -> i32 {
+    let arguments = [fd as u32, bytes.as_ptr() as u32, bytes.len() as u32];
+    // SAFETY: the kernel only reads `bytes`.
+    unsafe { call(Call::Write as u32, arguments) }
+}
+
+pub fn seek(fd: i32, position: u32) {
+    harmless(Call::Seek, fd as u32, position);
+}
+
+pub fn tell(fd: i32) -> i32 {
+    harmless(Call::Tell, fd as u32, 0)
+}
+
+pub fn close(fd: i32) {
+    harmless(Call::Close, fd as u32, 0);
+}
+
+pub fn mmap(fd: i32, address: usize) -> i32 {
+    harmless(Call::Mmap, fd as u32, address as u32)
+}
+
+/// # Safety
+/// No reference into the mapping may be used afterwards.
+pub unsafe fn munmap(id: i32) {
+    // SAFETY: the caller has given up the mapping's memory.
+    unsafe { call(Call::Munmap as u32, [id as u32, 0, 0]) };
+}
+
+pub fn chdir(path: &CStr) -> bool {
+    with_text(Call::Chdir, path, 0) == 1
+}
+
+pub fn mkdir(path: &CStr) -> bool {
+    with_text(Call::Mkdir, path, 0) == 1
+}
+
+pub fn readdir(fd: i32, name: &mut [u8; NAME_MAX + 1]) -> bool {
+    let arguments = [fd as u32, name.as_mut_ptr() as u32, 0];
+    // SAFETY: the kernel writes only to `name`, which is borrowed exclusively.
+    unsafe { call(Call::Readdir as u32, arguments) == 1 }
+}
+
+pub fn isdir(fd: i32) -> bool {
+    harmless(Call::Isdir, fd as u32, 0) == 1
+}
+
+pub fn inumber(fd: i32) -> i32 {
+    harmless(Call::Inumber, fd as u32, 0)
+}
+
+pub fn sync() -> bool {
+    harmless(Call::Sync, 0, 0) == 1
+}
+
+pub fn counter(which: u32) -> i32 {
+    harmless(Call::Counter, which, 0)
+}
+
+pub fn cache_reset() -> bool {
+    harmless(Call::CacheReset, 0, 0) == 1
+}
+
+pub fn fail_allocation(nth: u32) -> i32 {
+    harmless(Call::FailAllocation, nth, 0)
+}
+
+pub fn practice(number: i32) -> i32 {
+    harmless(Call::Practice, number as u32, 0)
+}
