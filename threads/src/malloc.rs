@@ -1,0 +1,55 @@
+//! The kernel heap.
+//!
+//! Its size is fixed at boot. Allocating therefore never evicts a page and never sleeps, and is
+//! safe under any lock.
+
+use core::alloc::{GlobalAlloc, Layout};
+use core::ops::Range;
+use core::ptr::{self, NonNull};
+
+use linked_list_allocator::Heap;
+
+use crate::fault_injection;
+use crate::interrupt::IrqLock;
+use crate::vaddr::kernel_pointer;
+
+struct KernelHeap(IrqLock<Heap>);
+
+#[global_allocator]
+static HEAP: KernelHeap = KernelHeap(IrqLock::new(Heap::empty()));
+
+// SAFETY: `Heap` hands out each block once, and the lock keeps its callers apart.
+unsafe impl GlobalAlloc for KernelHeap {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if fault_injection::permit_allocation().is_err() {
+            return ptr::null_mut();
+        }
+        let block = self.0.lock().allocate_first_fit(layout);
+        block.map_or(ptr::null_mut(), NonNull::as_ptr)
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the caller got `block` from `alloc`, with this layout.
+        unsafe {
+            self.0
+                .lock()
+                .deallocate(NonNull::new_unchecked(block), layout)
+        };
+    }
+}
+
+/// # Safety
+///
+/// Call once. The physical memory is the heap's for ever.
+pub(crate) unsafe fn init(memory: Range<usize>) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        HEAP.0
+            .lock()
+            .init(kernel_pointer(memory.start), memory.len())
+    };
+}
+
+pub fn used_bytes() -> usize {
+    HEAP.0.lock().used()
+}

@@ -1,0 +1,48 @@
+//! The 4.4BSD scheduler's arithmetic.
+//!
+//! Using the CPU lowers a thread's priority, and the memory of that use fades once a second, the
+//! more slowly the busier the machine is.
+
+use pintos_lib::fixed_point::Fixed;
+
+use super::table::{State, Thread};
+use super::{IDLE, Scheduler, TIME_SLICE};
+use crate::thread::{self, Priority, TICKS_PER_SECOND};
+
+impl Thread {
+    pub(super) fn mlfqs_priority(&self) -> Priority {
+        let penalty = self.recent_cpu / 4 + 2 * i32::from(self.nice);
+        Priority::clamped((penalty * -1 + Priority::MAX.level()).truncate())
+    }
+}
+
+impl Scheduler {
+    pub(super) fn mlfqs_tick(&mut self) {
+        let running = thread::current();
+        if running != IDLE {
+            self.threads[running].recent_cpu = self.threads[running].recent_cpu + 1;
+        }
+        if (self.now.0 as u64).is_multiple_of(TICKS_PER_SECOND) {
+            self.decay(self.ready.count() + usize::from(running != IDLE));
+        }
+        // Between decays only the running thread's figures change. Its turn ends here too, so
+        // that it joins the back of its new queue.
+        if self.now.0 % i64::from(TIME_SLICE) == 0 {
+            self.refresh_priority(running);
+            self.threads[running].slice_left = 0;
+        }
+    }
+
+    fn decay(&mut self, runnable: usize) {
+        self.load_average =
+            self.load_average * (Fixed::from(59) / 60) + Fixed::from(runnable as i32) / 60;
+        let retained = self.load_average * 2 / (self.load_average * 2 + 1);
+        for id in self.threads.ids() {
+            let thread = &mut self.threads[id];
+            if thread.state != State::Dead {
+                thread.recent_cpu = thread.recent_cpu * retained + i32::from(thread.nice);
+                self.refresh_priority(id);
+            }
+        }
+    }
+}

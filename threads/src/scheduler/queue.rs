@@ -1,0 +1,137 @@
+//! Queues of threads, linked through the thread table so that waiting never allocates.
+
+use core::cmp::Reverse;
+use core::iter;
+
+use bit_field::BitField;
+
+use super::table::{State, ThreadTable};
+use crate::thread::{Priority, ThreadId};
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Links {
+    previous: Option<ThreadId>,
+    next: Option<ThreadId>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum End {
+    Front,
+    Back,
+}
+
+#[derive(Default)]
+pub(crate) struct Queue {
+    front: Option<ThreadId>,
+    back: Option<ThreadId>,
+}
+
+impl Queue {
+    pub const fn new() -> Self {
+        Self {
+            front: None,
+            back: None,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.front.is_none()
+    }
+
+    pub fn iter<'a>(&self, threads: &'a ThreadTable) -> impl Iterator<Item = ThreadId> + use<'a> {
+        iter::successors(self.front, |&id| threads[id].links.next)
+    }
+
+    pub fn push(&mut self, threads: &mut ThreadTable, id: ThreadId, end: End) {
+        let (previous, next) = match end {
+            End::Front => (None, self.front),
+            End::Back => (self.back, None),
+        };
+        self.link(threads, previous, Some(id));
+        self.link(threads, Some(id), next);
+    }
+
+    pub fn remove(&mut self, threads: &mut ThreadTable, id: ThreadId) {
+        let Links { previous, next } = threads[id].links;
+        self.link(threads, previous, next);
+    }
+
+    pub fn pop(&mut self, threads: &mut ThreadTable) -> Option<ThreadId> {
+        self.front.inspect(|&id| self.remove(threads, id))
+    }
+
+    /// Takes the thread of the highest priority, and of those the one that came first. Priorities
+    /// change while threads wait, so the queue is searched rather than kept sorted.
+    pub fn pop_highest(&mut self, threads: &mut ThreadTable) -> Option<ThreadId> {
+        let highest = self
+            .iter(threads)
+            .min_by_key(|&id| Reverse(threads[id].priority));
+        highest.inspect(|&id| self.remove(threads, id))
+    }
+
+    /// Makes `second` follow `first`. `None` stands for an end of the queue.
+    fn link(
+        &mut self,
+        threads: &mut ThreadTable,
+        first: Option<ThreadId>,
+        second: Option<ThreadId>,
+    ) {
+        match first {
+            Some(id) => threads[id].links.next = second,
+            None => self.front = second,
+        }
+        match second {
+            Some(id) => threads[id].links.previous = first,
+            None => self.back = first,
+        }
+    }
+}
+
+/// One queue for each priority, and a bit for each that is not empty: the next thread is found
+/// in constant time.
+pub(super) struct ReadyQueues {
+    levels: [Queue; Priority::MAX.level() as usize + 1],
+    occupied: u64,
+    count: usize,
+}
+
+impl ReadyQueues {
+    pub const fn new() -> Self {
+        Self {
+            levels: [const { Queue::new() }; _],
+            occupied: 0,
+            count: 0,
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn highest(&self) -> Option<Priority> {
+        self.occupied
+            .checked_ilog2()
+            .map(|level| Priority::clamped(level as i32))
+    }
+
+    pub fn push(&mut self, threads: &mut ThreadTable, id: ThreadId, end: End) {
+        let level = threads[id].priority.level() as usize;
+        threads[id].state = State::Ready;
+        self.levels[level].push(threads, id, end);
+        self.occupied.set_bit(level, true);
+        self.count += 1;
+    }
+
+    pub fn remove(&mut self, threads: &mut ThreadTable, id: ThreadId) {
+        let level = threads[id].priority.level() as usize;
+        self.levels[level].remove(threads, id);
+        self.occupied.set_bit(level, !self.levels[level].is_empty());
+        self.count -= 1;
+    }
+
+    pub fn pop(&mut self, threads: &mut ThreadTable) -> Option<ThreadId> {
+        let id = self.levels[self.highest()?.level() as usize].front?;
+        self.remove(threads, id);
+        Some(id)
+    }
+}

@@ -1,0 +1,137 @@
+//! The thread table. Threads refer to each other by their place in it, so the scheduler's lists
+//! need no pointers.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::ops::{Index, IndexMut};
+
+use pintos_lib::fixed_point::Fixed;
+
+use super::queue::{Links, Queue};
+use crate::OutOfMemory;
+use crate::stack::KernelStack;
+use crate::thread::{Name, Priority, ThreadId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum State {
+    Running,
+    Ready,
+    /// Until an alarm rings.
+    Sleeping,
+    /// On a semaphore or a condition variable.
+    Waiting,
+    /// `lock` is the lock's address.
+    AwaitingLock {
+        lock: usize,
+        holder: ThreadId,
+    },
+    /// Not started yet, or ended.
+    Dead,
+}
+
+pub(crate) struct Thread {
+    pub name: Name,
+    pub state: State,
+    /// What the thread asked for.
+    pub base_priority: Priority,
+    /// What the scheduler goes by.
+    pub priority: Priority,
+    pub nice: i8,
+    pub recent_cpu: Fixed,
+    /// The ticks left of its turn.
+    pub slice_left: u8,
+    /// Its neighbours in the one queue that it is in.
+    pub links: Links,
+    /// The threads that wait for any lock that this one holds.
+    pub donors: Queue,
+    /// The physical address of its page directory, if it runs a program.
+    pub directory: Option<usize>,
+    pub stack: Option<KernelStack>,
+    pub stack_pointer: usize,
+    /// What it will run, until it starts.
+    pub body: Option<Box<dyn FnOnce() + Send>>,
+}
+
+impl Thread {
+    pub fn new(name: Name, priority: Priority) -> Self {
+        Self {
+            name,
+            state: State::Dead,
+            base_priority: priority,
+            priority,
+            nice: 0,
+            recent_cpu: Fixed::ZERO,
+            slice_left: 0,
+            links: Links::default(),
+            donors: Queue::new(),
+            directory: None,
+            stack: None,
+            stack_pointer: 0,
+            body: None,
+        }
+    }
+}
+
+/// Neither vector grows past the capacity that it gets at boot.
+pub(crate) struct ThreadTable {
+    slots: Vec<Thread>,
+    vacant: Vec<ThreadId>,
+}
+
+impl ThreadTable {
+    pub const fn new() -> Self {
+        Self {
+            slots: Vec::new(),
+            vacant: Vec::new(),
+        }
+    }
+
+    pub fn init(&mut self, limit: usize) {
+        self.slots.reserve_exact(limit);
+        self.vacant.reserve_exact(limit);
+        self.slots.push(Thread {
+            state: State::Running,
+            ..Thread::new(Name::from("idle").unwrap_or_default(), Priority::MIN)
+        });
+    }
+
+    /// Claims a place for a new thread.
+    pub fn vacancy(&mut self) -> Result<ThreadId, OutOfMemory> {
+        if let Some(id) = self.vacant.pop() {
+            return Ok(id);
+        }
+        if self.slots.len() == self.slots.capacity() {
+            return Err(OutOfMemory);
+        }
+        self.slots.push(Thread::new(Name::new(), Priority::MIN));
+        Ok(ThreadId(self.slots.len() as u16 - 1))
+    }
+
+    pub fn vacate(&mut self, id: ThreadId) {
+        self[id].stack = None;
+        self.vacant.push(id);
+    }
+
+    pub fn count(&self) -> usize {
+        self.slots.len() - self.vacant.len()
+    }
+
+    /// Every place but the idle thread's, vacant ones included.
+    pub fn ids(&self) -> impl Iterator<Item = ThreadId> + use<> {
+        (1..self.slots.len() as u16).map(ThreadId)
+    }
+}
+
+impl Index<ThreadId> for ThreadTable {
+    type Output = Thread;
+
+    fn index(&self, id: ThreadId) -> &Thread {
+        &self.slots[usize::from(id.0)]
+    }
+}
+
+impl IndexMut<ThreadId> for ThreadTable {
+    fn index_mut(&mut self, id: ThreadId) -> &mut Thread {
+        &mut self.slots[usize::from(id.0)]
+    }
+}

@@ -1,0 +1,71 @@
+//! The switch from one kernel stack to another.
+//!
+//! A thread that is not running is inside [`switch_threads`], with a [`SwitchFrame`] on top of
+//! its stack. A new thread is given a made-up one.
+
+use core::arch::naked_asm;
+
+use crate::gdt;
+use crate::stack::KernelStack;
+
+#[repr(C)]
+#[derive(Default)]
+struct SwitchFrame {
+    trap_stack: usize,
+    // The kernel never uses these two, so they still hold the program's values.
+    gs: usize,
+    fs: usize,
+    edi: usize,
+    esi: usize,
+    ebx: usize,
+    ebp: usize,
+    return_address: usize,
+    /// Only in a new thread: zero, where its call stack ends.
+    caller: usize,
+}
+
+/// Prepares `stack` so that a switch to the returned stack pointer calls `entry`.
+pub(crate) fn prepare(stack: &mut KernelStack, entry: extern "C" fn() -> !) -> usize {
+    let frame = (stack.top() as *mut SwitchFrame).wrapping_sub(1);
+    let contents = SwitchFrame {
+        gs: gdt::USER_DATA.into(),
+        fs: gdt::USER_DATA.into(),
+        return_address: entry as usize,
+        ..SwitchFrame::default()
+    };
+    // SAFETY: the top of the stack is mapped, and nobody runs on it yet.
+    unsafe { frame.write(contents) };
+    frame as usize
+}
+
+/// Stores the current stack pointer in `save`, and resumes the thread whose pointer is `resume`.
+///
+/// # Safety
+///
+/// Interrupts are off. `resume` came from this function or from [`prepare`], and is used once.
+#[unsafe(naked)]
+pub(crate) unsafe extern "C" fn switch_threads(save: *mut usize, resume: usize) {
+    naked_asm!(
+        "mov eax, [esp + 4]",
+        "mov edx, [esp + 8]",
+        "push ebp",
+        "push ebx",
+        "push esi",
+        "push edi",
+        "push fs",
+        "push gs",
+        "push dword ptr [{tss} + {trap_stack}]",
+        "mov [eax], esp",
+        "mov esp, edx",
+        "pop dword ptr [{tss} + {trap_stack}]",
+        "pop gs",
+        "pop fs",
+        "pop edi",
+        "pop esi",
+        "pop ebx",
+        "pop ebp",
+        "ret",
+        tss = sym gdt::TSS,
+        trap_stack = const gdt::TRAP_STACK_OFFSET,
+    )
+}
