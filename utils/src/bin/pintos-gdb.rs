@@ -1,0 +1,40 @@
+//! `pintos-gdb`: starts gdb with the kernel's symbols and the Pintos commands loaded.
+
+#![forbid(unsafe_code)]
+
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Command, ExitCode};
+
+use anyhow::{Context, Result};
+use pintos_utils::{bundle, report};
+
+/// The first knows the i386 on any host. The last is often built without Python.
+const DEBUGGERS: [&str; 3] = ["gdb-multiarch", "gdb", "i386-elf-gdb"];
+
+fn main() -> ExitCode {
+    report::finish(run())
+}
+
+fn run() -> Result<()> {
+    let gdb = DEBUGGERS
+        .into_iter()
+        .find_map(|name| bundle::program(Path::new(name)));
+    let gdb = gdb.context("cannot find gdb; install it (Debian, Ubuntu: apt install gdb)")?;
+    let mut command = Command::new(&gdb);
+
+    // gdb lets a program named among the user's arguments override this one.
+    if let Some(kernel) = bundle::nearby_or_bundled("kernel.o") {
+        command.arg("--se").arg(kernel);
+    }
+    // A build leaves the commands where they are in the source tree.
+    match bundle::bundled("gdb/pintos.py").or_else(|| bundle::bundled("../utils/gdb/pintos.py")) {
+        Some(helpers) => _ = command.arg("-x").arg(helpers),
+        None => {
+            report::say("warning: no Pintos commands, as gdb/pintos.py is missing; install again")
+        }
+    }
+    Err(report::cannot("run", &gdb)(
+        command.args(std::env::args_os().skip(1)).exec(),
+    ))
+}

@@ -1,0 +1,278 @@
+//! Running the machine to its end.
+//!
+//! Helper threads wait for signals and for output, and tell this one through a channel. It never
+//! blocks on anything else, so a signal or a time-out gets through even when nobody reads the output.
+
+use std::io::{self, PipeReader, PipeWriter, Write};
+use std::process::{ExitStatus, Stdio};
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use nix::sys::signal::{self, SigSet, Signal};
+use pintos_utils::{report, signals};
+
+use crate::call_stack::Kernel;
+use crate::console::{self, EndOfInput};
+use crate::options::{Debugger, Options, Screen};
+use crate::process::Process;
+use crate::qemu::Qemu;
+use crate::terminal::RawTerminal;
+use crate::time_limit::TimeLimit;
+use crate::watch::{Sighting, Watcher};
+
+/// How long `-k` lets a failing kernel go on explaining itself.
+const FAILURE_GRACE: Duration = Duration::from_secs(5);
+/// How long QEMU gets to stop, and how long a reader of the output gets after a signal.
+const STOP_GRACE: Duration = Duration::from_secs(2);
+/// The keys that switch QEMU's shared console from the serial port to the monitor.
+const SWITCH_TO_MONITOR: &[u8] = b"\x01c";
+
+pub enum Ending {
+    /// The guest powered off, or the user quit QEMU.
+    Exited(ExitStatus),
+    TimedOut(String),
+    /// `-k` stopped the machine, for this reason.
+    Failed(&'static str),
+    Signalled(Signal),
+}
+
+enum Event {
+    Signal(Signal),
+    Sighting(Sighting),
+    OutputEnded(io::Result<()>, Watcher),
+}
+
+pub struct Machine<'a> {
+    options: &'a Options,
+    process: Process,
+    events: Receiver<Event>,
+    terminal: Option<RawTerminal>,
+    /// Kept open, so that QEMU never sees the end of its input.
+    input: Arc<PipeWriter>,
+    carrying_input: bool,
+    /// Dropped to tell the output thread that QEMU is gone.
+    running: PipeWriter,
+    output: Option<(io::Result<()>, Watcher)>,
+}
+
+/// The signals that must be held back in every thread while a machine runs.
+pub fn handled_signals() -> impl Iterator<Item = Signal> {
+    signals::FATAL
+        .into_iter()
+        .chain([Signal::SIGCHLD, Signal::SIGTSTP, Signal::SIGCONT])
+}
+
+impl<'a> Machine<'a> {
+    pub fn start(options: &'a Options, mut qemu: Qemu, kernel: Kernel) -> Result<Self> {
+        let (guest_input, input) = io::pipe()?;
+        let (output, guest_output) = io::pipe()?;
+        let (stopped, running) = io::pipe()?;
+        let draws_screen = options.screen == Some(Screen::Terminal);
+        let in_monitor = options.debugger == Some(Debugger::Monitor);
+        let has_console = !draws_screen && (in_monitor || !options.no_serial);
+
+        let terminal = RawTerminal::enter();
+        let process = if draws_screen {
+            qemu.add_serial_log(guest_output)?;
+            Process::start(qemu, Stdio::inherit(), Stdio::inherit())?
+        } else {
+            qemu.add_console(options);
+            Process::start(qemu, guest_input.into(), guest_output.into())?
+        };
+
+        let (sender, events) = mpsc::channel();
+        spawn_signal_thread(sender.clone());
+        let show = if has_console {
+            console::write_stdout
+        } else {
+            |_: &[u8]| Ok(())
+        };
+        spawn_output_thread(output, stopped, show, kernel, sender);
+
+        let input = Arc::new(input);
+        let carrying_input = !has_console;
+        let mut machine = Self {
+            options,
+            process,
+            events,
+            terminal,
+            input,
+            carrying_input,
+            running,
+            output: None,
+        };
+        if in_monitor && has_console {
+            (&*machine.input).write_all(SWITCH_TO_MONITOR)?;
+            machine.start_input();
+        }
+        Ok(machine)
+    }
+
+    /// Returns once QEMU is gone, all its output is out and the terminal is as it was.
+    pub fn run(mut self) -> Result<(Ending, Watcher)> {
+        let mut ending = self.supervise()?;
+        if let Ending::Exited(status) = ending {
+            self.process.check(status)?;
+        } else {
+            self.stop()?;
+        }
+        let Self {
+            process,
+            running,
+            terminal,
+            events,
+            mut output,
+            ..
+        } = self;
+        drop((process, running, terminal));
+
+        while output.is_none() {
+            let patience = if matches!(ending, Ending::Signalled(_)) {
+                STOP_GRACE
+            } else {
+                Duration::MAX
+            };
+            match events.recv_timeout(patience) {
+                Ok(Event::OutputEnded(result, watcher)) => output = Some((result, watcher)),
+                Ok(Event::Signal(signal)) if signals::FATAL.contains(&signal) => {
+                    ending = Ending::Signalled(signal)
+                }
+                Ok(_) => {}
+                Err(_) => break,
+            }
+        }
+        match output {
+            Some((Err(error), _)) if error.kind() != io::ErrorKind::BrokenPipe => {
+                bail!(
+                    "cannot write the machine's output: {}",
+                    report::reason(&error)
+                )
+            }
+            _ => Ok((
+                ending,
+                output.map(|(_, watcher)| watcher).unwrap_or_default(),
+            )),
+        }
+    }
+
+    fn supervise(&mut self) -> Result<Ending> {
+        let time_limit = self.options.timeout.map(TimeLimit::start);
+        let mut failure: Option<(Instant, &str)> = None;
+        loop {
+            let deadlines = [
+                time_limit.as_ref().map(TimeLimit::next_check),
+                failure.map(|(at, _)| at),
+            ];
+            match self.next_event(deadlines.into_iter().flatten().min()) {
+                Some(Event::Signal(Signal::SIGCHLD)) => {
+                    if let Some(status) = self.process.try_wait()? {
+                        return Ok(Ending::Exited(status));
+                    }
+                }
+                Some(Event::Signal(Signal::SIGTSTP)) => {
+                    self.terminal = None;
+                    signal::raise(Signal::SIGSTOP)?;
+                }
+                Some(Event::Signal(Signal::SIGCONT)) => {
+                    self.terminal = self.terminal.take().or_else(RawTerminal::enter)
+                }
+                Some(Event::Signal(signal)) => return Ok(Ending::Signalled(signal)),
+                Some(Event::Sighting(Sighting::Booted)) => self.start_input(),
+                Some(Event::Sighting(Sighting::Failure(cause))) if self.kills_on_failure() => {
+                    failure.get_or_insert((Instant::now() + FAILURE_GRACE, cause));
+                }
+                Some(Event::OutputEnded(result, watcher)) => {
+                    if self.output.insert((result, watcher)).0.is_err() {
+                        return Ok(Ending::Signalled(Signal::SIGPIPE));
+                    }
+                }
+                Some(Event::Sighting(_)) | None => {}
+            }
+
+            if let Some((_, cause)) = failure.filter(|&(at, _)| at <= Instant::now()) {
+                return Ok(Ending::Failed(cause));
+            }
+            if let Some(what) = time_limit
+                .as_ref()
+                .and_then(|limit| limit.exceeded(self.process.cpu_time()))
+            {
+                return Ok(Ending::TimedOut(what));
+            }
+        }
+    }
+
+    /// Someone in a debugger wants to look at the failure.
+    fn kills_on_failure(&self) -> bool {
+        self.options.kill_on_failure && self.options.debugger.is_none()
+    }
+
+    fn next_event(&self, deadline: Option<Instant>) -> Option<Event> {
+        let patience = deadline.map_or(Duration::MAX, |at| {
+            at.saturating_duration_since(Instant::now())
+        });
+        self.events.recv_timeout(patience).ok()
+    }
+
+    fn start_input(&mut self) {
+        if !std::mem::replace(&mut self.carrying_input, true) {
+            let guest = Arc::clone(&self.input);
+            let end = if self.options.shell {
+                EndOfInput::CtrlD
+            } else {
+                EndOfInput::Silence
+            };
+            thread::spawn(move || console::carry_input(&guest, end));
+        }
+    }
+
+    /// Gives QEMU a moment to stop by itself, before dropping the process kills it.
+    fn stop(&mut self) -> Result<()> {
+        self.process.ask_to_stop();
+        let deadline = Instant::now() + STOP_GRACE;
+        while self.process.try_wait()?.is_none() && Instant::now() < deadline {
+            thread::sleep(Duration::from_millis(2));
+        }
+        Ok(())
+    }
+}
+
+fn spawn_signal_thread(events: Sender<Event>) {
+    let signals = SigSet::from_iter(handled_signals());
+    thread::spawn(move || {
+        while signals
+            .wait()
+            .is_ok_and(|signal| events.send(Event::Signal(signal)).is_ok())
+        {}
+    });
+}
+
+fn spawn_output_thread(
+    guest: PipeReader,
+    stopped: PipeReader,
+    show: fn(&[u8]) -> io::Result<()>,
+    kernel: Kernel,
+    events: Sender<Event>,
+) {
+    thread::spawn(move || {
+        let mut watcher = Watcher::default();
+        let result = console::carry_output(guest, stopped, |bytes| {
+            let mut shown = 0;
+            for (index, &byte) in bytes.iter().enumerate() {
+                match watcher.push(byte) {
+                    Some(Sighting::CallStack(addresses)) => {
+                        show(&bytes[shown..=index])?;
+                        shown = index + 1;
+                        kernel.explain(&addresses);
+                    }
+                    Some(sighting) => _ = events.send(Event::Sighting(sighting)),
+                    None => {}
+                }
+            }
+            show(&bytes[shown..])
+        });
+        let _ = events.send(Event::OutputEnded(result, watcher));
+    });
+}

@@ -1,0 +1,157 @@
+//! `pintos`: builds a disk, boots it in QEMU, and carries the console and files in and out.
+
+#![forbid(unsafe_code)]
+
+mod call_stack;
+mod console;
+mod disks;
+mod machine;
+mod options;
+mod process;
+mod qemu;
+mod shell;
+mod terminal;
+mod time_limit;
+mod transfer;
+mod watch;
+
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use nix::sys::signal::{self, SigSet, Signal};
+use pintos_lib::partition::Role;
+use pintos_utils::disk::Recipe;
+use pintos_utils::report;
+use pintos_utils::signals::Deferred;
+
+use call_stack::Kernel;
+use disks::Disks;
+use machine::{Ending, Machine};
+use options::Options;
+use qemu::Qemu;
+use transfer::Transfers;
+use watch::{Trouble, Watcher};
+
+const FAILURE: u8 = 1;
+const TIMED_OUT: u8 = 124;
+const CRASHED: u8 = 125;
+
+fn main() -> ExitCode {
+    launch().unwrap_or_else(report::fail)
+}
+
+fn launch() -> Result<ExitCode> {
+    process::become_qemu_if_asked()?;
+    let mut options = Options::parse(std::env::args_os().skip(1).collect())?;
+    if options.help {
+        report::print(&[include_str!("help.txt"), Recipe::OPTIONS_HELP].concat())?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let only_makes_disk =
+        options.make_disk.is_some() && options.kernel_arguments.is_empty() && !options.shell;
+    let qemu = (!only_makes_disk)
+        .then(|| Qemu::new(&options))
+        .transpose()?;
+
+    let mut transfers = Transfers::default();
+    if options.shell {
+        shell::add_programs(&mut transfers)?;
+    }
+    options
+        .transfers
+        .iter()
+        .try_for_each(|transfer| transfers.add(transfer))?;
+    if options.shell {
+        shell::create_lasting_disk(&mut options)?;
+    }
+    let mut disks = Disks::gather(&mut options)?;
+    if options.shell {
+        shell::complete(&mut options, &mut disks)?;
+    }
+    let kernel_file = disks.kernel_file();
+    disks.build(&options, &transfers)?;
+
+    let Some(qemu) = qemu else {
+        return Ok(ExitCode::SUCCESS);
+    };
+    let partition = disks
+        .partition(Role::Kernel)
+        .context("the kernel partition is empty")?
+        .clone();
+    run(
+        &options,
+        qemu,
+        &disks,
+        Kernel {
+            partition,
+            file: kernel_file,
+        },
+        &transfers,
+    )
+}
+
+fn run(
+    options: &Options,
+    mut qemu: Qemu,
+    disks: &Disks,
+    kernel: Kernel,
+    transfers: &Transfers,
+) -> Result<ExitCode> {
+    qemu.add_disks(disks)?;
+    qemu.add_clock(options, disks);
+    if let Some(port) = qemu.gdb_port {
+        report::say(format_args!(
+            "waiting for gdb on 127.0.0.1:{port}; run pintos-gdb, then: debugpintos {port}"
+        ));
+    }
+
+    let _deferred = Deferred::new(machine::handled_signals())?;
+    let (ending, watcher) = Machine::start(options, qemu, kernel)?.run()?;
+    // Test checkers look for these on standard output.
+    match &ending {
+        Ending::TimedOut(what) => report::print(&format!("\nTIMEOUT after {what}\n"))?,
+        Ending::Failed(cause) => {
+            report::print(&format!("\nSimulation terminated due to {cause}.\n"))?
+        }
+        Ending::Signalled(signal) => return Ok(die_of(*signal)),
+        Ending::Exited(_) => {}
+    }
+
+    let went_well = matches!(ending, Ending::Exited(_)) && watcher.trouble.is_none();
+    // After trouble, a file is known to be whole only if the kernel went on to the next.
+    let finished = watcher
+        .appends_started
+        .saturating_sub(usize::from(!went_well));
+    let fetched = match disks.partition(Role::Scratch) {
+        Some(scratch) => transfers.get(scratch, finished)?,
+        None => 0,
+    };
+
+    // Makefiles leave the verdict on a run to a checker, and need 0 to get that far.
+    if !options.exit_status {
+        return Ok(ExitCode::SUCCESS);
+    }
+    let missing_files = (fetched < transfers.gets.len()).then_some(FAILURE);
+    Ok(failure_code(&ending, &watcher)
+        .or(missing_files)
+        .unwrap_or(0)
+        .into())
+}
+
+fn failure_code(ending: &Ending, watcher: &Watcher) -> Option<u8> {
+    match (ending, watcher.trouble) {
+        (_, Some(Trouble::Panic | Trouble::TripleFault)) => Some(CRASHED),
+        (Ending::TimedOut(_), _) => Some(TIMED_OUT),
+        (Ending::Failed(_), _) | (_, Some(Trouble::ActionFailed)) => Some(FAILURE),
+        _ => watcher
+            .failed_status
+            .map(|status| (status as u8).max(FAILURE)),
+    }
+}
+
+/// Ends the way the signal would have, so that a shell or `make` knows to stop too. Returns the
+/// shell's code for it if the signal is ignored.
+fn die_of(signal: Signal) -> ExitCode {
+    let _ = signal::raise(signal).and_then(|()| SigSet::from(signal).thread_unblock());
+    ExitCode::from(128 + signal as u8)
+}

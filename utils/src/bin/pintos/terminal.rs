@@ -1,0 +1,41 @@
+//! The user's terminal, set to hand over each key as it is typed.
+
+use std::io;
+
+use nix::sys::termios::{self, InputFlags, LocalFlags, SetArg, SpecialCharacterIndices, Termios};
+use nix::unistd;
+
+/// Restores the terminal's settings when dropped.
+pub struct RawTerminal {
+    saved: Termios,
+}
+
+impl RawTerminal {
+    /// Ctrl-C still signals, and `\n` still starts a line. Returns `None` if standard input is no
+    /// terminal, or is not this process's to change.
+    pub fn enter() -> Option<Self> {
+        if in_background() {
+            return None;
+        }
+        let saved = termios::tcgetattr(io::stdin()).ok()?;
+        let mut raw = saved.clone();
+        raw.local_flags
+            .remove(LocalFlags::ICANON | LocalFlags::ECHO | LocalFlags::IEXTEN);
+        raw.input_flags.remove(InputFlags::ICRNL | InputFlags::IXON);
+        raw.control_chars[SpecialCharacterIndices::VMIN as usize] = 1;
+        raw.control_chars[SpecialCharacterIndices::VTIME as usize] = 0;
+        termios::tcsetattr(io::stdin(), SetArg::TCSANOW, &raw).ok()?;
+        Some(Self { saved })
+    }
+}
+
+impl Drop for RawTerminal {
+    fn drop(&mut self) {
+        let _ = termios::tcsetattr(io::stdin(), SetArg::TCSANOW, &self.saved);
+    }
+}
+
+/// Whether standard input is a terminal that belongs to another job. Touching it would stop this one.
+pub fn in_background() -> bool {
+    unistd::tcgetpgrp(io::stdin()).is_ok_and(|foreground| foreground != unistd::getpgrp())
+}

@@ -1,0 +1,176 @@
+//! Following the kernel's output to learn how the run is going.
+//!
+//! A program can print anything, `Kernel PANIC` included. But a kernel that has really panicked or
+//! failed never goes on to say that the program is complete, so that line clears the suspicion.
+
+use pintos_utils::symbols;
+
+/// The kernel's lines are short. Of a longer one, only this much at the end is kept.
+const LINE_MAX: usize = 4096;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trouble {
+    Panic,
+    TripleFault,
+    /// The kernel printed an `Error: ` line and skipped its remaining actions.
+    ActionFailed,
+}
+
+/// Something that the launcher may have to act on at once.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Sighting {
+    /// The serial driver is set up, so input is no longer in danger of being discarded.
+    Booted,
+    /// A reason for `-k` to stop the machine.
+    Failure(&'static str),
+    CallStack(Vec<u64>),
+}
+
+#[derive(Debug, Default)]
+pub struct Watcher {
+    line: Vec<u8>,
+    boots: u32,
+    /// The name of the program that the current `run` started, and the last status seen under it.
+    running: Option<(String, i32)>,
+    pub trouble: Option<Trouble>,
+    /// The status of the first program that was run and did not exit with 0.
+    pub failed_status: Option<i32>,
+    pub appends_started: usize,
+}
+
+impl Watcher {
+    /// Takes the next byte of output.
+    pub fn push(&mut self, byte: u8) -> Option<Sighting> {
+        if byte != b'\n' {
+            if self.line.len() == 2 * LINE_MAX {
+                self.line.drain(..LINE_MAX);
+            }
+            self.line.push(byte);
+            return None;
+        }
+        let line = std::mem::take(&mut self.line);
+        self.read_line(String::from_utf8_lossy(&line).trim_end_matches('\r'))
+    }
+
+    fn read_line(&mut self, line: &str) -> Option<Sighting> {
+        self.follow_actions(line);
+        if line.contains("Kernel PANIC") {
+            self.trouble = Some(Trouble::Panic);
+            Some(Sighting::Failure("kernel panic"))
+        } else if line.contains("Pintos booting") {
+            self.boots += 1;
+            (self.boots > 1).then(|| {
+                self.running = None;
+                self.trouble = Some(Trouble::TripleFault);
+                Sighting::Failure("triple fault")
+            })
+        } else if line.contains("Boot complete") {
+            Some(Sighting::Booted)
+        } else if let Some((_, addresses)) = line.split_once("Call stack:") {
+            let addresses = addresses
+                .split_whitespace()
+                .map_while(symbols::parse_address);
+            (self.trouble == Some(Trouble::Panic)).then(|| Sighting::CallStack(addresses.collect()))
+        } else if line.contains("User process ABORT") {
+            Some(Sighting::Failure("user process abort"))
+        } else {
+            line.contains("FAILED")
+                .then_some(Sighting::Failure("test failure"))
+        }
+    }
+
+    fn follow_actions(&mut self, line: &str) {
+        if line.starts_with("Error: ") {
+            self.trouble.get_or_insert(Trouble::ActionFailed);
+        }
+        let Some((name, status)) = &mut self.running else {
+            if let Some(command) = line
+                .strip_prefix("Executing '")
+                .and_then(|rest| rest.strip_suffix("':"))
+            {
+                let name = command.split_whitespace().next().unwrap_or_default();
+                self.running = Some((name.to_owned(), 0));
+            }
+            self.appends_started += usize::from(line.starts_with("Appending '"));
+            return;
+        };
+        if let Some(exited_with) = exit_status(line, name) {
+            *status = exited_with;
+        } else if line.contains("Execution of '") && line.ends_with("' complete.") {
+            self.failed_status = self
+                .failed_status
+                .or(Some(*status).filter(|&status| status != 0));
+            self.trouble
+                .take_if(|trouble| *trouble != Trouble::TripleFault);
+            self.running = None;
+        }
+    }
+}
+
+/// Reads `NAME: exit(STATUS)`, which may follow output that had no newline of its own.
+fn exit_status(line: &str, name: &str) -> Option<i32> {
+    let (before, status) = line.strip_suffix(')')?.rsplit_once(": exit(")?;
+    // C kernels keep only this much of a name.
+    let short_name = name.get(..15).unwrap_or(name);
+    (before.ends_with(name) || before.ends_with(short_name)).then(|| status.parse().ok())?
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn watch(output: &str) -> (Watcher, Vec<Sighting>) {
+        let mut watcher = Watcher::default();
+        let sightings = output
+            .bytes()
+            .filter_map(|byte| watcher.push(byte))
+            .collect();
+        (watcher, sightings)
+    }
+
+    fn run(inside: &str) -> Watcher {
+        watch(&format!(
+            "Executing 'prog arg':\n{inside}Execution of 'prog arg' complete.\n"
+        ))
+        .0
+    }
+
+    #[test]
+    fn only_the_program_that_was_run_decides_the_status() {
+        assert_eq!(
+            run("child: exit(3)\nprog: exit(4)\nprog: exit(0)\n").failed_status,
+            None
+        );
+        assert_eq!(
+            run("prog: exit(-1)\r\norphan: exit(0)\n").failed_status,
+            Some(-1)
+        );
+        assert_eq!(
+            run(&format!("{}prog: exit(7)\n", "x".repeat(9000))).failed_status,
+            Some(7)
+        );
+    }
+
+    #[test]
+    fn a_program_that_talks_like_the_kernel_is_no_trouble() {
+        assert_eq!(run("Error: oops\nKernel PANIC at home\n").trouble, None);
+        assert_eq!(
+            watch("Executing 'x':\nError: no disk\n").0.trouble,
+            Some(Trouble::ActionFailed)
+        );
+    }
+
+    #[test]
+    fn sees_a_panic_with_its_call_stack_and_a_second_boot() {
+        let (_, sightings) = watch("Call stack: 0x9.\nKernel PANIC at x\nCall stack: 0x1 0x2a.\n");
+        assert_eq!(
+            sightings,
+            [
+                Sighting::Failure("kernel panic"),
+                Sighting::CallStack(vec![1, 42])
+            ]
+        );
+        let (watcher, _) = watch("Pintos booting with\nPintos booting with\n");
+        assert_eq!(watcher.trouble, Some(Trouble::TripleFault));
+    }
+}
