@@ -1,0 +1,135 @@
+//! A row of bits in 32-bit words that the caller provides, searched a word at a time.
+//!
+//! Bit `n` is bit `n % 32` of word `n / 32`. An index past the end is a bug, and panics.
+
+use core::ops::Range;
+
+const WORD_BITS: usize = u32::BITS as usize;
+
+/// How many words hold `bits` bits.
+pub const fn words_for(bits: usize) -> usize {
+    bits.div_ceil(WORD_BITS)
+}
+
+#[derive(Clone, Debug)]
+pub struct Bitmap<Words> {
+    words: Words,
+    bits: usize,
+}
+
+impl<Words: AsRef<[u32]> + AsMut<[u32]>> Bitmap<Words> {
+    /// The first `bits` bits of `words`, as they stand.
+    pub fn new(words: Words, bits: usize) -> Self {
+        assert!(words.as_ref().len() >= words_for(bits));
+        Self { words, bits }
+    }
+
+    pub fn words(&self) -> &[u32] {
+        self.words.as_ref()
+    }
+
+    pub fn get(&self, index: usize) -> bool {
+        assert!(index < self.bits);
+        self.words()[index / WORD_BITS] & (1 << (index % WORD_BITS)) != 0
+    }
+
+    /// Sets every bit in `range`, and returns how many of them were clear.
+    pub fn set(&mut self, range: Range<usize>) -> usize {
+        self.fill(range, u32::MAX)
+    }
+
+    /// Clears every bit in `range`, and returns how many of them were set.
+    pub fn clear(&mut self, range: Range<usize>) -> usize {
+        self.fill(range, 0)
+    }
+
+    pub fn count_set(&self) -> usize {
+        pieces(0..self.bits)
+            .map(|(word, mask)| (self.words()[word] & mask).count_ones() as usize)
+            .sum()
+    }
+
+    /// The first stretch of clear bits at or after `from`, cut to at most `limit` bits.
+    pub fn next_clear_run(&self, from: usize, limit: usize) -> Option<Range<usize>> {
+        let start = self.first_unlike(from..self.bits, u32::MAX)?;
+        let end = self.bits.min(start.saturating_add(limit));
+        Some(start..self.first_unlike(start..end, 0).unwrap_or(end))
+    }
+
+    /// The first `count` adjacent clear bits at or after `from`.
+    pub fn find_clear(&self, mut from: usize, count: usize) -> Option<Range<usize>> {
+        loop {
+            let run = self.next_clear_run(from, count)?;
+            if run.len() == count {
+                return Some(run);
+            }
+            from = run.end;
+        }
+    }
+
+    fn first_unlike(&self, range: Range<usize>, pattern: u32) -> Option<usize> {
+        pieces(range).find_map(|(word, mask)| {
+            let unlike = (self.words()[word] ^ pattern) & mask;
+            (unlike != 0).then(|| word * WORD_BITS + unlike.trailing_zeros() as usize)
+        })
+    }
+
+    fn fill(&mut self, range: Range<usize>, pattern: u32) -> usize {
+        assert!(range.end <= self.bits);
+        let mut changed = 0;
+        for (word, mask) in pieces(range) {
+            let word = &mut self.words.as_mut()[word];
+            let unlike = (*word ^ pattern) & mask;
+            *word ^= unlike;
+            changed += unlike.count_ones() as usize;
+        }
+        changed
+    }
+}
+
+/// Splits a range of bits into the words that it touches, each with a mask of its share.
+fn pieces(Range { mut start, end }: Range<usize>) -> impl Iterator<Item = (usize, u32)> {
+    core::iter::from_fn(move || {
+        (start < end).then(|| {
+            let (word, shift) = (start / WORD_BITS, start % WORD_BITS);
+            let width = (WORD_BITS - shift).min(end - start);
+            start += width;
+            (word, (u32::MAX >> (WORD_BITS - width)) << shift)
+        })
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    #[test]
+    fn agrees_with_an_array_of_booleans() {
+        const BITS: usize = 150;
+        let mut random = Random::new(1);
+        let mut bitmap = Bitmap::new([0; words_for(BITS)], BITS);
+        let mut model = [false; BITS];
+        for _ in 0..5000 {
+            let start = random.below(BITS as u32) as usize;
+            let range = start..BITS.min(start + random.below(70) as usize);
+            let value = random.below(2) == 0;
+            let changed = match value {
+                true => bitmap.set(range.clone()),
+                false => bitmap.clear(range.clone()),
+            };
+            assert_eq!(
+                changed,
+                range.clone().filter(|&i| model[i] != value).count()
+            );
+            model[range].fill(value);
+            assert!((0..BITS).all(|i| bitmap.get(i) == model[i]));
+            assert_eq!(bitmap.count_set(), model.iter().filter(|&&bit| bit).count());
+
+            let (from, count) = (random.below(160) as usize, 1 + random.below(40) as usize);
+            let fits = |&i: &usize| i + count <= BITS && !model[i..i + count].contains(&true);
+            let expected = (from..BITS).find(fits).map(|i| i..i + count);
+            assert_eq!(bitmap.find_clear(from, count), expected);
+        }
+    }
+}
