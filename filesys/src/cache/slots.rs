@@ -1,0 +1,94 @@
+//! Names for the cache's slots, and sets of them that fit a machine word or two.
+
+use core::ops::{BitOr, Index, IndexMut, Sub};
+
+pub const SLOTS_MAX: usize = 64;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Slot(u8);
+
+impl Slot {
+    pub fn new(index: usize) -> Self {
+        Self(index as u8)
+    }
+
+    pub fn index(self) -> usize {
+        // The remainder changes nothing, but saves each array access its bounds check.
+        usize::from(self.0) % SLOTS_MAX
+    }
+}
+
+/// One value for each slot.
+pub struct PerSlot<T>([T; SLOTS_MAX]);
+
+impl<T: Default> Default for PerSlot<T> {
+    fn default() -> Self {
+        Self(core::array::from_fn(|_| T::default()))
+    }
+}
+
+impl<T> Index<Slot> for PerSlot<T> {
+    type Output = T;
+
+    fn index(&self, slot: Slot) -> &T {
+        &self.0[slot.index()]
+    }
+}
+
+impl<T> IndexMut<Slot> for PerSlot<T> {
+    fn index_mut(&mut self, slot: Slot) -> &mut T {
+        &mut self.0[slot.index()]
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SlotSet(u64);
+
+impl SlotSet {
+    pub const EMPTY: Self = Self(0);
+
+    /// The slots of a cache that has `count` of them, at least one.
+    pub fn all(count: usize) -> Self {
+        Self(u64::MAX >> (SLOTS_MAX - count))
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub fn contains(self, slot: Slot) -> bool {
+        self.0 & (1 << slot.index()) != 0
+    }
+
+    pub fn insert(&mut self, slot: Slot) {
+        self.0 |= 1 << slot.index();
+    }
+
+    pub fn remove(&mut self, slot: Slot) {
+        self.0 &= !(1 << slot.index());
+    }
+
+    pub fn first(self) -> Option<Slot> {
+        (!self.is_empty()).then(|| Slot(self.0.trailing_zeros() as u8))
+    }
+
+    pub fn iter(mut self) -> impl Iterator<Item = Slot> {
+        core::iter::from_fn(move || self.first().inspect(|_| self.0 &= self.0 - 1))
+    }
+}
+
+impl BitOr for SlotSet {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+impl Sub for SlotSet {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+}

@@ -1,0 +1,167 @@
+//! The cache's bookkeeping: which slot has which sector, and which slots are dirty.
+//!
+//! One lock guards all of it, and nothing here sleeps or touches a sector's bytes.
+
+use arrayvec::ArrayVec;
+use pintos_lib::block::Sector;
+
+use super::policy::{Policy, Replacement, Replacer};
+use super::slots::{PerSlot, Slot, SlotSet};
+use super::write_back::Stage;
+use super::{CacheStats, RUN_MAX, Tag};
+
+const BUCKETS: usize = 128;
+
+pub struct Table {
+    /// The first slot of each hash chain.
+    buckets: [Option<Slot>; BUCKETS],
+    entries: PerSlot<Entry>,
+    all: SlotSet,
+    empty: SlotSet,
+    policy: Replacer,
+    pub stats: CacheStats,
+}
+
+#[derive(Default)]
+struct Entry {
+    sector: Sector,
+    owner: Sector,
+    /// When the slot may be written, if it is dirty.
+    dirty: Option<Stage>,
+    next_in_bucket: Option<Slot>,
+}
+
+fn bucket(sector: Sector) -> usize {
+    sector.0 as usize % BUCKETS
+}
+
+impl Table {
+    pub fn new(policy: Policy, slots: usize) -> Self {
+        Self {
+            buckets: [None; BUCKETS],
+            entries: PerSlot::default(),
+            all: SlotSet::all(slots),
+            empty: SlotSet::all(slots),
+            policy: Replacer::new(policy, slots),
+            stats: CacheStats::default(),
+        }
+    }
+
+    #[inline]
+    pub fn find(&self, sector: Sector) -> Option<Slot> {
+        let mut slot = self.buckets[bucket(sector)]?;
+        while self.entries[slot].sector != sector {
+            slot = self.entries[slot].next_in_bucket?;
+        }
+        Some(slot)
+    }
+
+    /// Like `find`, but counts as a use of the sector.
+    #[inline]
+    pub fn hit(&mut self, tag: Tag) -> Option<Slot> {
+        let slot = self.find(tag.sector)?;
+        // The sector may have been freed and given to another file since it was loaded.
+        self.entries[slot].owner = tag.owner;
+        self.policy.used(slot, tag.role);
+        self.stats.hits = self.stats.hits.wrapping_add(1);
+        Some(slot)
+    }
+
+    /// The slot that is least missed, leaving out the `busy` ones.
+    pub fn victim(&mut self, busy: SlotSet) -> Option<Slot> {
+        let choices = self.full() - busy;
+        let full_slot = || (!choices.is_empty()).then(|| self.policy.victim(choices));
+        (self.empty - busy).first().or_else(full_slot)
+    }
+
+    /// Sends `slot` to the back of the line of victims.
+    pub fn spare(&mut self, slot: Slot) {
+        if !self.empty.contains(slot) {
+            self.policy.emptied(slot);
+            self.policy.filled(slot, super::Role::Data);
+        }
+    }
+
+    /// Gives `slot` to a sector that is not in the cache.
+    pub fn assign(&mut self, slot: Slot, tag: Tag) {
+        self.vacate(slot);
+        self.empty.remove(slot);
+        self.entries[slot] = Entry {
+            sector: tag.sector,
+            owner: tag.owner,
+            dirty: None,
+            next_in_bucket: self.buckets[bucket(tag.sector)].replace(slot),
+        };
+        self.policy.filled(slot, tag.role);
+    }
+
+    /// Forgets whatever `slot` holds, even if it is dirty.
+    pub fn vacate(&mut self, slot: Slot) {
+        if self.empty.contains(slot) {
+            return;
+        }
+        let Entry {
+            sector,
+            next_in_bucket,
+            ..
+        } = core::mem::take(&mut self.entries[slot]);
+        let mut link = &mut self.buckets[bucket(sector)];
+        while let Some(earlier) = link.filter(|&earlier| earlier != slot) {
+            link = &mut self.entries[earlier].next_in_bucket;
+        }
+        *link = next_in_bucket;
+        self.empty.insert(slot);
+        self.policy.emptied(slot);
+    }
+
+    pub fn vacate_owned_by(&mut self, owner: Sector) {
+        for slot in self.full().iter() {
+            if self.entries[slot].owner == owner {
+                self.vacate(slot);
+            }
+        }
+    }
+
+    pub fn full(&self) -> SlotSet {
+        self.all - self.empty
+    }
+
+    pub fn stage(&self, slot: Slot) -> Option<Stage> {
+        self.entries[slot].dirty
+    }
+
+    pub fn set_stage(&mut self, slot: Slot, stage: Option<Stage>) {
+        self.entries[slot].dirty = stage;
+    }
+
+    /// The dirty slots whose stage is `last` or an earlier one.
+    pub fn dirty_through(&self, last: Stage) -> SlotSet {
+        let mut dirty = SlotSet::EMPTY;
+        for slot in self.full().iter() {
+            if self.stage(slot).is_some_and(|stage| stage <= last) {
+                dirty.insert(slot);
+            }
+        }
+        dirty
+    }
+
+    /// The slots, `slot` among them, that one disk command can write: those `among` the given
+    /// ones whose sectors are adjacent. Returns them in order, with the first one's sector.
+    pub fn run_around(&self, slot: Slot, among: SlotSet) -> (Sector, ArrayVec<Slot, RUN_MAX>) {
+        let member = |number| {
+            self.find(Sector(number))
+                .filter(|&slot| among.contains(slot))
+        };
+        let middle = self.entries[slot].sector.0;
+        let before = (0..middle)
+            .rev()
+            .take(RUN_MAX - 1)
+            .map_while(member)
+            .count();
+        let first = middle - before as u32;
+        (
+            Sector(first),
+            (first..).take(RUN_MAX).map_while(member).collect(),
+        )
+    }
+}

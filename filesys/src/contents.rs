@@ -1,0 +1,196 @@
+//! The bytes of a file or directory: reading, writing and growing.
+//!
+//! A write that grows a file goes from the leaves to the root: sectors, bytes, pointers' flags,
+//! and last the length. Whenever the cache writes back in between, it finds a sound file.
+
+use core::ops::Range;
+
+use pintos_lib::block::{SECTOR_SIZE, Sector, SectorBytes};
+
+use crate::Error;
+use crate::index::{Index, Run};
+use crate::layout::{BLOCK_BYTES, Extent, LENGTH_MAX, ZEROS, sectors_for};
+use crate::volume::Volume;
+
+/// The blocks that hold the given bytes.
+fn blocks_of(bytes: Range<u32>) -> Range<u32> {
+    bytes.start / BLOCK_BYTES..bytes.end.div_ceil(BLOCK_BYTES)
+}
+
+impl Index<'_> {
+    /// Lends `sink` the given bytes, at most a sector at a time. They must lie within the length.
+    #[inline]
+    pub fn read(&self, bytes: Range<u32>, mut sink: impl FnMut(&[u8])) -> Result<(), Error> {
+        let mut blocks = blocks_of(bytes.clone());
+        let (mut skip, mut left) = (bytes.start as usize % SECTOR_SIZE, bytes.len());
+        let mut visit = |sector: &SectorBytes| {
+            let piece = &sector[skip..SECTOR_SIZE.min(skip + left)];
+            (skip, left) = (0, left - piece.len());
+            sink(piece);
+        };
+        while !blocks.is_empty() {
+            let Run { extent, written } = self.run(blocks.clone())?;
+            match written {
+                true => {
+                    self.cache
+                        .read_run(self.block_tag(extent.first), extent.count, &mut visit)?
+                }
+                false => (0..extent.count).for_each(|_| visit(&ZEROS)),
+            }
+            blocks.start += extent.count;
+        }
+        Ok(())
+    }
+
+    /// Writes as many of `bytes` as fit the file and the disk, and returns how many. A disk
+    /// error gives a short count too, unless it comes before the first byte.
+    pub fn write(&mut self, volume: &Volume, offset: u32, bytes: &[u8]) -> Result<usize, Error> {
+        let count = bytes.len().min(LENGTH_MAX.saturating_sub(offset) as usize);
+        if count == 0 {
+            return Ok(0);
+        }
+        let mut end = offset + count as u32;
+        if end > self.length {
+            if offset > self.length {
+                self.zero_tail()?;
+            }
+            end = match self.make_room(volume, offset + 1, end) {
+                Err(Error::DiskFull) => return Ok(0),
+                result => result?,
+            };
+        }
+        let mut position = offset;
+        let mut result = self.overwrite(&mut position, &bytes[..(end - offset) as usize]);
+        if position > self.length.max(offset) {
+            result = self.set_length(position).and(result);
+        }
+        self.note_stranded_blocks(volume, end);
+        match position.min(self.length).saturating_sub(offset) {
+            0 => result.map(|()| 0),
+            written => Ok(written as usize),
+        }
+    }
+
+    /// Adds zeros up to `length`, or fails whole. The present length is a multiple of a block.
+    pub fn extend(&mut self, volume: &Volume, length: u32) -> Result<(), Error> {
+        if length > LENGTH_MAX {
+            return Err(Error::TooLarge);
+        }
+        if length <= self.length {
+            return Ok(());
+        }
+        self.make_room(volume, length, length)?;
+        let result = self.set_length(length);
+        self.note_stranded_blocks(volume, length);
+        result
+    }
+
+    /// Allocates blocks for a length of `wanted`, or for as much of it as the disk has room
+    /// for, and returns that length. Allocates nothing if it would be less than `least`.
+    fn make_room(&self, volume: &Volume, least: u32, wanted: u32) -> Result<u32, Error> {
+        let cost = |blocks| sectors_for(blocks) - sectors_for(self.blocks());
+        let mut blocks = wanted.div_ceil(BLOCK_BYTES);
+        if blocks == self.blocks() {
+            return Ok(wanted);
+        }
+        let mut space = volume.reserve(cost(blocks))?;
+        blocks = blocks.min(self.blocks() + space.count());
+        while cost(blocks) > space.count() {
+            blocks -= 1;
+        }
+        let length = wanted.min(blocks * BLOCK_BYTES);
+        if length < least {
+            return Err(Error::DiskFull);
+        }
+        self.allocate(blocks, &mut space)
+            .inspect_err(|_| volume.add_loose_end())?;
+        Ok(length)
+    }
+
+    /// If a disk error kept the file from growing to `allocated`, the blocks past its length
+    /// are lost until the next mount repairs the free map.
+    fn note_stranded_blocks(&self, volume: &Volume, allocated: u32) {
+        if allocated.div_ceil(BLOCK_BYTES) > self.blocks() {
+            volume.add_loose_end();
+        }
+    }
+
+    /// Clears the last block past the length, before a gap exposes it. It may hold bytes of a
+    /// write whose new length never reached the disk.
+    fn zero_tail(&self) -> Result<(), Error> {
+        let used = self.length as usize % SECTOR_SIZE;
+        if used > 0 {
+            let last = self.run(self.blocks() - 1..self.blocks())?;
+            if last.written {
+                self.cache.modify(self.block_tag(last.extent.first))?[used..].fill(0);
+            }
+        }
+        Ok(())
+    }
+
+    /// Copies `bytes` into blocks that have sectors, moving `position` past those that are done.
+    fn overwrite(&self, position: &mut u32, mut bytes: &[u8]) -> Result<(), Error> {
+        while !bytes.is_empty() {
+            let blocks = blocks_of(*position..*position + bytes.len() as u32);
+            let run = self.run(blocks.clone())?;
+            let mut reached = *position;
+            for sector in run.extent.sectors() {
+                let start = reached as usize % SECTOR_SIZE;
+                let piece;
+                (piece, bytes) = bytes.split_at(bytes.len().min(SECTOR_SIZE - start));
+                self.write_piece(run, sector, start, piece)?;
+                reached += piece.len() as u32;
+                if run.written {
+                    *position = reached;
+                }
+            }
+            if !run.written {
+                self.mark_written(blocks.start, run.extent)?;
+                *position = reached;
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the sector from the disk only if it has old bytes that must stay.
+    #[inline]
+    fn write_piece(
+        &self,
+        run: Run,
+        sector: Sector,
+        start: usize,
+        piece: &[u8],
+    ) -> Result<(), Error> {
+        let tag = self.block_tag(sector);
+        let mut buffer = if piece.len() == SECTOR_SIZE {
+            self.cache.replace(tag)?
+        } else if run.written {
+            self.cache.modify(tag)?
+        } else {
+            self.cache.zeroed(tag)?
+        };
+        buffer[start..start + piece.len()].copy_from_slice(piece);
+        Ok(())
+    }
+
+    /// Asks for the given blocks to be read ahead, as far as the file has them.
+    pub fn read_ahead(&self, mut blocks: Range<u32>) {
+        blocks.end = blocks.end.min(self.blocks());
+        while !blocks.is_empty()
+            && let Ok(Run { extent, written }) = self.run(blocks.clone())
+        {
+            if written {
+                self.cache.read_ahead(extent, self.inode);
+            }
+            blocks.start += extent.count;
+        }
+    }
+
+    /// Frees all sectors of a file that has no entry any more, and drops them from the cache.
+    pub fn delete(self, volume: &Volume) -> Result<(), Error> {
+        self.for_each_extent(&mut |extent| volume.free(extent))?;
+        // The inode is freed last: until then, no other file can have its number.
+        self.cache.discard(self.inode);
+        volume.free(Extent::single(self.inode))
+    }
+}

@@ -1,0 +1,42 @@
+//! The file system. The same code runs in the kernel, in the host tools and in the host tests.
+//!
+//! From the top down:
+//!
+//! - `filesys`, `path` and `file` are the interface: [`FileSystem`], [`Dir`] and [`File`].
+//! - `directory` keeps names in a file, and `inode` keeps track of the files that are open.
+//! - `contents` reads and writes a file's bytes, which `index` maps to sectors.
+//! - `volume` is what all files share: `free_map`, `removals`, `superblock` and the cache.
+//! - `cache` is the only way to the disk, and decides the order of writes.
+//! - `repair` rebuilds the free map after a power cut.
+//!
+//! `docs/filesystem.md` gives the disk format, the ordering rules and the locks.
+
+#![cfg_attr(target_os = "none", no_std, feature(allocator_api))]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+mod cache;
+mod contents;
+mod directory;
+mod error;
+mod file;
+mod filesys;
+mod free_map;
+mod index;
+mod inode;
+mod layout;
+mod path;
+mod platform;
+mod removals;
+mod repair;
+mod superblock;
+mod volume;
+
+pub use cache::{CacheStats, Policy};
+pub use directory::Name;
+pub use error::{Damage, Error, MountError};
+pub use file::{DenyWrite, File};
+pub use filesys::{FileSystem, Options, Space, format};
+pub use layout::LENGTH_MAX;
+pub use path::{Dir, Node};

@@ -1,0 +1,88 @@
+//! Locks and fallible allocation: the only things that differ between the kernel and the host.
+
+use alloc::sync::Arc;
+use alloc::vec::Vec;
+
+use crate::Error;
+
+pub use core::sync::atomic::{AtomicBool, AtomicU32};
+#[cfg(not(target_os = "none"))]
+pub use host::*;
+#[cfg(target_os = "none")]
+pub use threads::synch::{Condvar, Lock, LockGuard, ReadGuard, RwLock, WriteGuard};
+
+pub fn try_arc<T>(value: T) -> Result<Arc<T>, Error> {
+    #[cfg(target_os = "none")]
+    return Arc::try_new(value).map_err(|_| Error::OutOfMemory);
+    #[cfg(not(target_os = "none"))]
+    Ok(Arc::new(value))
+}
+
+/// An empty vector with room for `capacity` items.
+pub fn try_vec<T>(capacity: usize) -> Result<Vec<T>, Error> {
+    let mut items = Vec::new();
+    items.try_reserve_exact(capacity)?;
+    Ok(items)
+}
+
+/// The standard locks, with the interface of the kernel's.
+#[cfg(not(target_os = "none"))]
+mod host {
+    use std::sync::{self, PoisonError};
+
+    pub use sync::{
+        MutexGuard as LockGuard, RwLockReadGuard as ReadGuard, RwLockWriteGuard as WriteGuard,
+    };
+
+    pub struct Lock<T>(sync::Mutex<T>);
+
+    impl<T> Lock<T> {
+        pub fn new(value: T) -> Self {
+            Self(sync::Mutex::new(value))
+        }
+
+        pub fn lock(&self) -> LockGuard<'_, T> {
+            self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        }
+    }
+
+    pub struct RwLock<T>(sync::RwLock<T>);
+
+    impl<T> RwLock<T> {
+        pub fn new(value: T) -> Self {
+            Self(sync::RwLock::new(value))
+        }
+
+        pub fn read(&self) -> ReadGuard<'_, T> {
+            self.0.read().unwrap_or_else(PoisonError::into_inner)
+        }
+
+        pub fn write(&self) -> WriteGuard<'_, T> {
+            self.0.write().unwrap_or_else(PoisonError::into_inner)
+        }
+
+        pub fn try_read(&self) -> Option<ReadGuard<'_, T>> {
+            self.0.try_read().ok()
+        }
+
+        pub fn try_write(&self) -> Option<WriteGuard<'_, T>> {
+            self.0.try_write().ok()
+        }
+    }
+
+    pub struct Condvar(sync::Condvar);
+
+    impl Condvar {
+        pub fn new() -> Self {
+            Self(sync::Condvar::new())
+        }
+
+        pub fn wait<'a, T>(&self, guard: LockGuard<'a, T>) -> LockGuard<'a, T> {
+            self.0.wait(guard).unwrap_or_else(PoisonError::into_inner)
+        }
+
+        pub fn notify_all(&self) {
+            self.0.notify_all();
+        }
+    }
+}

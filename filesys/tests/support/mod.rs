@@ -1,0 +1,168 @@
+//! A disk in memory that counts its commands and can be made to stall.
+
+// Each test binary uses a part of this.
+#![allow(dead_code)]
+
+use std::sync::{Arc, Condvar, Mutex};
+
+use filesys::{Dir, File, FileSystem, Options, Policy};
+use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, Sector, SectorBytes};
+use pintos_lib::random::Random;
+
+pub const POLICIES: [Policy; 2] = [Policy::Clock, Policy::SecondChance];
+
+/// What a sector holds until it is written, so that a file that shows it is caught.
+const POISON: SectorBytes = [0xdb; SECTOR_SIZE];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Counts {
+    pub reads: usize,
+    pub writes: usize,
+    pub commands: usize,
+    pub flushes: usize,
+}
+
+#[derive(Default)]
+struct State {
+    sectors: Vec<Option<Box<SectorBytes>>>,
+    counts: Counts,
+    stalled: bool,
+    waiters: usize,
+}
+
+/// Clones share the same sectors.
+#[derive(Clone)]
+pub struct RamDisk(Arc<(Mutex<State>, Condvar)>);
+
+impl RamDisk {
+    pub fn blank(sectors: usize) -> Self {
+        let state = State {
+            sectors: vec![None; sectors],
+            ..State::default()
+        };
+        Self(Arc::new((Mutex::new(state), Condvar::new())))
+    }
+
+    pub fn formatted(sectors: usize) -> Self {
+        let disk = Self::blank(sectors);
+        filesys::format(&disk).unwrap();
+        disk
+    }
+
+    pub fn mount(&self, policy: Policy, cache_sectors: usize) -> FileSystem {
+        FileSystem::mount(
+            Box::new(self.clone()),
+            Options {
+                policy,
+                cache_sectors,
+            },
+        )
+        .unwrap()
+    }
+
+    pub fn mount_default(&self) -> FileSystem {
+        self.mount(Policy::default(), 64)
+    }
+
+    /// The counts since the last call.
+    pub fn take_counts(&self) -> Counts {
+        std::mem::take(&mut self.0.0.lock().unwrap().counts)
+    }
+
+    /// Makes every command wait until the guard is dropped.
+    pub fn stall(&self) -> Stall<'_> {
+        self.0.0.lock().unwrap().stalled = true;
+        Stall(self)
+    }
+
+    fn command(&self, run: impl FnOnce(&mut State)) {
+        let (state, changed) = &*self.0;
+        let mut state = state.lock().unwrap();
+        if state.stalled {
+            state.waiters += 1;
+            changed.notify_all();
+            state = changed.wait_while(state, |state| state.stalled).unwrap();
+            state.waiters -= 1;
+        }
+        run(&mut state);
+    }
+}
+
+pub struct Stall<'a>(&'a RamDisk);
+
+impl Stall<'_> {
+    pub fn wait_for_commands(&self, count: usize) {
+        let (state, changed) = &*self.0.0;
+        drop(changed.wait_while(state.lock().unwrap(), |state| state.waiters < count));
+    }
+}
+
+impl Drop for Stall<'_> {
+    fn drop(&mut self) {
+        let (state, changed) = &*self.0.0;
+        state.lock().unwrap().stalled = false;
+        changed.notify_all();
+    }
+}
+
+impl BlockDevice for RamDisk {
+    fn sector_count(&self) -> u32 {
+        self.0.0.lock().unwrap().sectors.len() as u32
+    }
+
+    fn read(&self, first: Sector, buffers: &mut [&mut SectorBytes]) -> Result<(), IoError> {
+        self.command(|state| {
+            state.counts.commands += 1;
+            state.counts.reads += buffers.len();
+            for (number, buffer) in (first.0 as usize..).zip(buffers) {
+                **buffer = *state.sectors[number].as_deref().unwrap_or(&POISON);
+            }
+        });
+        Ok(())
+    }
+
+    fn write(&self, first: Sector, buffers: &[&SectorBytes]) -> Result<(), IoError> {
+        self.command(|state| {
+            state.counts.commands += 1;
+            state.counts.writes += buffers.len();
+            for (number, buffer) in (first.0 as usize..).zip(buffers) {
+                state.sectors[number] = Some(Box::new(**buffer));
+            }
+        });
+        Ok(())
+    }
+
+    fn flush(&self) -> Result<(), IoError> {
+        self.command(|state| state.counts.flushes += 1);
+        Ok(())
+    }
+}
+
+pub fn random_bytes(seed: u64, length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    Random::new(seed).fill(&mut bytes);
+    bytes
+}
+
+pub fn put(dir: &Dir, path: &str, bytes: &[u8]) -> File {
+    dir.create(path.as_bytes(), 0).unwrap();
+    let file = dir.open_file(path.as_bytes()).unwrap();
+    assert_eq!(file.write_at(0, bytes), Ok(bytes.len()));
+    file
+}
+
+pub fn contents(file: &File) -> Vec<u8> {
+    let mut bytes = vec![0xee; file.length().unwrap() as usize];
+    assert_eq!(file.read_at(0, &mut bytes), Ok(bytes.len()));
+    bytes
+}
+
+/// The names in `dir`, sorted.
+pub fn names(dir: &Dir) -> Vec<String> {
+    let mut position = 0;
+    let mut names: Vec<_> = std::iter::from_fn(|| dir.read_entry(&mut position).unwrap())
+        .map(|name| String::from_utf8(name.as_bytes().to_vec()).unwrap())
+        .collect();
+    names.sort();
+    names
+}
