@@ -170,3 +170,11 @@ fn handle_device(line: u8, registers: &InterruptFrame) {
 
 /// Whether the running handler interrupted a program rather than the kernel.
 pub(crate) static INTERRUPTED_USER: AtomicBool = AtomicBool::new(false);
+
+/// Stops the CPU for good.
+pub fn halt_forever() -> ! {
+    loop {
+        // SAFETY: nothing runs afterwards.
+        unsafe { asm!("cli", "hlt") };
+    }
+}

@@ -1,0 +1,220 @@
+//! The disks and partitions by name, the role that each plays, and a count of their traffic.
+
+use alloc::vec::Vec;
+use core::fmt::{self, Write};
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use arrayvec::ArrayString;
+use pintos_lib::block::{BlockDevice, IoError, Sector, SectorBytes};
+use pintos_lib::partition::{self, Role, TableError};
+
+use crate::ide::{DISKS_MAX, Disk};
+use crate::println;
+
+static DISKS: [spin::Once<Disk>; DISKS_MAX as usize] = [const { spin::Once::new() }; _];
+static BLOCKS: spin::Once<Vec<Block>> = spin::Once::new();
+
+/// A whole disk, such as `hda`, or a partition, such as `hda2`.
+pub struct Block {
+    name: ArrayString<16>,
+    disk: &'static Disk,
+    start: u32,
+    sector_count: u32,
+    /// What the partition table says that it is for.
+    intended_role: Option<Role>,
+    role: spin::Once<Role>,
+    pub traffic: Traffic,
+}
+
+#[derive(Default)]
+pub struct Traffic {
+    pub sectors_read: Counter,
+    pub sectors_written: Counter,
+    pub transfers: Counter,
+    pub flushes: Counter,
+}
+
+/// Wraps around after 2^32.
+#[derive(Default)]
+pub struct Counter(AtomicU32);
+
+impl Counter {
+    pub fn get(&self) -> u32 {
+        self.0.load(Relaxed)
+    }
+
+    fn add(&self, amount: usize) {
+        self.0.fetch_add(amount as u32, Relaxed);
+    }
+}
+
+/// Finds the disks, reads their partition tables and lists it all on the console.
+pub fn probe() {
+    let mut blocks = Vec::new();
+    for (position, letter) in (0..DISKS_MAX).zip('a'..) {
+        let Some(disk) = Disk::probe(position) else {
+            continue;
+        };
+        let disk = DISKS[usize::from(position)].call_once(|| disk);
+        let whole = Block::new(
+            format_args!("hd{letter}"),
+            disk,
+            0,
+            disk.sector_count(),
+            None,
+        );
+        blocks.push(whole);
+        let scanned = partition::scan(disk, &mut |entry| match entry {
+            Ok(found) => blocks.push(Block::new(
+                format_args!("hd{letter}{}", found.number),
+                disk,
+                found.start.0,
+                found.sector_count,
+                found.role(),
+            )),
+            Err(bad) => println!("hd{letter}: {bad}"),
+        });
+        match scanned {
+            Ok(()) | Err(TableError::NoTable) => {}
+            Err(error) => println!("hd{letter}: {error}"),
+        }
+    }
+    BLOCKS.call_once(|| blocks);
+}
+
+fn all() -> impl Iterator<Item = &'static Block> {
+    BLOCKS.get().into_iter().flatten()
+}
+
+/// The device that plays `role`.
+pub fn get(role: Role) -> Option<&'static Block> {
+    all().find(|block| block.role.get() == Some(&role))
+}
+
+pub enum AssignError {
+    NoSuchDevice,
+    /// Two roles on the same sectors would destroy each other's data.
+    Overlaps(&'static Block, Role),
+}
+
+/// Gives `role` to the device called `name`, or else to the first partition meant for it.
+pub fn assign(role: Role, name: Option<&[u8]>) -> Result<(), AssignError> {
+    let found = match name {
+        Some(name) => {
+            let named = all().find(|block| block.name.as_bytes() == name);
+            Some(named.ok_or(AssignError::NoSuchDevice)?)
+        }
+        None => all().find(|block| block.intended_role == Some(role) && block.rival().is_none()),
+    };
+    if let Some(block) = found {
+        if let Some((other, its_role)) = block.rival() {
+            return Err(AssignError::Overlaps(other, its_role));
+        }
+        block.role.call_once(|| role);
+        println!("{}: using {block}", role.name());
+    }
+    Ok(())
+}
+
+pub fn print_statistics() {
+    for role in Role::ALL {
+        let Some(block @ Block { traffic, .. }) = get(role) else {
+            continue;
+        };
+        let role = role.name();
+        let (reads, writes) = (traffic.sectors_read.get(), traffic.sectors_written.get());
+        let (transfers, flushes) = (traffic.transfers.get(), traffic.flushes.get());
+        println!("{block} ({role}): {reads} reads, {writes} writes");
+        println!("{block} ({role}) commands: {transfers} transfers, {flushes} flushes");
+    }
+}
+
+impl Block {
+    fn new(
+        name: fmt::Arguments<'_>,
+        disk: &'static Disk,
+        start: u32,
+        sector_count: u32,
+        intended_role: Option<Role>,
+    ) -> Self {
+        let mut block = Self {
+            name: ArrayString::new(),
+            disk,
+            start,
+            sector_count,
+            intended_role,
+            role: spin::Once::new(),
+            traffic: Traffic::default(),
+        };
+        block
+            .name
+            .write_fmt(name)
+            .expect("a device's name is short");
+        let kilobytes = sector_count / 2;
+        match intended_role.map(Role::name) {
+            Some(role) => println!("{name}: {sector_count} sectors ({kilobytes} kB), {role}"),
+            None => println!("{name}: {sector_count} sectors ({kilobytes} kB)"),
+        }
+        block
+    }
+
+    /// A device that has a role and shares sectors with this one.
+    fn rival(&self) -> Option<(&'static Self, Role)> {
+        all()
+            .filter(|other| core::ptr::eq(self.disk, other.disk))
+            .filter(|other| self.start < other.end() && other.start < self.end())
+            .find_map(|other| Some((other, *other.role.get()?)))
+    }
+
+    fn end(&self) -> u32 {
+        self.start + self.sector_count
+    }
+
+    /// Counts a transfer, carries it out at its place on the disk, and reports a failure.
+    fn transfer(
+        &self,
+        verb: &str,
+        sectors: &Counter,
+        first: Sector,
+        count: usize,
+        carry_out: impl FnOnce(Sector) -> Result<(), IoError>,
+    ) -> Result<(), IoError> {
+        self.check_range(first, count)?;
+        sectors.add(count);
+        self.traffic.transfers.add(1);
+        carry_out(Sector(self.start + first.0))
+            .inspect_err(|error| println!("{self}: cannot {verb} sector {first}: {error}"))
+    }
+}
+
+impl fmt::Display for Block {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name)
+    }
+}
+
+impl BlockDevice for Block {
+    fn sector_count(&self) -> u32 {
+        self.sector_count
+    }
+
+    fn read(&self, first: Sector, buffers: &mut [&mut SectorBytes]) -> Result<(), IoError> {
+        let sectors = &self.traffic.sectors_read;
+        self.transfer("read", sectors, first, buffers.len(), |at| {
+            self.disk.read(at, buffers)
+        })
+    }
+
+    fn write(&self, first: Sector, buffers: &[&SectorBytes]) -> Result<(), IoError> {
+        let sectors = &self.traffic.sectors_written;
+        self.transfer("write", sectors, first, buffers.len(), |at| {
+            self.disk.write(at, buffers)
+        })
+    }
+
+    fn flush(&self) -> Result<(), IoError> {
+        self.traffic.flushes.add(1);
+        let flushed = self.disk.flush();
+        flushed.inspect_err(|error| println!("{self}: cannot flush: {error}"))
+    }
+}

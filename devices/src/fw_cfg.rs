@@ -1,0 +1,39 @@
+//! QEMU's firmware configuration device: named values from the host that take up none of the
+//! command line's 128 bytes.
+
+use core::ffi::CStr;
+
+use crate::port::Port;
+
+const SELECTOR: Port = Port(0x510);
+const DATA: Port = Port(0x511);
+
+const SIGNATURE: u16 = 0x00;
+const DIRECTORY: u16 = 0x19;
+
+fn read<const N: usize>() -> [u8; N] {
+    core::array::from_fn(|_| DATA.read())
+}
+
+fn find(name: &str) -> Option<u16> {
+    SELECTOR.write_u16(SIGNATURE);
+    if read() != *b"QEMU" {
+        return None;
+    }
+    SELECTOR.write_u16(DIRECTORY);
+    (0..u32::from_be_bytes(read())).find_map(|_| {
+        let (_size, key, _reserved) = (read::<4>(), u16::from_be_bytes(read()), read::<2>());
+        (text(&read::<56>())? == name).then_some(key)
+    })
+}
+
+fn text(padded: &[u8]) -> Option<&str> {
+    CStr::from_bytes_until_nul(padded).ok()?.to_str().ok()
+}
+
+/// The decimal number that QEMU was given as `-fw_cfg name=NAME,string=NUMBER`.
+pub(crate) fn number(name: &str) -> Option<u64> {
+    SELECTOR.write_u16(find(name)?);
+    // Reading past the end of a value gives zeros.
+    text(&read::<24>())?.parse().ok()
+}

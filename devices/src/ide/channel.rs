@@ -1,0 +1,163 @@
+//! One ATA channel: the registers that its two drives share, and the wait for its interrupt.
+
+use bit_field::BitField;
+use bitflags::bitflags;
+use pintos_lib::block::{IoError, Sector};
+use threads::interrupt;
+use threads::synch::{Lock, LockGuard, Semaphore};
+
+use crate::port::Port;
+use crate::rtc::Timeout;
+
+const TIMEOUT_SECONDS: u32 = 30;
+
+// Offsets from the data register.
+const SECTOR_COUNT: u16 = 2;
+const ADDRESS: u16 = 3;
+const DEVICE: u16 = 6;
+const STATUS_AND_COMMAND: u16 = 7;
+
+/// In the device register: addresses are sector numbers. Its two obsolete bits are set too.
+const LBA_MODE: u8 = 0xe0;
+/// In the control register.
+const SOFT_RESET: u8 = 0x04;
+
+bitflags! {
+    /// The other bits mean nothing while `BUSY` is set.
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    pub(super) struct Status: u8 {
+        const ERROR = 1 << 0;
+        const DATA_REQUEST = 1 << 3;
+        const FAULT = 1 << 5;
+        const READY = 1 << 6;
+        const BUSY = 1 << 7;
+    }
+}
+
+#[derive(Clone, Copy)]
+#[repr(u8)]
+pub(super) enum Command {
+    ReadSectors = 0x20,
+    WriteSectors = 0x30,
+    ReadMultiple = 0xc4,
+    WriteMultiple = 0xc5,
+    SetMultipleMode = 0xc6,
+    FlushCache = 0xe7,
+    Identify = 0xec,
+}
+
+pub(crate) struct Channel {
+    pub(super) data: Port,
+    /// Written, the control register. Read, the status, without acknowledging an interrupt.
+    control: Port,
+    /// A channel carries out one command at a time.
+    turn: Lock<()>,
+    /// A hint that the status may have changed.
+    news: Semaphore,
+}
+
+pub(crate) static CHANNELS: [Channel; 2] = [Channel::new(0x1f0), Channel::new(0x170)];
+
+impl Channel {
+    const fn new(base: u16) -> Self {
+        Self {
+            data: Port(base),
+            control: Port(base + 0x206),
+            turn: Lock::new(()),
+            news: Semaphore::new(0),
+        }
+    }
+
+    pub(crate) fn handle_interrupt(&self) {
+        self.acknowledge();
+        self.nudge();
+    }
+
+    /// Has the waiter look at the status again. The timer calls this too, for a drive that
+    /// never interrupts.
+    pub(crate) fn nudge(&self) {
+        self.news.try_down();
+        self.news.up();
+    }
+
+    pub(super) fn lock(&self) -> LockGuard<'_, ()> {
+        self.turn.lock()
+    }
+
+    /// Makes drive 0 or 1 the one that answers. Returns its status.
+    pub(super) fn select(&self, drive: u8) -> Status {
+        self.data.offset(DEVICE).write(LBA_MODE | drive << 4);
+        self.settled_status()
+    }
+
+    /// Gives the selected drive a command for 256 sectors at most.
+    pub(super) fn issue(&self, drive: u8, command: Command, first: Sector, count: usize) {
+        let address = first.0.to_le_bytes();
+        self.data.offset(SECTOR_COUNT).write(count as u8);
+        for (register, &byte) in (ADDRESS..).zip(&address[..3]) {
+            self.data.offset(register).write(byte);
+        }
+        let device = LBA_MODE | drive << 4 | address[3].get_bits(0..4);
+        self.data.offset(DEVICE).write(device);
+        self.data.offset(STATUS_AND_COMMAND).write(command as u8);
+    }
+
+    /// Sleeps until the drive is no longer busy. With interrupts off it has to poll.
+    pub(super) fn wait(&self) -> Result<Status, IoError> {
+        if !interrupt::are_on() {
+            return self.poll();
+        }
+        let mut timeout = Timeout::new(TIMEOUT_SECONDS);
+        self.news.try_down();
+        let mut status = self.settled_status();
+        while status.contains(Status::BUSY) {
+            self.news.down();
+            status = self.status();
+            if status.contains(Status::BUSY) && timeout.has_expired() {
+                return Err(IoError::TimedOut);
+            }
+        }
+        Ok(status)
+    }
+
+    /// Waits for a step that the drive announces with no interrupt.
+    pub(super) fn poll(&self) -> Result<Status, IoError> {
+        let mut timeout = Timeout::new(TIMEOUT_SECONDS);
+        while self.settled_status().contains(Status::BUSY) {
+            if timeout.has_expired() {
+                return Err(IoError::TimedOut);
+            }
+        }
+        Ok(self.acknowledge())
+    }
+
+    /// Makes both drives give up whatever they were doing.
+    pub(super) fn reset(&self) {
+        self.control.write(SOFT_RESET);
+        // The bit must stay set for 5 microseconds.
+        for _ in 0..16 {
+            self.settled_status();
+        }
+        self.control.write(0);
+    }
+
+    pub(super) fn enable_interrupts(&self) {
+        self.control.write(0);
+    }
+
+    fn status(&self) -> Status {
+        Status::from_bits_retain(self.control.read())
+    }
+
+    /// A drive has 400 nanoseconds to show that it is busy, which is four reads on the bus.
+    fn settled_status(&self) -> Status {
+        for _ in 0..4 {
+            self.status();
+        }
+        self.status()
+    }
+
+    fn acknowledge(&self) -> Status {
+        Status::from_bits_retain(self.data.offset(STATUS_AND_COMMAND).read())
+    }
+}

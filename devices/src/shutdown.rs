@@ -1,0 +1,33 @@
+//! Stopping and restarting the machine. Flushing the file system is the caller's business.
+
+use threads::interrupt;
+
+use crate::port::Port;
+use crate::{kbd, println, serial};
+
+/// The power-management control register of QEMU's PIIX4, and "enter the sleep state S5".
+const ACPI_CONTROL: Port = Port(0x604);
+const ACPI_POWER_OFF: u16 = 0x2000;
+
+/// QEMU's `isa-debug-exit` device, and the value that launchers take for a clean exit.
+const DEBUG_EXIT: Port = Port(0x501);
+const CLEAN_EXIT: u8 = 0x31;
+
+const PULSE_RESET_LINE: u8 = 0xfe;
+
+pub fn power_off() -> ! {
+    let _off = interrupt::disable();
+    println!("Powering off...");
+    serial::flush();
+    ACPI_CONTROL.write_u16(ACPI_POWER_OFF);
+    DEBUG_EXIT.write(CLEAN_EXIT);
+    interrupt::halt_forever()
+}
+
+pub fn reboot() -> ! {
+    let _off = interrupt::disable();
+    println!("Rebooting...");
+    serial::flush();
+    kbd::CONTROLLER.write(PULSE_RESET_LINE);
+    interrupt::halt_forever()
+}

@@ -1,0 +1,111 @@
+//! The VGA text screen.
+//!
+//! The card has memory for many screens, and shows whichever part it is told to. Scrolling moves
+//! that window down instead of copying the text, until the window reaches the end.
+
+use core::ops::Range;
+
+use threads::interrupt::IrqLock;
+use threads::vaddr::kernel_pointer;
+
+use crate::port::Port;
+
+const COLUMNS: usize = 80;
+const SCREEN_CELLS: usize = 25 * COLUMNS;
+const MEMORY: usize = 0xb8000;
+const MEMORY_CELLS: usize = 200 * COLUMNS;
+const GRAY_ON_BLACK: u16 = 0x0700;
+
+const CONTROLLER: Port = Port(0x3d4);
+// Each of these registers takes a high byte, and the next one the low byte.
+const WINDOW_START: u8 = 0x0c;
+const CURSOR: u8 = 0x0e;
+
+/// Both positions count cells from the start of the card's memory.
+struct Screen {
+    window: usize,
+    cursor: usize,
+}
+
+static SCREEN: IrqLock<Screen> = IrqLock::new(Screen {
+    window: 0,
+    cursor: 0,
+});
+
+fn cell(index: usize) -> *mut u16 {
+    assert!(index < MEMORY_CELLS);
+    kernel_pointer::<u16>(MEMORY).wrapping_add(index)
+}
+
+fn load(index: usize) -> u16 {
+    // SAFETY: the cell is in the card's memory, which is mapped and holds nothing of ours.
+    unsafe { cell(index).read_volatile() }
+}
+
+fn store(index: usize, contents: u16) {
+    // SAFETY: as in `load`.
+    unsafe { cell(index).write_volatile(contents) }
+}
+
+fn blank(cells: Range<usize>) {
+    cells.for_each(|index| store(index, GRAY_ON_BLACK | u16::from(b' ')));
+}
+
+fn set_position(register: u8, cell: usize) {
+    let [high, low] = (cell as u16).to_be_bytes();
+    CONTROLLER.write_u16(u16::from_le_bytes([register, high]));
+    CONTROLLER.write_u16(u16::from_le_bytes([register + 1, low]));
+}
+
+impl Screen {
+    fn put(&mut self, byte: u8) {
+        let column = self.cursor % COLUMNS;
+        match byte {
+            b'\n' => self.cursor += COLUMNS - column,
+            b'\r' => self.cursor -= column,
+            b'\t' => self.cursor += 8 - column % 8,
+            b'\x07' => {}
+            b'\x08' => self.cursor = self.cursor.saturating_sub(1).max(self.window),
+            b'\x0c' => {
+                blank(self.window..self.window + SCREEN_CELLS);
+                self.cursor = self.window;
+            }
+            _ => {
+                store(self.cursor, GRAY_ON_BLACK | u16::from(byte));
+                self.cursor += 1;
+            }
+        }
+        if self.cursor == self.window + SCREEN_CELLS {
+            self.scroll();
+        }
+    }
+
+    fn scroll(&mut self) {
+        self.window += COLUMNS;
+        if self.window + SCREEN_CELLS > MEMORY_CELLS {
+            for index in 0..SCREEN_CELLS - COLUMNS {
+                store(index, load(self.window + index));
+            }
+            self.cursor -= self.window;
+            self.window = 0;
+        }
+        blank(self.cursor..self.cursor + COLUMNS);
+    }
+}
+
+pub(crate) fn init() {
+    write(b"\x0c");
+}
+
+pub(crate) fn write(bytes: &[u8]) {
+    // A few lines at a time, so that interrupts are never off for long.
+    for chunk in bytes.chunks(4 * COLUMNS) {
+        // Only a panic inside this function finds the lock taken.
+        let Some(mut screen) = SCREEN.try_lock() else {
+            return;
+        };
+        chunk.iter().for_each(|&byte| screen.put(byte));
+        set_position(WINDOW_START, screen.window);
+        set_position(CURSOR, screen.cursor);
+    }
+}
