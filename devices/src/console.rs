@@ -49,18 +49,6 @@ pub fn bytes_written() -> u32 {
     BYTES_WRITTEN.load(Relaxed)
 }
 
-/// Shows a name that is probably, but not certainly, UTF-8.
-pub struct Lossy<'a>(pub &'a [u8]);
-
-impl fmt::Display for Lossy<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.utf8_chunks().try_for_each(|chunk| {
-            f.write_str(chunk.valid())?;
-            chunk.invalid().iter().try_for_each(|_| f.write_char('?'))
-        })
-    }
-}
-
 #[doc(hidden)]
 pub fn print_line(line: fmt::Arguments<'_>) {
     let mut console = lock();

@@ -8,8 +8,10 @@
 pub mod bitmap;
 pub mod block;
 pub mod boot_sector;
+pub mod command_line;
 pub mod fixed_point;
 pub mod partition;
 pub mod random;
 pub mod syscall;
+pub mod text;
 pub mod ustar;

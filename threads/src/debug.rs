@@ -30,6 +30,12 @@ pub fn call_stack() -> impl Iterator<Item = usize> {
     faulted_at.into_iter().chain(callers)
 }
 
+/// Notes in the thread table where a debugger can find what the current thread is running.
+pub fn tag_thread<T>(running: Option<&T>) {
+    let address = running.map_or(0, |value| core::ptr::from_ref(value).expose_provenance());
+    scheduler::lock().current_mut().debug_tag = address;
+}
+
 fn read_frame_record(frame: usize) -> Option<[usize; 2]> {
     let is_mapped = |at| (PHYS_BASE..PHYS_BASE + RAM_MAX).contains(&at) || stack::is_mapped(at);
     let readable = frame.is_multiple_of(4) && is_mapped(frame) && is_mapped(frame + 4);

@@ -231,7 +231,6 @@ pub fn count() -> usize {
     scheduler::lock().threads.count()
 }
 
-/// `None` only during a panic that struck inside the scheduler.
-pub fn statistics() -> Option<Statistics> {
-    Some(scheduler::SCHEDULER.try_lock()?.statistics)
+pub fn statistics() -> Statistics {
+    scheduler::lock().statistics
 }

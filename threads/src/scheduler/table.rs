@@ -46,6 +46,8 @@ pub(crate) struct Thread {
     pub donors: Queue,
     /// The physical address of its page directory, if it runs a program.
     pub directory: Option<usize>,
+    /// The address of what it runs in user mode. Only a debugger reads this.
+    pub debug_tag: usize,
     pub stack: Option<KernelStack>,
     pub stack_pointer: usize,
     /// What it will run, until it starts.
@@ -65,6 +67,7 @@ impl Thread {
             links: Links::default(),
             donors: Queue::new(),
             directory: None,
+            debug_tag: 0,
             stack: None,
             stack_pointer: 0,
             body: None,

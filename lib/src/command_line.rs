@@ -1,0 +1,257 @@
+//! The kernel's command line: options first, then actions.
+//!
+//! All of it is checked before any of it is carried out, so a typing error at the end cannot
+//! strike after `-f` has formatted the disk.
+
+use core::fmt;
+use core::str::FromStr;
+
+use arrayvec::ArrayVec;
+
+use crate::boot_sector::COMMAND_LINE_MAX;
+use crate::syscall::Abi;
+use crate::text::Lossy;
+
+pub const USAGE: &str = "\
+Usage: [OPTION...] [ACTION...]
+
+Actions, carried out in order:
+  run 'NAME [ARG...]'  Run the thread scenario NAME, or else the program.
+  ls                   List the root directory.
+  cat FILE             Show FILE in hexadecimal and as text.
+  rm FILE              Remove FILE.
+  extract              Unpack the scratch device's archive (for pintos -p).
+  append FILE          Add FILE to that archive (for pintos -g).
+
+Options:
+  -h                   Print this and power off.
+  -q                   Power off after the actions or a panic.
+  -r                   Reboot after the actions or a panic.
+  -f                   Format the file system first.
+  -filesys=DEVICE      Keep the file system on DEVICE, such as hdb1.
+  -scratch=DEVICE      Use DEVICE as the scratch device.
+  -swap=DEVICE         Swap to DEVICE.
+  -rs=SEED             Seed the scenarios' random numbers.
+  -mlfqs               Use the 4.4BSD scheduler.
+  -ul=COUNT            Keep at most COUNT user pages in RAM.
+  -cache=POLICY        Replace cached sectors by clock or second-chance.
+  -abi=cs162           Take Berkeley's system-call numbers.
+  -audit               Count the kernel's resources around each program.
+  -faults              Let programs make the kernel's allocations fail.";
+
+/// One instruction can touch six pages, and must find them all in RAM at once.
+pub const USER_PAGES_MIN: usize = 8;
+
+/// What the kernel does after its actions.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Ending {
+    #[default]
+    KeepRunning,
+    PowerOff,
+    Reboot,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CachePolicy {
+    Clock,
+    SecondChance,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Options<'a> {
+    pub help: bool,
+    pub ending: Ending,
+    pub format: bool,
+    pub filesys_device: Option<&'a [u8]>,
+    pub scratch_device: Option<&'a [u8]>,
+    pub swap_device: Option<&'a [u8]>,
+    pub random_seed: Option<i64>,
+    pub mlfqs: bool,
+    pub user_page_limit: Option<usize>,
+    pub cache_policy: Option<CachePolicy>,
+    pub abi: Abi,
+    pub audit: bool,
+    pub faults: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action<'a> {
+    Run(&'a [u8]),
+    List,
+    Cat(&'a [u8]),
+    Remove(&'a [u8]),
+    Extract,
+    Append(&'a [u8]),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct CommandLine<'a> {
+    pub options: Options<'a>,
+    /// The shortest action, `ls`, takes three bytes.
+    pub actions: ArrayVec<Action<'a>, { COMMAND_LINE_MAX / 3 }>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Error<'a> {
+    UnknownOption(&'a [u8]),
+    BadValue {
+        option: &'a [u8],
+        wanted: &'static str,
+    },
+    UnknownAction(&'a [u8]),
+    MissingArgument(&'a [u8]),
+    TooManyActions,
+}
+
+impl fmt::Display for Error<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::UnknownOption(word) => write!(f, "there is no option '{}'", Lossy(word)),
+            Self::BadValue { option, wanted } => {
+                write!(f, "the option '{}' needs {wanted}", Lossy(option))
+            }
+            Self::UnknownAction(word @ [b'-', ..]) => {
+                write!(
+                    f,
+                    "the option '{}' must come before the actions",
+                    Lossy(word)
+                )
+            }
+            Self::UnknownAction(word) => write!(f, "there is no action '{}'", Lossy(word)),
+            Self::MissingArgument(word) => write!(f, "'{}' needs an argument", Lossy(word)),
+            Self::TooManyActions => write!(f, "there are too many actions"),
+        }?;
+        f.write_str("; -h prints the usage")
+    }
+}
+
+impl<'a> CommandLine<'a> {
+    pub fn parse(words: impl Iterator<Item = &'a [u8]>) -> Result<Self, Error<'a>> {
+        let mut parsed = Self::default();
+        let mut words = words.peekable();
+        while let Some(option) = words.next_if(|word| word.starts_with(b"-")) {
+            parsed.options.set(option)?;
+        }
+        while let Some(name) = words.next() {
+            let mut argument = || words.next().ok_or(Error::MissingArgument(name));
+            let action = match name {
+                b"run" => Action::Run(argument()?),
+                b"ls" => Action::List,
+                b"cat" => Action::Cat(argument()?),
+                b"rm" => Action::Remove(argument()?),
+                b"extract" => Action::Extract,
+                b"append" => Action::Append(argument()?),
+                _ => return Err(Error::UnknownAction(name)),
+            };
+            parsed
+                .actions
+                .try_push(action)
+                .map_err(|_| Error::TooManyActions)?;
+        }
+        Ok(parsed)
+    }
+}
+
+impl<'a> Options<'a> {
+    fn set(&mut self, option: &'a [u8]) -> Result<(), Error<'a>> {
+        let mut parts = option.splitn(2, |&byte| byte == b'=');
+        let (name, value) = (parts.next().unwrap_or_default(), parts.next());
+        let needs = |wanted| Error::BadValue { option, wanted };
+        let device = value.ok_or(needs("a device, as in =hdb1"));
+        match (name, value) {
+            (b"-h", None) => self.help = true,
+            (b"-q", None) => self.ending = Ending::PowerOff,
+            (b"-r", None) => self.ending = Ending::Reboot,
+            (b"-f", None) => self.format = true,
+            (b"-mlfqs", None) => self.mlfqs = true,
+            (b"-audit", None) => self.audit = true,
+            (b"-faults", None) => self.faults = true,
+            (b"-filesys", _) => self.filesys_device = Some(device?),
+            (b"-scratch", _) => self.scratch_device = Some(device?),
+            (b"-swap", _) => self.swap_device = Some(device?),
+            (b"-rs", _) => self.random_seed = Some(number(value).ok_or(needs("a whole number"))?),
+            (b"-ul", _) => {
+                let pages = number(value).filter(|&pages| pages >= USER_PAGES_MIN);
+                self.user_page_limit = Some(pages.ok_or(needs("a count of 8 pages or more"))?);
+            }
+            (b"-cache", Some(b"clock")) => self.cache_policy = Some(CachePolicy::Clock),
+            (b"-cache", Some(b"second-chance")) => {
+                self.cache_policy = Some(CachePolicy::SecondChance);
+            }
+            (b"-cache", _) => return Err(needs("=clock or =second-chance")),
+            (b"-abi", Some(b"stanford")) => self.abi = Abi::Stanford,
+            (b"-abi", Some(b"cs162")) => self.abi = Abi::Cs162,
+            (b"-abi", _) => return Err(needs("=stanford or =cs162")),
+            _ => return Err(Error::UnknownOption(option)),
+        }
+        Ok(())
+    }
+}
+
+fn number<T: FromStr>(value: Option<&[u8]>) -> Option<T> {
+    str::from_utf8(value?).ok()?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    fn parse(line: &str) -> Result<CommandLine<'_>, String> {
+        CommandLine::parse(line.split(' ').map(str::as_bytes)).map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn reads_options_and_then_actions() {
+        let parsed = parse("-r -q -ul=64 -rs=-3 -swap=hdb1 -cache=clock ls run -q").unwrap();
+        let expected = Options {
+            ending: Ending::PowerOff,
+            user_page_limit: Some(64),
+            random_seed: Some(-3),
+            swap_device: Some(b"hdb1"),
+            cache_policy: Some(CachePolicy::Clock),
+            ..Options::default()
+        };
+        assert_eq!(parsed.options, expected);
+        assert_eq!(parsed.actions[..], [Action::List, Action::Run(b"-q")]);
+    }
+
+    #[test]
+    fn names_the_word_at_fault() {
+        for (line, message) in [
+            ("-x", "there is no option '-x'"),
+            ("-f=no", "there is no option '-f=no'"),
+            ("-ul=7", "the option '-ul=7' needs a count of 8"),
+            ("-swap", "the option '-swap' needs a device"),
+            ("ls -q", "the option '-q' must come before"),
+            ("ls cat", "'cat' needs an argument"),
+            ("walk", "there is no action 'walk'"),
+        ] {
+            assert!(parse(line).unwrap_err().starts_with(message), "{line}");
+        }
+    }
+
+    #[test]
+    fn any_words_parse_or_get_a_one_line_error() {
+        let pieces: Vec<&[u8]> =
+            (b"- = -ul -rs -cache -abi -swap -q run ls cat 99999999999 8 \xff")
+                .split(|&byte| byte == b' ')
+                .collect();
+        let mut random = Random::new(1);
+        let mut accepted = 0;
+        for _ in 0..50_000 {
+            let words: Vec<Vec<u8>> = (0..1 + random.below(4))
+                .map(|_| {
+                    (0..random.below(4))
+                        .flat_map(|_| random.pick(&pieces).to_vec())
+                        .collect()
+                })
+                .collect();
+            match CommandLine::parse(words.iter().map(Vec::as_slice)) {
+                Ok(_) => accepted += 1,
+                Err(error) => assert_eq!(error.to_string().lines().count(), 1),
+            }
+        }
+        assert!(accepted > 100, "the generator reached too few valid lines");
+    }
+}
