@@ -18,7 +18,7 @@ endef
 
 # Only the command line sets these, so that a stray environment variable surprises nobody. They
 # reach the recipes through the environment, where spaces and quotes are safe.
-DEBUG =
+export DEBUG =
 export TEST =
 export PROJECT =
 export REPEAT =
@@ -44,11 +44,12 @@ MAKEFLAGS += --no-print-directory
 packages = $(foreach file,$(wildcard $(1:=/Cargo.toml)),$(shell sed -n '0,/^name/s/^name = "\(.*\)"/\1/p' $(file)))
 KERNEL_PACKAGES := $(call packages,threads devices vm userprog tests/threads boot)
 USER_PACKAGES := $(call packages,lib/user)
-TEST_PACKAGES := $(call packages,tests/userprog tests/vm tests/filesys tests/bench)
+TEST_PACKAGES := $(call packages,tests/support tests/userprog tests/vm tests/filesys tests/bench)
 GUEST_PACKAGES = $(KERNEL_PACKAGES) $(USER_PACKAGES) $(TEST_PACKAGES)
 
 CARGO = scripts/with-rust cargo
-HOST = --workspace $(GUEST_PACKAGES:%=--exclude %)
+RUNNER = scripts/with-rust build/runner
+export HOST_PACKAGES = --workspace $(GUEST_PACKAGES:%=--exclude %)
 GUEST_CARGO = RUSTC_BOOTSTRAP=1 CARGO_TARGET_I686_PINTOS_LINKER=$(BINUTILS)ld $(CARGO)
 GUEST = --target i686-pintos.json -Zjson-target-spec \
 	-Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem
@@ -56,14 +57,6 @@ PROFILE = --profile $(if $(filter-out 0,$(DEBUG)),kernel-debug,kernel)
 
 # Standard input belongs to the shell of `make run`, so no other step may read it.
 COLLECT = --message-format=json-render-diagnostics </dev/null | scripts/collect
-
-# $(call option,--name,VARIABLE) passes a variable on if it is set.
-option = $${$(2):+"$(1)=$$$(2)"}
-RUNNER = scripts/with-rust build/runner
-SELECTION = $(call option,--test,TEST) $(call option,--project,PROJECT) \
-	$(call option,--seed,SEED) $(call option,--suite,SUITE) \
-	$(call option,--kernel-flags,KERNELFLAGS)
-CHECK = $(RUNNER) check $(SELECTION) $(call option,--repeat,REPEAT) $(call option,--jobs,JOBS)
 
 .PHONY: all product kernel tools programs test-programs host-tests run check torture debug bench \
 	lint install dist setup setup-build setup-run setup-lint clean help
@@ -76,7 +69,7 @@ kernel:
 	$(if $(wildcard boot/Cargo.toml),$(GUEST_CARGO) build $(GUEST) $(PROFILE) -p kernel $(COLLECT) kernel build)
 
 tools:
-	$(CARGO) build $(HOST) $(COLLECT) tools build/bin
+	$(CARGO) build $(HOST_PACKAGES) $(COLLECT) tools build/bin
 
 programs:
 	$(if $(USER_PACKAGES),$(GUEST_CARGO) build $(GUEST) $(PROFILE) -p pintos-user --examples $(COLLECT) programs build/programs)
@@ -85,32 +78,25 @@ test-programs:
 	$(if $(TEST_PACKAGES),$(GUEST_CARGO) build $(GUEST) $(PROFILE) $(TEST_PACKAGES:%=-p %) $(COLLECT) programs build/tests)
 
 host-tests:
-	$(if $(SUITE),,$(CARGO) test $(HOST) --no-run --message-format=json-render-diagnostics \
-		</dev/null >build/host-tests.json)
+	$(CARGO) test $(HOST_PACKAGES) --no-run --message-format=json-render-diagnostics \
+		>build/host-tests.json
+	$(CARGO) test $(HOST_PACKAGES) --doc --quiet -- --list >build/doc-tests.txt
 
 run: setup-run product
-	scripts/run-shell "$$DISK" $$KERNELFLAGS
+	build/bin/pintos --shell --disk="$${DISK/#\~/$$HOME}" -- $$KERNELFLAGS
 
-check: setup all host-tests
-	$(CHECK)
-
-torture: setup all host-tests
-	$(CHECK) --torture
-
-debug: setup all host-tests
-	$(RUNNER) debug $(SELECTION)
+check torture debug: setup all $(if $(SUITE),,host-tests)
+	$(RUNNER) $@
 
 bench: setup-run all
-	$(RUNNER) bench $(call option,--against,AGAINST) $(call option,--launcher,LAUNCHER) \
-		$(call option,--suite,SUITE) $(call option,--test,TEST) $(call option,--repeat,REPEAT) \
-		$(call option,--kernel-flags,KERNELFLAGS)
+	$(RUNNER) $@
 
 # Ruff and mypy may live in the virtual environment that the set-up made.
 lint: export PATH := $(PATH):$(CURDIR)/target/linters/bin
 lint: PYTHON_FILES = $(wildcard utils/*/*.py utils/*/*/*.py)
 lint: setup-lint
 	$(CARGO) fmt --all --check
-	$(CARGO) clippy $(HOST) --all-targets -- -D warnings
+	$(CARGO) clippy $(HOST_PACKAGES) --all-targets -- -D warnings
 	$(if $(GUEST_PACKAGES),$(GUEST_CARGO) clippy $(GUEST) $(PROFILE) $(GUEST_PACKAGES:%=-p %) --lib --bins --examples \
 		-- -D warnings)
 	shellcheck -x .ci/run $(filter-out %.mk,$(wildcard scripts/*))

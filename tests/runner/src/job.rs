@@ -1,0 +1,63 @@
+//! What every source of tests offers to the runner.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::Result;
+
+/// The seed of a run for which none was asked. Such a run has no timer jitter.
+const PLAIN_SEED: u32 = 1;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effort {
+    Quick,
+    Torture,
+}
+
+/// What may differ between two runs of one test.
+#[derive(Clone, Copy)]
+pub struct Settings<'a> {
+    pub seed: Option<u32>,
+    pub effort: Effort,
+    pub kernel_flags: &'a [String],
+}
+
+impl Settings<'_> {
+    pub fn seed_text(&self) -> String {
+        self.seed.unwrap_or(PLAIN_SEED).to_string()
+    }
+
+    /// The launcher's options for this seed.
+    pub fn jitter(&self) -> Vec<String> {
+        (self.seed.iter())
+            .flat_map(|seed| ["-j".to_owned(), seed.to_string()])
+            .collect()
+    }
+}
+
+/// A test's name, and why it failed if it did.
+pub type Verdict = (String, Result<()>);
+
+/// How to get a test under gdb.
+pub enum Debuggee {
+    Guest {
+        /// The command for the launcher, which gets the given options first.
+        launcher: Command,
+        /// The user program's symbols.
+        program: Option<PathBuf>,
+    },
+    /// The command for gdb itself.
+    Host(Command),
+}
+
+/// One or more tests that have to run together, in order.
+pub trait Job: Sync {
+    /// Each name starts with its project and a slash.
+    fn names(&self) -> Vec<String>;
+
+    /// Runs in `folder`, which is empty. An error fails all of the job's tests.
+    fn run(&self, settings: Settings, folder: &Path) -> Result<Vec<Verdict>>;
+
+    /// Readies `folder` for a run in which the launcher also gets `options`.
+    fn debuggee(&self, settings: Settings, folder: &Path, options: &[String]) -> Result<Debuggee>;
+}

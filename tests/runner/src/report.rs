@@ -1,0 +1,177 @@
+//! What the user sees of a run: a line for each test, the failures in full, and the totals.
+//!
+//! Only result lines start with `pass` or `FAIL`, so that scripts can count them.
+
+use std::collections::BTreeMap;
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+use std::time::Instant;
+
+use crate::sources::project_of;
+
+/// A longer quotation loses its middle.
+const QUOTED_LINES_MAX: usize = 80;
+const ERASE_LINE: &str = "\r\x1b[K";
+
+pub struct Outcome {
+    pub name: String,
+    pub seed: Option<u32>,
+    pub seconds: f64,
+    pub failure: Option<Failure>,
+}
+
+pub struct Failure {
+    pub reason: String,
+    /// Where the run's disk and output are kept.
+    pub files: Option<PathBuf>,
+    pub command: String,
+}
+
+pub enum Tally {
+    Overall,
+    ByProject,
+}
+
+pub struct Report {
+    outcomes: Vec<Outcome>,
+    total: usize,
+    failed: usize,
+    start: Instant,
+}
+
+impl Outcome {
+    pub fn label(&self) -> String {
+        match self.seed {
+            Some(seed) => format!("{} (seed {seed})", self.name),
+            None => self.name.clone(),
+        }
+    }
+}
+
+impl Failure {
+    pub fn details(&self) -> String {
+        let files = self.files.as_ref();
+        let files = files.map(|files| format!("Files: {}\n", files.display()));
+        let (reason, files) = (self.reason.trim_end(), files.unwrap_or_default());
+        format!("{reason}\n{files}Repeat: {}", self.command)
+    }
+}
+
+impl Report {
+    pub fn new(total: usize) -> Self {
+        let report = Self {
+            outcomes: Vec::new(),
+            total,
+            failed: 0,
+            start: Instant::now(),
+        };
+        report.show_progress();
+        report
+    }
+
+    pub fn add(&mut self, outcome: Outcome) -> io::Result<()> {
+        show_status("");
+        let mut out = io::stdout();
+        match &outcome.failure {
+            None => writeln!(out, "pass {}", outcome.label())?,
+            Some(failure) => {
+                self.failed += 1;
+                writeln!(out, "FAIL {}", outcome.label())?;
+                (failure.details().lines()).try_for_each(|line| writeln!(out, "    {line}"))?;
+            }
+        }
+        self.outcomes.push(outcome);
+        self.show_progress();
+        Ok(())
+    }
+
+    fn show_progress(&self) {
+        let (done, seconds) = (self.outcomes.len(), self.start.elapsed().as_secs());
+        let (total, failed) = (self.total, self.failed);
+        show_status(&format!("[{done}/{total}] {failed} failed, {seconds} s"));
+    }
+
+    pub fn finish(self, tally: Tally) -> io::Result<Vec<Outcome>> {
+        show_status("");
+        let mut out = io::stdout();
+        if self.failed > 0 {
+            writeln!(out, "To repeat the failures:")?;
+        }
+        for failure in self.outcomes.iter().flat_map(|outcome| &outcome.failure) {
+            writeln!(out, "    {}", failure.command)?;
+        }
+        if let Tally::ByProject = tally {
+            for (project, outcomes) in by_project(&self.outcomes) {
+                let passed = outcomes.iter().filter(|o| o.failure.is_none()).count();
+                writeln!(out, "{project}: {passed} of {}", outcomes.len())?;
+            }
+        }
+        let not_run = self.total - self.outcomes.len();
+        if not_run > 0 {
+            writeln!(out, "Interrupted, with {not_run} not run.")?;
+        }
+        let passed = self.outcomes.len() - self.failed;
+        writeln!(out, "{passed} passed, {} failed", self.failed)?;
+        Ok(self.outcomes)
+    }
+}
+
+pub fn by_project(outcomes: &[Outcome]) -> BTreeMap<&str, Vec<&Outcome>> {
+    let mut projects: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for outcome in outcomes {
+        let project = projects.entry(project_of(&outcome.name)).or_default();
+        project.push(outcome);
+    }
+    projects
+}
+
+/// Replaces the terminal's last line. Off a terminal it does nothing.
+pub fn show_status(status: &str) {
+    if io::stderr().is_terminal() {
+        eprint!("{ERASE_LINE}{status}");
+    }
+}
+
+/// Sets output off from the runner's own words, and keeps its control codes from the terminal.
+pub fn quote(text: &str) -> String {
+    let lines: Vec<_> = text.lines().collect();
+    let half = QUOTED_LINES_MAX / 2;
+    let left_out = half..lines.len().saturating_sub(half);
+    let mut quoted = String::new();
+    for (index, line) in lines.iter().enumerate() {
+        if !left_out.contains(&index) {
+            quoted += "| ";
+            for character in line.chars() {
+                match character.is_control() && character != '\t' {
+                    true => quoted.extend(character.escape_default()),
+                    false => quoted.push(character),
+                }
+            }
+            quoted += "\n";
+        } else if index == left_out.start {
+            quoted += &format!("({} more lines)\n", left_out.len());
+        }
+    }
+    match lines.is_empty() {
+        true => "(nothing)\n".to_owned(),
+        false => quoted,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_quotation_keeps_both_ends() {
+        let text: String = (1..=100).map(|number| format!("{number}\n")).collect();
+        let quoted = quote(&text);
+        assert!(quoted.starts_with("| 1\n") && quoted.ends_with("| 100\n"));
+        assert!(quoted.contains("| 40\n(20 more lines)\n| 61\n"));
+    }
+
+    #[test]
+    fn a_quotation_cannot_clear_the_screen() {
+        assert_eq!(quote("a\x1bc\rb"), "| a\\u{1b}c\\rb\n");
+    }
+}

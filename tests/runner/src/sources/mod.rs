@@ -1,0 +1,54 @@
+//! Finds the tests, and picks those that the user asked for.
+
+mod doc;
+mod host;
+mod manifest;
+mod qemu;
+pub mod recipe;
+pub mod suite;
+
+use std::collections::HashSet;
+
+use anyhow::{Result, anyhow, ensure};
+
+use crate::job::{Effort, Job};
+use crate::pattern;
+use crate::variables::Variables;
+
+pub fn project_of(name: &str) -> &str {
+    name.split('/').next().unwrap_or(name)
+}
+
+/// Never empty: a run of nothing must not look like a success.
+pub fn chosen_jobs(variables: &Variables, effort: Effort) -> Result<Vec<Box<dyn Job>>> {
+    let mut jobs = all_jobs(variables, effort)?;
+    if let Some(project) = &variables.project {
+        jobs.retain(|job| job.names().iter().any(|name| project_of(name) == project));
+        ensure!(!jobs.is_empty(), "the project '{project}' has no tests");
+    }
+    if let Some(words) = &variables.test {
+        let names: Vec<_> = jobs.iter().flat_map(|job| job.names()).collect();
+        let names: Vec<_> = names.iter().map(String::as_str).collect();
+        let picked = pattern::select(words, &names)
+            .map_err(|word| anyhow!("no test's name contains '{word}'"))?;
+        jobs.retain(|job| job.names().iter().any(|name| picked.contains(&&**name)));
+    }
+    ensure!(!jobs.is_empty(), "there are no tests to run");
+    Ok(jobs)
+}
+
+fn all_jobs(variables: &Variables, effort: Effort) -> Result<Vec<Box<dyn Job>>> {
+    let mut jobs: Vec<Box<dyn Job>> = Vec::new();
+    if let Some(tree) = &variables.suite {
+        jobs.extend(suite::load(tree)?.into_iter().map(|job| Box::new(job) as _));
+    } else {
+        jobs.extend(qemu::load(effort)?);
+        jobs.extend(host::load()?);
+        jobs.extend(doc::load()?);
+    }
+    let mut seen = HashSet::new();
+    for name in jobs.iter().flat_map(|job| job.names()) {
+        ensure!(seen.insert(name.clone()), "two tests are called {name}");
+    }
+    Ok(jobs)
+}

@@ -1,0 +1,197 @@
+//! The tests of a C Pintos tree that the user has built, run against our kernel.
+//!
+//! The tree is only read. Each test gets a folder that looks like the tree's `PROJECT/build`,
+//! made of links, and the commands of the tree's own makefile run there.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::recipe::{self, Checker, Recipe, Step};
+use crate::job::{Debuggee, Job, Settings, Verdict};
+use crate::process::{self, Running};
+use crate::report::quote;
+use crate::workspace::{self, link, tool};
+
+const PROJECTS: [&str; 4] = ["threads", "userprog", "vm", "filesys"];
+/// What a command may take beyond its own `-T`.
+const SPARE_TIME: Duration = Duration::from_secs(60);
+
+pub struct SuiteTest {
+    tree: PathBuf,
+    project: &'static str,
+    pub recipe: Recipe,
+}
+
+pub fn load(path: &Path) -> Result<Vec<SuiteTest>> {
+    let tree = [path.to_owned(), path.join("src")]
+        .into_iter()
+        .find(|tree| tree.join("Makefile.build").is_file())
+        .with_context(|| {
+            let path = path.display();
+            format!("{path} is not a Pintos tree. SUITE= names the folder with Makefile.build")
+        })?;
+    let (built, unbuilt): (Vec<_>, Vec<_>) =
+        (PROJECTS.into_iter()).partition(|project| tree.join(project).join("build").is_dir());
+    ensure!(
+        !built.is_empty(),
+        "{} is not built. Run 'make' in each of its projects that you want tested",
+        tree.display()
+    );
+    if !unbuilt.is_empty() {
+        eprintln!("Left out, since not built: {}", unbuilt.join(", "));
+    }
+    let mut tests = Vec::new();
+    for project in built {
+        for recipe in dry_run(&tree.join(project).join("build"))? {
+            let tree = tree.clone();
+            let test = SuiteTest {
+                tree,
+                project,
+                recipe,
+            };
+            test.check_built()?;
+            tests.push(test);
+        }
+    }
+    Ok(tests)
+}
+
+fn dry_run(build: &Path) -> Result<Vec<Recipe>> {
+    let mut make = workspace::command("make", build);
+    // Even a dry run brings the makefile that it reads up to date, so read the one that has no
+    // rule. With a kernel that counts as new, results that exist already hide no command.
+    make.args(["--dry-run", "--file=../../Makefile.build"]);
+    make.args(["--assume-new=kernel.bin", "results"]);
+    let folder = workspace::scratch_folder()?;
+    process::run(&mut make, &folder.path().join("commands"), SPARE_TIME)
+        .and_then(|commands| recipe::parse(&commands))
+        .with_context(|| format!("cannot get the commands of {}", build.display()))
+}
+
+impl SuiteTest {
+    /// A file of the tree, by its path from the project's build folder.
+    pub fn original(&self, file: &str) -> PathBuf {
+        self.tree.join(self.project).join("build").join(file)
+    }
+
+    fn files_to_put(&self) -> Vec<&String> {
+        let mut files: Vec<_> = (self.recipe.steps.iter())
+            .flat_map(|step| step.values_of("-p"))
+            .collect();
+        files.sort();
+        files.dedup();
+        files
+    }
+
+    fn check_built(&self) -> Result<()> {
+        for file in self.files_to_put() {
+            ensure!(
+                self.original(file).is_file(),
+                "{} is not fully built, as {file} is missing. Run 'make' there",
+                self.tree.join(self.project).display()
+            );
+        }
+        Ok(())
+    }
+
+    /// Lays out `folder` like the tree, and returns its build folder, as yet without a kernel.
+    pub fn prepare(&self, folder: &Path) -> Result<PathBuf> {
+        let build = folder.join(self.project).join("build");
+        link(&self.tree.join("tests"), &folder.join("tests"))?;
+        for checker in &self.recipe.checkers {
+            fs::create_dir_all(build.join(&checker.test).with_file_name(""))?;
+        }
+        for file in self.files_to_put() {
+            if !build.join(file).exists() {
+                link(&self.original(file), &build.join(file))?;
+            }
+        }
+        Ok(build)
+    }
+
+    /// Runs the launcher's commands, and then gives each checker's verdict.
+    pub fn run_in(&self, build: &Path, settings: Settings) -> Result<Vec<Verdict>> {
+        for step in &self.recipe.steps {
+            run_step(step, settings, build)?;
+        }
+        let verdicts = self.recipe.checkers.iter().map(|c| run_checker(c, build));
+        Ok(self.names().into_iter().zip(verdicts).collect())
+    }
+}
+
+fn command(step: &Step, settings: Settings, build: &Path, options: &[String]) -> Command {
+    let mut command = tool(&step.tool, build);
+    let (own, kernel) = step.split_arguments();
+    command.args(own);
+    if step.tool == "pintos" {
+        command.args(options).args(settings.jitter());
+        // Given to make instead, these would replace the -mlfqs that some tests need.
+        command.arg("--").args(settings.kernel_flags).args(kernel);
+    }
+    command
+}
+
+fn run_step(step: &Step, settings: Settings, build: &Path) -> Result<()> {
+    let stdout = build.join(step.stdout.as_deref().unwrap_or("step.output"));
+    let stderr = build.join(step.stderr.as_deref().unwrap_or("step.errors"));
+    let seconds = step.values_of("-T").find_map(|value| value.parse().ok());
+    let mut command = command(step, settings, build, &[]);
+    command.stdout(File::create(&stdout)?);
+    command.stderr(File::create(&stderr)?);
+    let limit = Duration::from_secs(seconds.unwrap_or(0)) + SPARE_TIME;
+    let status = Running::start(&mut command)?.wait(limit)?;
+    if !status.success() {
+        let output = process::read_lossy(&stdout)? + &process::read_lossy(&stderr)?;
+        bail!("{}: {status}\n{}", step.tool, quote(&output));
+    }
+    Ok(())
+}
+
+fn run_checker(checker: &Checker, build: &Path) -> Result<()> {
+    let file = |ending| build.join(format!("{}.{ending}", checker.test));
+    let mut perl = workspace::command("perl", build);
+    perl.args(&checker.perl_arguments);
+    process::run(&mut perl, &file("checker"), SPARE_TIME)?;
+    let result = process::read_lossy(&file("result"))?;
+    if result != "PASS\n" {
+        let reasons = quote(result.trim_start_matches("FAIL\n"));
+        let output = quote(&process::read_lossy(&file("output"))?);
+        bail!("The checker says:\n{reasons}Came:\n{output}");
+    }
+    Ok(())
+}
+
+impl Job for SuiteTest {
+    fn names(&self) -> Vec<String> {
+        (self.recipe.checkers.iter())
+            .filter_map(|checker| checker.test.rsplit('/').next())
+            .map(|name| format!("{}/{name}", self.project))
+            .collect()
+    }
+
+    fn run(&self, settings: Settings, folder: &Path) -> Result<Vec<Verdict>> {
+        let build = self.prepare(folder)?;
+        workspace::link_kernel(&build)?;
+        self.run_in(&build, settings)
+    }
+
+    fn debuggee(&self, settings: Settings, folder: &Path, options: &[String]) -> Result<Debuggee> {
+        let build = self.prepare(folder)?;
+        workspace::link_kernel(&build)?;
+        for step in &self.recipe.steps {
+            if step.tool == "pintos" {
+                let program = self.original(&self.recipe.checkers[0].test);
+                return Ok(Debuggee::Guest {
+                    launcher: command(&step.without_time_limit(), settings, &build, options),
+                    program: program.is_file().then_some(program),
+                });
+            }
+            run_step(step, settings, &build)?;
+        }
+        bail!("the test never starts the kernel")
+    }
+}

@@ -1,0 +1,63 @@
+//! The variables of the `make` command line, which the Makefile passes on in the environment.
+
+use std::env;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use anyhow::{Context, Result};
+
+/// Left in a test's environment, these would steer any `make` that it starts.
+pub const NAMES: &str = "MAKEFLAGS MFLAGS MAKELEVEL MAKEOVERRIDES DEBUG TEST PROJECT REPEAT SEED \
+    JOBS SUITE KERNELFLAGS AGAINST LAUNCHER DISK PREFIX DESTDIR";
+
+pub struct Variables {
+    pub test: Option<String>,
+    pub project: Option<String>,
+    pub repeat: Option<NonZeroUsize>,
+    pub seed: Option<u32>,
+    pub jobs: Option<NonZeroUsize>,
+    pub suite: Option<PathBuf>,
+    pub kernel_flags: Vec<String>,
+}
+
+impl Variables {
+    pub fn from_environment() -> Result<Self> {
+        let kernel_flags = shlex::split(&text("KERNELFLAGS").unwrap_or_default());
+        Ok(Self {
+            test: text("TEST"),
+            project: text("PROJECT"),
+            repeat: number("REPEAT", "from 1 up")?,
+            seed: number("SEED", "from 0 to 4294967295")?,
+            jobs: number("JOBS", "from 1 up")?,
+            suite: path("SUITE")?,
+            kernel_flags: kernel_flags.context("KERNELFLAGS has a quote that is never closed")?,
+        })
+    }
+}
+
+/// To make, an empty variable is one that is not set.
+pub fn text(name: &str) -> Option<String> {
+    let value = env::var_os(name)?.to_string_lossy().into_owned();
+    (!value.is_empty()).then_some(value)
+}
+
+fn number<T: FromStr>(name: &str, range: &str) -> Result<Option<T>> {
+    let parse = |value: String| {
+        let number = value.trim().parse().ok();
+        number.with_context(|| format!("{name} must be a whole number {range}, not '{value}'"))
+    };
+    text(name).map(parse).transpose()
+}
+
+/// The absolute form of a path that must exist. Not every shell expands the `~` of `SUITE=~/src`.
+pub fn path(name: &str) -> Result<Option<PathBuf>> {
+    let resolve = |value: String| {
+        let path = match (value.strip_prefix("~/"), env::home_dir()) {
+            (Some(rest), Some(home)) => home.join(rest),
+            _ => PathBuf::from(&value),
+        };
+        (path.canonicalize()).with_context(|| format!("{name}={value}"))
+    };
+    text(name).map(resolve).transpose()
+}
