@@ -40,10 +40,10 @@ pub use text::{CText, Lossy};
 
 // Hands the linker script on to every program, so that none needs a build script.
 #[cfg(target_os = "none")]
-#[link(
-    kind = "link-arg",
-    name = "--default-script=user.ld",
-    modifiers = "+verbatim"
-)]
-#[link(kind = "link-arg", name = "-znoseparate-code", modifiers = "+verbatim")]
+#[link(kind = "link-arg", name = "--default-script=user.ld")]
+unsafe extern "C" {}
+
+// Without this, `ld` gives the ELF headers a segment of their own in the code's first page.
+#[cfg(target_os = "none")]
+#[link(kind = "link-arg", name = "-znoseparate-code")]
 unsafe extern "C" {}

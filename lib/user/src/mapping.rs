@@ -30,6 +30,11 @@ impl Mapping {
             length,
         })
     }
+
+    /// The mapping's id, for calls in [`raw`].
+    pub fn id(&self) -> i32 {
+        self.id
+    }
 }
 
 impl Deref for Mapping {

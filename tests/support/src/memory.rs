@@ -1,0 +1,102 @@
+//! The address space, and ways to touch it that the compiler cannot optimize away.
+
+use core::arch::asm;
+use core::ffi::CStr;
+use core::slice;
+
+use pintos_user::{Mapping, fs};
+
+use crate::elf::{Header, Segment};
+use crate::open;
+
+pub const PAGE: usize = 4096;
+/// Where a program's own ELF header and code are loaded.
+pub const CODE: usize = 0x0804_8000;
+/// Nothing is here or for a long way above, unless a test maps it.
+pub const VACANT: usize = 0x1000_0000;
+pub const KERNEL: usize = 0xc000_0000;
+
+/// Reads any address. The kernel ends the process if it is a bad one.
+pub fn peek(address: usize) -> u8 {
+    let byte;
+    // SAFETY: a read changes nothing.
+    unsafe { asm!("mov {}, [{}]", out(reg_byte) byte, in(reg) address, options(nostack)) };
+    byte
+}
+
+/// Writes any address. The kernel ends the process if it is a bad one.
+///
+/// # Safety
+/// No Rust value may live at `address`.
+pub unsafe fn poke(address: usize, byte: u8) {
+    // SAFETY: as the caller promises.
+    unsafe { asm!("mov [{}], {}", in(reg) address, in(reg_byte) byte, options(nostack)) };
+}
+
+/// Reads one byte of each page.
+pub fn touch(bytes: &[u8]) {
+    for page in bytes.chunks(PAGE) {
+        peek(page.as_ptr() as usize);
+    }
+}
+
+pub fn stack_pointer() -> usize {
+    let pointer;
+    // SAFETY: this only reads a register.
+    unsafe { asm!("mov {}, esp", out(reg) pointer, options(nomem, nostack)) };
+    pointer
+}
+
+/// Makes a system call with the stack pointer anywhere.
+///
+/// # Safety
+/// The call that the kernel finds there must not overwrite or unmap memory that Rust relies on.
+pub unsafe fn call_with_stack(address: usize) -> i32 {
+    let result;
+    // SAFETY: the stack pointer is restored, and nothing is pushed meanwhile.
+    unsafe {
+        asm!(
+            "xchg esp, {0}", "int 0x30", "mov esp, {0}",
+            inout(reg) address => _, out("eax") result,
+        );
+    }
+    result
+}
+
+/// Faults in the program's code and some stack, so that paging does not disturb a measurement.
+pub fn settle() {
+    // SAFETY: the linker script loads the headers with the code, and they never change.
+    let code = unsafe { &*((CODE + size_of::<Header>()) as *const Segment) };
+    for address in (CODE..CODE + code.memory_size as usize).step_by(PAGE) {
+        peek(address);
+    }
+    with_stack_pages(4, &mut |pages| pages.fill(0));
+}
+
+/// Lends `body` whole pages of stack, without touching them first.
+pub fn with_stack_pages(count: usize, mut body: &mut dyn FnMut(&mut [u8])) {
+    extern "C" fn enter(start: *mut u8, length: usize, body: &mut &mut dyn FnMut(&mut [u8])) {
+        // SAFETY: the bytes lie between this frame and the one above, and belong to neither.
+        body(unsafe { slice::from_raw_parts_mut(start, length) });
+    }
+    // SAFETY: this is a C call on an aligned stack, and `edi`, which the callee preserves, brings
+    // the stack pointer back.
+    unsafe {
+        asm!(
+            "mov edi, esp", "sub esp, ecx", "and esp, -4096", "mov eax, esp",
+            "push 0", "push edx", "push ecx", "push eax",
+            "call {enter}",
+            "mov esp, edi",
+            enter = sym enter, in("ecx") count * PAGE, in("edx") &mut body, out("edi") _,
+            clobber_abi("C"),
+        );
+    }
+}
+
+/// Two writable pages at [`VACANT`] with nothing on either side, mapped from a nameless file.
+pub fn island(scratch_path: &CStr) -> Mapping {
+    fs::create(scratch_path, 2 * PAGE as u32).unwrap();
+    let file = open(scratch_path);
+    fs::remove(scratch_path).unwrap();
+    Mapping::new(&file, VACANT).unwrap()
+}

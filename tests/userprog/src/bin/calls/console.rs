@@ -1,0 +1,23 @@
+//! Descriptors 0 and 1.
+
+use pintos_user::raw;
+use pintos_user::syscall::{STDIN, STDOUT};
+
+pub fn output() {
+    assert_eq!(raw::write(STDOUT, b"one "), 4);
+    assert_eq!(raw::write(STDOUT, b""), 0);
+    assert_eq!(raw::write(STDOUT, b"line\nand another\n"), 17);
+    assert_eq!(raw::write(STDIN, b"not shown\n"), -1);
+    assert_eq!(raw::read(STDOUT, &mut [0; 4]), -1);
+}
+
+/// Input arrives whole, in order, untranslated and without an echo.
+pub fn input() {
+    assert_eq!(raw::read(STDIN, &mut []), 0);
+    let mut first = [0; 3];
+    let mut rest = [0; 9];
+    assert_eq!(raw::read(STDIN, &mut first), 3);
+    assert_eq!(raw::read(STDIN, &mut rest), 9);
+    assert_eq!(&first, b"a\r\n");
+    assert_eq!(&rest, b"\x7f\x04\0\x1b\xc3\xa9\rz\n");
+}

@@ -1,0 +1,89 @@
+//! What the kernel should hold for one life: its descriptors, its mappings and its own files.
+
+use arrayvec::ArrayVec;
+
+/// How many names a worker uses in its own directory.
+pub const NAMES: usize = 4;
+pub const DESCRIPTORS: usize = 8;
+pub const FIRST_DESCRIPTOR: u32 = 2;
+pub const MAPPINGS: usize = 4;
+/// The greatest length of a modelled file.
+pub const FILE_BYTES: usize = 5000;
+
+/// An index into [`Model::contents`].
+pub type Inode = usize;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Node {
+    File(Inode),
+    /// Always empty.
+    Directory(Inode),
+    SharedFile,
+    SharedDirectory,
+}
+
+#[derive(Clone, Copy)]
+pub struct Descriptor {
+    pub node: Node,
+    pub position: u32,
+}
+
+#[derive(Clone, Copy)]
+pub struct Mapped {
+    pub id: i32,
+    pub node: Node,
+}
+
+pub struct Model {
+    pub names: [Option<Node>; NAMES],
+    pub descriptors: [Option<Descriptor>; DESCRIPTORS],
+    pub mappings: [Option<Mapped>; MAPPINGS],
+    pub working_directory: Node,
+    pub contents: [ArrayVec<u8, FILE_BYTES>; NAMES + DESCRIPTORS],
+}
+
+impl Model {
+    pub fn new() -> Self {
+        Self {
+            names: [None; NAMES],
+            descriptors: [None; DESCRIPTORS],
+            mappings: [None; MAPPINGS],
+            working_directory: Node::SharedDirectory,
+            contents: [const { ArrayVec::new_const() }; NAMES + DESCRIPTORS],
+        }
+    }
+
+    pub fn slot(&mut self, fd: u32) -> Option<&mut Option<Descriptor>> {
+        self.descriptors
+            .get_mut(fd.checked_sub(FIRST_DESCRIPTOR)? as usize)
+    }
+
+    pub fn descriptor(&mut self, fd: u32) -> Option<&mut Descriptor> {
+        self.slot(fd)?.as_mut()
+    }
+
+    pub fn node(&mut self, fd: u32) -> Option<Node> {
+        self.descriptor(fd).map(|descriptor| descriptor.node)
+    }
+
+    pub fn is_in_use(&self, node: Node) -> bool {
+        let mut open = self.descriptors.iter().flatten();
+        self.working_directory == node || open.any(|descriptor| descriptor.node == node)
+    }
+
+    /// A new inode of `length` zeros. Some name must be free.
+    pub fn allocate(&mut self, length: usize) -> Inode {
+        let is_taken = |node| self.is_in_use(node) || self.names.contains(&Some(node));
+        let inode = (0..self.contents.len())
+            .find(|&inode| !is_taken(Node::File(inode)) && !is_taken(Node::Directory(inode)))
+            .unwrap();
+        self.contents[inode].clear();
+        self.grow(inode, length);
+        inode
+    }
+
+    pub fn grow(&mut self, inode: Inode, length: usize) {
+        let missing = length.saturating_sub(self.contents[inode].len());
+        self.contents[inode].extend(core::iter::repeat_n(0, missing));
+    }
+}

@@ -1,0 +1,18 @@
+//! Programs that misbehave, and must harm nobody but themselves.
+
+#![no_std]
+#![no_main]
+
+mod allocation;
+mod cpu;
+mod executables;
+mod flags;
+mod limits;
+
+test_support::cases! {
+    allocation::{sweep, attempt};
+    cpu::{privileged, exceptions, floating_point, software_interrupts, interrupt};
+    executables::{malformed, truncated, mutated};
+    flags::{odd_flags, null_selectors, registers};
+    limits::{endless_open, endless_exec, descend, unwaited_children};
+}

@@ -1,0 +1,43 @@
+//! When RAM and swap are spent, only the process that asks for more suffers.
+
+use core::hint::black_box;
+
+use pintos_user::raw;
+use test_support::memory::{PAGE, with_stack_pages};
+use test_support::pattern::Pattern;
+use test_support::{Counter, KILLED, counter, is_writable, spawn};
+
+pub fn only_the_greedy_die() {
+    with_stack_pages(24, &mut |pages| {
+        Pattern(1).fill(0, pages);
+        for _ in 0..2 {
+            assert_eq!(spawn!("exhaustion::hog").wait(), KILLED);
+            Pattern(1).check(0, black_box(pages));
+        }
+    });
+    // What the hogs held can be had again.
+    assert_eq!(spawn!("swap::dirty_and_leave 32 0").wait(), 0);
+    assert!(counter(Counter::SwapSlotsUsed) <= 32);
+}
+
+/// Takes stack until it is ended. Getting 6 MB, which the manifests do not provide, is a failure.
+pub fn hog() {
+    fn take(pages_left: usize) {
+        let mut page = [1u8; PAGE];
+        black_box(&mut page);
+        if pages_left > 0 {
+            take(pages_left - 1);
+        }
+        black_box(&page);
+    }
+    take((6 << 20) / PAGE);
+}
+
+/// The `large` program needs more than there is, so it is not started.
+pub fn too_large_to_start() {
+    for _ in 0..3 {
+        assert_eq!(raw::exec(c"large zeros::scribble"), -1);
+        assert!(is_writable(c"large"));
+    }
+    assert_eq!(spawn!("swap::dirty_and_leave 32 0").wait(), 0);
+}
