@@ -159,6 +159,12 @@ impl FileSystem {
         self.volume().open_inodes.count()
     }
 
+    /// Starts to record the cache's traffic, and returns what was recorded since the last call.
+    #[cfg(not(target_os = "none"))]
+    pub fn take_trace(&self) -> alloc::vec::Vec<crate::trace::Event> {
+        self.volume().cache.recorder.take()
+    }
+
     fn volume(&self) -> &Volume {
         &self.root.0.volume
     }

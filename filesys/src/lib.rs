@@ -25,6 +25,8 @@ mod filesys;
 mod free_map;
 mod index;
 mod inode;
+#[cfg(test)]
+mod interleavings;
 mod layout;
 mod path;
 mod platform;
@@ -33,6 +35,8 @@ mod repair;
 mod superblock;
 mod volume;
 
+#[cfg(not(target_os = "none"))]
+pub use cache::trace;
 pub use cache::{CacheStats, Policy};
 pub use directory::Name;
 pub use error::{Damage, Error, MountError};

@@ -1,13 +1,18 @@
 //! Locks and fallible allocation: the only things that differ between the kernel and the host.
+//!
+//! The crate's own unit tests get shuttle's locks, which let a test choose how threads interleave.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 
 use crate::Error;
 
+#[cfg(not(test))]
 pub use core::sync::atomic::{AtomicBool, AtomicU32};
 #[cfg(not(target_os = "none"))]
 pub use host::*;
+#[cfg(test)]
+pub use shuttle::sync::atomic::{AtomicBool, AtomicU32};
 #[cfg(target_os = "none")]
 pub use threads::synch::{Condvar, Lock, LockGuard, ReadGuard, RwLock, WriteGuard};
 
@@ -28,7 +33,11 @@ pub fn try_vec<T>(capacity: usize) -> Result<Vec<T>, Error> {
 /// The standard locks, with the interface of the kernel's.
 #[cfg(not(target_os = "none"))]
 mod host {
-    use std::sync::{self, PoisonError};
+    #[cfg(test)]
+    use shuttle::sync;
+    #[cfg(not(test))]
+    use std::sync;
+    use std::sync::PoisonError;
 
     pub use sync::{
         MutexGuard as LockGuard, RwLockReadGuard as ReadGuard, RwLockWriteGuard as WriteGuard,

@@ -11,27 +11,29 @@
 //! is therefore about to be released, and even a cache of one slot cannot deadlock.
 
 mod clock;
+mod miss;
 mod policy;
 mod read_ahead;
 mod second_chance;
 mod slots;
 mod table;
+#[cfg(not(target_os = "none"))]
+pub mod trace;
 mod write_back;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::ops::{Deref, DerefMut};
 
-use arrayvec::ArrayVec;
 use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector, SectorBytes};
 
 use crate::Error;
-use crate::layout::Extent;
-use crate::platform::{Lock, LockGuard, ReadGuard, RwLock, WriteGuard, try_vec};
+use crate::platform::{Lock, ReadGuard, RwLock, WriteGuard, try_vec};
+use miss::Claim;
 pub use policy::Policy;
 use read_ahead::Requests;
 pub use slots::SLOTS_MAX;
-use slots::{Slot, SlotSet};
+use slots::Slot;
 use table::Table;
 use write_back::{Drive, Stage};
 
@@ -83,6 +85,8 @@ pub struct Cache {
     /// Held to write, flush, or drop dirty slots. Without it, a dirty slot stays dirty.
     drive: Lock<Drive>,
     requests: Requests,
+    #[cfg(not(target_os = "none"))]
+    pub recorder: trace::Recorder,
 }
 
 /// The bytes of one slot.
@@ -107,18 +111,6 @@ impl DerefMut for Buffer {
     }
 }
 
-/// A slot that has just been given to a sector, and does not hold its bytes yet.
-struct Claim<'a> {
-    slot: Slot,
-    buffer: WriteGuard<'a, Buffer>,
-}
-
-/// Why no slot can be claimed without waiting.
-enum Obstacle {
-    Dirty(Slot),
-    AllBusy(Slot),
-}
-
 impl Cache {
     /// A cache of `slots` sectors, brought into the range from 1 to [`SLOTS_MAX`].
     pub fn new(device: Box<dyn BlockDevice>, policy: Policy, slots: usize) -> Result<Self, Error> {
@@ -136,6 +128,8 @@ impl Cache {
             table: Lock::new(Table::new(policy, slots)),
             drive: Lock::new(Drive::Flushed),
             requests: Requests::new(),
+            #[cfg(not(target_os = "none"))]
+            recorder: trace::Recorder::default(),
         })
     }
 
@@ -145,6 +139,7 @@ impl Cache {
 
     /// Shares a sector with other readers.
     pub fn read(&self, tag: Tag) -> Result<ReadGuard<'_, Buffer>, Error> {
+        self.record_use(tag, 1);
         loop {
             let found = self.table.lock().hit(tag);
             let slot = match found {
@@ -165,6 +160,7 @@ impl Cache {
         count: u32,
         visit: &mut impl FnMut(&SectorBytes),
     ) -> Result<(), Error> {
+        self.record_use(first, count);
         let mut done = 0;
         while done < count {
             let tag = first.plus(done);
@@ -199,6 +195,7 @@ impl Cache {
 
     /// Takes a sector in order to change part of it.
     pub fn modify(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
+        self.record_use(tag, 1);
         loop {
             let found = self.table.lock().hit(tag);
             let claim = match found {
@@ -219,6 +216,7 @@ impl Cache {
     /// Takes a sector whose old bytes do not matter, so that nothing is read. The caller must
     /// set all of its bytes. Unless it is data, nothing on the disk may lead to it yet.
     pub fn replace(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
+        self.record_use(tag, 1);
         loop {
             let mut table = self.table.lock();
             let claim = if let Some(slot) = table.hit(tag) {
@@ -282,96 +280,12 @@ impl Cache {
         let buffer = self.buffer(slot).write();
         (buffer.valid == Some(sector)).then_some(Claim { slot, buffer })
     }
+}
 
-    /// Reads, with one command, up to `wanted` sectors from `first` on and `ahead` more after
-    /// them. Stops at a sector that is cached already, or when no slot is to be had at once. The
-    /// result may be empty, but then the way has been cleared for another try.
-    #[inline(never)]
-    fn load(
-        &self,
-        first: Tag,
-        wanted: u32,
-        ahead: u32,
-    ) -> Result<ArrayVec<Claim<'_>, RUN_MAX>, Error> {
-        let mut claims = ArrayVec::new();
-        let mut table = self.table.lock();
-        for tag in (0..self.run_limit().min(wanted + ahead)).map(|index| first.plus(index)) {
-            if table.find(tag.sector).is_some() {
-                break;
-            }
-            match self.claim(&mut table, tag) {
-                Ok(claim) => claims.push(claim),
-                Err(_) if !claims.is_empty() => break,
-                Err(obstacle) => return self.overcome(obstacle, table).map(|()| claims),
-            }
-        }
-        let run = Extent {
-            first: first.sector,
-            count: claims.len() as u32,
-        };
-        if run.count == 0 {
-            return Ok(claims);
-        }
-        let stats = &mut table.stats;
-        stats.misses = stats.misses.wrapping_add(run.count.min(wanted));
-        stats.read_aheads = stats
-            .read_aheads
-            .wrapping_add(run.count.saturating_sub(wanted));
-        drop(table);
+/// Only the host records traces.
+#[cfg(target_os = "none")]
+impl Cache {
+    fn record_use(&self, _first: Tag, _count: u32) {}
 
-        let mut targets: ArrayVec<_, RUN_MAX> = claims
-            .iter_mut()
-            .map(|claim| &mut claim.buffer.bytes)
-            .collect();
-        let result = self.device.read(run.first, &mut targets);
-        drop(targets);
-        for (claim, sector) in claims.iter_mut().zip(run.sectors()) {
-            match result {
-                Ok(()) => claim.buffer.valid = Some(sector),
-                Err(_) => self.table.lock().vacate(claim.slot),
-            }
-        }
-        result?;
-        Ok(claims)
-    }
-
-    /// One read takes at most half of the slots, so that it leaves room for other threads.
-    pub fn run_limit(&self) -> u32 {
-        self.buffers.len().div_ceil(2).min(RUN_MAX) as u32
-    }
-
-    /// Evicts a clean, idle slot and gives it to a sector that is not in the cache. Never sleeps.
-    #[inline]
-    fn claim(&self, table: &mut Table, tag: Tag) -> Result<Claim<'_>, Obstacle> {
-        let mut busy = SlotSet::EMPTY;
-        while let Some(slot) = table.victim(busy) {
-            match (self.buffer(slot).try_write(), table.stage(slot)) {
-                (None, _) => busy.insert(slot),
-                (Some(_), Some(_)) => return Err(Obstacle::Dirty(slot)),
-                (Some(mut buffer), None) => {
-                    buffer.valid = None;
-                    table.assign(slot, tag);
-                    return Ok(Claim { slot, buffer });
-                }
-            }
-        }
-        let oldest = table.victim(SlotSet::EMPTY).expect("a cache has slots");
-        Err(Obstacle::AllBusy(oldest))
-    }
-
-    /// Unlocks the table, and sleeps until the obstacle is gone.
-    #[inline(never)]
-    fn overcome(&self, obstacle: Obstacle, table: LockGuard<'_, Table>) -> Result<(), Error> {
-        drop(table);
-        match obstacle {
-            Obstacle::AllBusy(slot) => {
-                drop(self.buffer(slot).write());
-                Ok(())
-            }
-            // A sector that cannot be written stays dirty, and must not block every later miss.
-            Obstacle::Dirty(slot) => self
-                .clean(slot)
-                .inspect_err(|_| self.table.lock().spare(slot)),
-        }
-    }
+    fn record_removal(&self, _owner: Sector) {}
 }

@@ -78,6 +78,7 @@ impl Cache {
     /// Drops all sectors of a removed file unwritten. They go at one stroke, and never in the
     /// middle of a write-back, which could store a pointer to one that was dropped.
     pub fn discard(&self, owner: Sector) {
+        self.record_removal(owner);
         let _drive = self.drive.lock();
         self.table.lock().vacate_owned_by(owner);
     }

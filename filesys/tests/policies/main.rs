@@ -1,0 +1,123 @@
+//! Replays the same sector traces under each policy, a plain clock and Belady's optimal policy.
+//!
+//! `cargo test -p filesys --test policies -- --nocapture` prints the table.
+
+#[path = "../support/mod.rs"]
+mod support;
+mod workloads;
+
+use std::collections::HashMap;
+
+use filesys::Policy;
+use filesys::trace::{Event, Tag, misses};
+use pintos_lib::random::Random;
+use support::RamDisk;
+use workloads::{WORKLOADS, Workload};
+
+const SLOTS: usize = 64;
+
+fn record(workload: Workload) -> Vec<Event> {
+    let fs = RamDisk::formatted(8192).mount_default();
+    fs.take_trace();
+    workload(&fs.root(), &mut Random::new(1));
+    fs.take_trace()
+}
+
+/// Evicts the sector whose next use is furthest away. No policy can miss less.
+fn optimal_misses(trace: &[Event]) -> usize {
+    let mut next_use = vec![usize::MAX; trace.len()];
+    let mut later = HashMap::new();
+    for (time, event) in trace.iter().enumerate().rev() {
+        if let Event::Use(tag) = event {
+            next_use[time] = later.insert(tag.sector, time).unwrap_or(usize::MAX);
+        }
+    }
+    let (mut cached, mut misses) = (Vec::<(Tag, usize)>::new(), 0);
+    for (&event, next_use) in trace.iter().zip(next_use) {
+        match event {
+            Event::Removal(owner) => cached.retain(|(tag, _)| tag.owner != owner),
+            Event::Use(tag) => {
+                let found = cached
+                    .iter()
+                    .position(|(held, _)| held.sector == tag.sector);
+                misses += usize::from(found.is_none());
+                let furthest = || {
+                    (0..cached.len())
+                        .max_by_key(|&slot| cached[slot].1)
+                        .filter(|_| cached.len() == SLOTS)
+                };
+                match found.or_else(furthest) {
+                    Some(slot) => cached[slot] = (tag, next_use),
+                    None => cached.push((tag, next_use)),
+                }
+            }
+        }
+    }
+    misses
+}
+
+/// The textbook clock: one bit for each slot, and no favour for metadata.
+fn plain_clock_misses(trace: &[Event]) -> usize {
+    let (mut cached, mut used) = ([None::<Tag>; SLOTS], [false; SLOTS]);
+    let (mut hand, mut misses) = (0, 0);
+    for &event in trace {
+        match event {
+            Event::Removal(owner) => {
+                cached = cached.map(|held| held.filter(|tag| tag.owner != owner))
+            }
+            Event::Use(tag) => {
+                let found = cached
+                    .iter()
+                    .position(|held| held.is_some_and(|held| held.sector == tag.sector));
+                misses += usize::from(found.is_none());
+                let slot = found
+                    .or_else(|| cached.iter().position(Option::is_none))
+                    .unwrap_or_else(|| {
+                        loop {
+                            let slot = hand;
+                            hand = (hand + 1) % SLOTS;
+                            if !std::mem::take(&mut used[slot]) {
+                                return slot;
+                            }
+                        }
+                    });
+                (cached[slot], used[slot]) = (Some(tag), true);
+            }
+        }
+    }
+    misses
+}
+
+#[test]
+fn the_default_is_near_optimal_and_never_worse_than_a_plain_clock() {
+    let print = |name: &str, [optimal, plain, clock, second]: [usize; 4]| {
+        println!("| {name} | {optimal} | {plain} | {clock} | {second} |");
+    };
+    println!("| Workload | Optimal | Plain clock | `clock` | `second-chance` |");
+    let rows = WORKLOADS.map(|(name, workload)| {
+        let trace = record(workload);
+        let [clock, second] = support::POLICIES.map(|policy| misses(&trace, policy));
+        let row = [
+            optimal_misses(&trace),
+            plain_clock_misses(&trace),
+            clock,
+            second,
+        ];
+        print(name, row);
+        (name, row, misses(&trace, Policy::default()))
+    });
+    let totals = [0, 1, 2, 3].map(|column| rows.iter().map(|(_, row, _)| row[column]).sum());
+    print("all", totals);
+
+    for (name, [optimal, plain, ..], default) in rows {
+        assert!((optimal..=plain).contains(&default), "{name}");
+    }
+    let [optimal, _, clock, second] = totals;
+    let default: usize = rows.iter().map(|(_, _, default)| default).sum();
+    assert_eq!(
+        default,
+        clock.min(second),
+        "the default is the better policy"
+    );
+    assert!(default * 4 <= optimal * 5, "{default} against {optimal}");
+}
