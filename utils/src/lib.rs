@@ -4,6 +4,7 @@
 
 pub mod bundle;
 pub mod disk;
+pub mod fsck;
 pub mod getopt;
 pub mod report;
 pub mod signals;

@@ -1,0 +1,56 @@
+//! `pintos-fs check`: the checker's verdict, in words.
+
+use std::path::Path;
+
+use anyhow::{Result, anyhow, bail};
+use pintos_utils::disk::{self, Access};
+use pintos_utils::fsck::{self, Kind, Refusal, State};
+use pintos_utils::report;
+
+use crate::mount::{Overlay, SALVAGE, about, mount};
+
+const FAULTS_SHOWN: usize = 100;
+
+pub fn check(path: &Path) -> Result<()> {
+    let region = disk::open_filesys(path, Access::Read)?;
+    let name = path.display();
+    let report = fsck::check(&region).map_err(|refusal| match refusal {
+        Refusal::Io(error) => anyhow!("cannot read {name}: {error}; check the host's disk"),
+        // The kernel's own words say what kind of disk it is.
+        Refusal::Foreign => match mount(Overlay::new(&region)) {
+            Err(error) => about(path)(error),
+            Ok(_) => anyhow!("the checker does not know the format of {name}"),
+        },
+    })?;
+
+    for fault in report.faults.iter().take(FAULTS_SHOWN) {
+        report::print(&format!("{}\n", report.describe(fault)))?;
+    }
+    if !report.faults.is_empty() {
+        let faults = counted(report.faults.len(), "fault", "faults");
+        match report.nodes.is_empty() {
+            true => bail!("{name} is damaged ({faults}); restore it from a copy, or format it"),
+            false => bail!("{name} is damaged ({faults}); {SALVAGE}"),
+        }
+    }
+
+    let count = |kind| report.nodes.iter().filter(|node| node.kind == kind).count();
+    let repair = match report.state {
+        State::Clean => "",
+        State::Unclean => {
+            "It was not shut down cleanly; the next mount will repair its free map.\n"
+        }
+        State::MapUnusable => "Its free map has a wrong hash; the next mount will repair it.\n",
+    };
+    report::print(&format!(
+        "{name} is sound: {}, {}, {} of {} sectors used.\n{repair}",
+        counted(count(Kind::File), "file", "files"),
+        counted(count(Kind::Directory), "directory", "directories"),
+        report.used_sectors,
+        report.sectors,
+    ))
+}
+
+fn counted(count: usize, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}

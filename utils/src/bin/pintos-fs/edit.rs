@@ -1,0 +1,88 @@
+//! `pintos-fs format`, `rm` and `mkdir`.
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use filesys::{Dir, Error, Node};
+use pintos_utils::disk::{self, Access};
+use pintos_utils::fsck::printable;
+
+use crate::mount::{self, about, refused};
+use crate::walk::{Event, Walk, last_name};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    One,
+    Tree,
+}
+
+#[derive(Clone, Copy)]
+pub enum Parents {
+    Require,
+    Make,
+}
+
+pub fn format(disk: &Path) -> Result<()> {
+    ensure!(
+        disk.try_exists().unwrap_or(true),
+        "{0} does not exist; make it with `pintos-mkdisk --filesys-size=MB {0}`",
+        disk.display()
+    );
+    filesys::format(&disk::open_filesys(disk, Access::Write)?).map_err(about(disk))
+}
+
+pub fn rm(disk: &Path, paths: &[&[u8]], reach: Reach) -> Result<()> {
+    mount::change(disk, |root, _| {
+        for &path in paths {
+            let node = root.open(path).map_err(refused("remove", path))?;
+            ensure!(
+                last_name(path).is_some(),
+                "cannot remove '{}'; name something other than the root, . or ..",
+                printable(path)
+            );
+            if let Node::Dir(dir) = { node }
+                && reach == Reach::Tree
+            {
+                empty(Walk::new(dir, path))?;
+            }
+            root.remove(path).map_err(refused("remove", path))?;
+        }
+        Ok(())
+    })
+}
+
+fn empty(mut walk: Walk) -> Result<()> {
+    while let Some(event) = walk.advance() {
+        match event {
+            Event::Enter(_) => Ok(()),
+            Event::File(_) | Event::Leave => walk.parent().remove(walk.name()),
+            Event::Failed(error) => Err(error),
+        }
+        .map_err(refused("remove", &walk.path))?;
+    }
+    Ok(())
+}
+
+pub fn mkdir(disk: &Path, paths: &[&[u8]], parents: Parents) -> Result<()> {
+    mount::change(disk, |root, _| {
+        paths.iter().try_for_each(|path| {
+            match parents {
+                Parents::Require => root.mkdir(path),
+                Parents::Make if path.is_empty() => Err(Error::BadName),
+                Parents::Make => path
+                    .split(|&byte| byte == b'/')
+                    .filter(|name| !name.is_empty())
+                    .try_fold(root.clone(), |dir, name| open_or_make(&dir, name))
+                    .map(drop),
+            }
+            .map_err(refused("make", path))
+        })
+    })
+}
+
+pub fn open_or_make(parent: &Dir, path: &[u8]) -> Result<Dir, Error> {
+    match parent.mkdir(path) {
+        Ok(()) | Err(Error::Exists) => parent.open_dir(path),
+        Err(error) => Err(error),
+    }
+}

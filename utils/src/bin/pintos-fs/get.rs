@@ -1,0 +1,140 @@
+//! `pintos-fs get`: copies files and directories off the disk, by the rules of `cp -r`.
+//!
+//! The disk chooses the names, so nothing that is found under them on the host is trusted: no
+//! symbolic link is followed, and no disk in use is replaced.
+
+use std::ffi::OsStr;
+use std::fs::{self, Permissions};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use anyhow::{Result, bail, ensure};
+use filesys::{Dir, File, Node};
+use pintos_utils::disk::{Access, Image};
+use pintos_utils::report::cannot;
+
+use crate::host::Place;
+use crate::mount::{self, refused};
+use crate::walk::{Event, Failures, Walk, last_name};
+
+pub fn get(disk: &Path, sources: &[&[u8]], target: &Path) -> Result<()> {
+    let root = mount::to_salvage(disk)?.root();
+    ensure!(
+        sources.len() == 1 || target.is_dir() || target == "-",
+        "{} is not a folder; name one to copy several files into",
+        target.display()
+    );
+    let mut failures = Failures::default();
+    for source in sources {
+        let outcome = get_one(&root, source, target, &mut failures);
+        failures.note(outcome);
+    }
+    failures.finish()
+}
+
+fn get_one(root: &Dir, source: &[u8], target: &Path, failures: &mut Failures) -> Result<()> {
+    if target == "-" {
+        let file = root.open_file(source).map_err(refused("print", source))?;
+        let bytes = contents(&file, source)?;
+        return match io::stdout()
+            .write_all(&bytes)
+            .and_then(|()| io::stdout().flush())
+        {
+            Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+            result => result.map_err(cannot("write", Path::new("standard output"))),
+        };
+    }
+    let node = root.open(source).map_err(refused("get", source))?;
+    let mut place = Place::start();
+    let name = last_name(source).filter(|_| target.is_dir());
+    let path = name.map_or(target.to_owned(), |name| {
+        target.join(OsStr::from_bytes(name))
+    });
+    match node {
+        // The user named this link or device, such as /dev/stdout.
+        Node::File(file) if name.is_none() && path.exists() && !path.is_file() => {
+            fs::write(&path, contents(&file, source)?).map_err(place.cannot("write", &path))
+        }
+        Node::File(file) if name.is_none() => store(
+            &place,
+            &path.canonicalize().unwrap_or(path),
+            &contents(&file, source)?,
+        ),
+        Node::File(file) => store(&place, &path, &contents(&file, source)?),
+        Node::Dir(dir) => {
+            match name.is_none() && path.is_dir() {
+                true => place.enter(&path)?,
+                false => make_and_enter(&mut place, &path)?,
+            }
+            get_tree(Walk::new(dir, source), place, failures)
+        }
+    }
+}
+
+fn get_tree(mut walk: Walk, mut place: Place, failures: &mut Failures) -> Result<()> {
+    while let Some(event) = walk.advance() {
+        let name = Path::new(OsStr::from_bytes(walk.name())).to_owned();
+        match event {
+            Event::File(file) => failures
+                .note(contents(&file, &walk.path).and_then(|bytes| store(&place, &name, &bytes))),
+            Event::Enter(_) => {
+                failures.note(make_and_enter(&mut place, &name).inspect_err(|_| walk.skip()))
+            }
+            Event::Leave => place.leave()?,
+            Event::Failed(error) => failures.note(Err(refused("get", &walk.path)(error))),
+        }
+    }
+    Ok(())
+}
+
+fn contents(file: &File, path: &[u8]) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    file.read_with(0, usize::MAX, &mut |piece| bytes.extend_from_slice(piece))
+        .map_err(refused("get", path))?;
+    Ok(bytes)
+}
+
+fn make_and_enter(place: &mut Place, name: &Path) -> Result<()> {
+    if !fs::symlink_metadata(name).is_ok_and(|found| found.is_dir()) {
+        fs::create_dir(name).map_err(place.cannot("make", name))?;
+    }
+    place.enter(name)
+}
+
+/// Replaces the host's file whole or not at all.
+fn store(place: &Place, name: &Path, bytes: &[u8]) -> Result<()> {
+    let unwritable = place.cannot("write", name);
+    let (mut old_permissions, mut _lock) = (None, None);
+    if let Ok(old) = fs::symlink_metadata(name) {
+        let shown = place.shown(name);
+        if !old.is_file() {
+            bail!(
+                "{} is in the way and is not a plain file; move it",
+                shown.display()
+            );
+        }
+        let file = fs::File::options()
+            .write(true)
+            .open(name)
+            .map_err(&unwritable)?;
+        _lock = Some(Image::from_file(file, &shown, Access::Write)?);
+        old_permissions = Some(old.permissions());
+    }
+    let folder = name
+        .parent()
+        .filter(|folder| *folder != "")
+        .unwrap_or(Path::new("."));
+    // `tempfile` would make the path absolute, and so too long in a deep tree.
+    let draft = folder.join(format!(".pintos-fs-draft-{}", std::process::id()));
+    let mut file = fs::File::create_new(&draft).map_err(&unwritable)?;
+    file.write_all(bytes)
+        .and_then(|()| match old_permissions {
+            Some(old) => file.set_permissions(Permissions::from_mode(old.mode() & 0o777)),
+            None => Ok(()),
+        })
+        .and_then(|()| fs::rename(&draft, name))
+        .inspect_err(|_| drop(fs::remove_file(&draft)))
+        .map_err(&unwritable)
+}

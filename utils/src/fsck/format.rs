@@ -1,0 +1,92 @@
+//! The numbers of disk format 1, as `docs/filesystem.md` gives them.
+
+use std::ops::Range;
+
+use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, Sector, SectorBytes};
+
+pub const BITS_PER_SECTOR: u32 = 4096;
+pub const LENGTH_MAX: u32 = 8_517_120;
+pub const UNWRITTEN: u32 = 1 << 31;
+
+pub const KIND_WORD: usize = 1;
+pub const LENGTH_WORD: usize = 2;
+pub const DIRECT_WORDS: Range<usize> = 3..126;
+pub const INDIRECT_WORD: usize = 126;
+pub const DOUBLY_INDIRECT_WORD: usize = 127;
+pub const INDEX_WORDS: Range<usize> = 0..128;
+
+pub const ENTRY_BYTES: usize = 18;
+pub const LEVELS: u32 = 14;
+
+pub fn read(device: &dyn BlockDevice, sector: u32) -> Result<SectorBytes, IoError> {
+    let mut bytes = [0; SECTOR_SIZE];
+    device.read(Sector(sector), &mut [&mut bytes])?;
+    Ok(bytes)
+}
+
+pub fn word(bytes: &[u8], index: usize) -> u32 {
+    u32::from_le_bytes(bytes.as_chunks().0[index])
+}
+
+pub fn put_word(bytes: &mut [u8], index: usize, value: u32) {
+    bytes[4 * index..][..4].copy_from_slice(&value.to_le_bytes());
+}
+
+pub fn fnv1a(bytes: &[u8]) -> u32 {
+    let mut hash = 2_166_136_261_u32;
+    for &byte in bytes {
+        hash = (hash ^ u32::from(byte)).wrapping_mul(16_777_619);
+    }
+    hash
+}
+
+/// Whether a search for `name` looks in this block of a directory.
+pub fn may_stand_in(name: &[u8], block: u32) -> bool {
+    let level = (block + 1).ilog2();
+    let hash = fnv1a(name);
+    level < LEVELS && block + 1 == (1 << level) + (hash ^ (hash >> 16)) % (1 << level)
+}
+
+#[derive(Clone, Copy)]
+pub struct Superblock {
+    pub sectors: u32,
+    pub clean: u32,
+    pub stored_map_sectors: u32,
+    pub map_hash: u32,
+    pub version: u32,
+    pub rest_is_zero: bool,
+}
+
+impl Superblock {
+    /// `None` for another format or a later version.
+    pub fn parse(bytes: &SectorBytes) -> Option<Self> {
+        (bytes.starts_with(b"PintosFS") && word(bytes, 2) <= 1).then(|| Self {
+            version: word(bytes, 2),
+            sectors: word(bytes, 3),
+            clean: word(bytes, 4),
+            stored_map_sectors: word(bytes, 5),
+            map_hash: word(bytes, 6),
+            rest_is_zero: bytes[28..] == [0; SECTOR_SIZE - 28],
+        })
+    }
+
+    pub fn is_valid(&self) -> bool {
+        let map_fits = self.stored_map_sectors < self.root();
+        self.version == 1
+            && (8..=1 << 24).contains(&self.sectors)
+            && (self.clean == 0 || self.clean == 1 && map_fits)
+            && self.rest_is_zero
+    }
+
+    /// The root's inode, which starts the data area.
+    pub fn root(&self) -> u32 {
+        self.sectors.div_ceil(BITS_PER_SECTOR) + 1
+    }
+}
+
+/// Makes a superblock say that the disk is clean, and that `map` is its stored free map.
+pub fn mark_clean(superblock: &mut SectorBytes, map: &[u8]) {
+    put_word(superblock, 4, 1);
+    put_word(superblock, 5, (map.len() / SECTOR_SIZE) as u32);
+    put_word(superblock, 6, fnv1a(map));
+}

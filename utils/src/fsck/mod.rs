@@ -1,0 +1,87 @@
+//! The judge of a disk, for `pintos-fs check` and for the crash tests.
+//!
+//! It follows the format in `docs/filesystem.md` and uses nothing of the `filesys` crate, so that
+//! a mistake there is not repeated here. It only reads, and it reads no file data.
+
+pub mod format;
+mod report;
+mod tree;
+
+use pintos_lib::block::{BlockDevice, IoError};
+
+use format::{BITS_PER_SECTOR, Superblock, fnv1a, read};
+pub use report::{Fault, Kind, Node, Problem, Report, State, printable};
+use tree::Walk;
+
+/// Why a device got no report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    /// It is unformatted, or has another format or version.
+    Foreign,
+    Io(IoError),
+}
+
+impl From<IoError> for Refusal {
+    fn from(error: IoError) -> Self {
+        Self::Io(error)
+    }
+}
+
+pub fn check(device: &dyn BlockDevice) -> Result<Report, Refusal> {
+    if device.sector_count() == 0 {
+        return Err(Refusal::Foreign);
+    }
+    let superblock = Superblock::parse(&read(device, 0)?).ok_or(Refusal::Foreign)?;
+    let mut report = Report::new(superblock.sectors);
+    if !superblock.is_valid() {
+        report.add_fault(0, None, Problem::Superblock);
+        return Ok(report);
+    }
+    if superblock.sectors > device.sector_count() {
+        report.add_fault(0, None, Problem::CutShort(device.sector_count()));
+        return Ok(report);
+    }
+
+    let mut walk = Walk::new(device, &superblock, report);
+    walk.run()?;
+    if superblock.clean == 1 {
+        let mut map = Vec::new();
+        for sector in 1..=superblock.stored_map_sectors {
+            map.extend(read(device, sector)?);
+        }
+        if fnv1a(&map) == superblock.map_hash {
+            walk.report.state = State::Clean;
+            compare_map(&mut walk, &map, superblock.root() + 2);
+        } else {
+            walk.report.state = State::MapUnusable;
+        }
+    }
+    Ok(walk.report)
+}
+
+/// Holds the stored free map against the tree, and reports each run of wrong bits once.
+fn compare_map(walk: &mut Walk<'_>, map: &[u8], first: u32) {
+    // The sectors of a damaged file would all show up as lost.
+    let tree_is_whole = walk.report.faults.is_empty();
+    let mut previous = None;
+    for sector in first..walk.report.sectors {
+        let byte = map.get(sector as usize / 8).unwrap_or(&0);
+        let (owner, marked) = (walk.owner(sector), byte >> (sector % 8) & 1 == 1);
+        let map_sector = 1 + sector / BITS_PER_SECTOR;
+        let wrong = (owner.is_some() != marked).then_some(owner);
+        if wrong != previous {
+            match wrong {
+                Some(Some(_)) => {
+                    walk.report
+                        .add_fault(sector, owner, Problem::MarkedFree(map_sector))
+                }
+                Some(None) if tree_is_whole => {
+                    walk.report
+                        .add_fault(sector, None, Problem::Lost(map_sector))
+                }
+                _ => {}
+            }
+        }
+        previous = wrong;
+    }
+}

@@ -1,0 +1,163 @@
+//! What the checker found, and its words for it.
+
+use std::fmt::Write;
+
+use super::format::LENGTH_MAX;
+
+#[derive(Debug)]
+pub struct Report {
+    pub sectors: u32,
+    /// The superblock, the free map and all that the tree leads to.
+    pub used_sectors: u32,
+    pub state: State,
+    /// The root comes first, and a directory before what it holds.
+    pub nodes: Vec<Node>,
+    /// Empty on a sound disk.
+    pub faults: Vec<Fault>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    Clean,
+    Unclean,
+    /// The disk is marked clean, but its free map does not have the hash that it should.
+    MapUnusable,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    File,
+    Directory,
+}
+
+/// A file or directory.
+#[derive(Debug)]
+pub struct Node {
+    /// An index into `Report::nodes`. The root is its own parent.
+    pub parent: usize,
+    pub name: Vec<u8>,
+    pub inode: u32,
+    pub kind: Kind,
+    pub length: u32,
+    /// The sector of each block, or `None` if the block is unwritten.
+    pub blocks: Vec<Option<u32>>,
+    pub index_sectors: Vec<u32>,
+}
+
+#[derive(Debug)]
+pub struct Fault {
+    pub sector: u32,
+    pub node: Option<usize>,
+    pub problem: Problem,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Problem {
+    Superblock,
+    /// The device has only this many sectors.
+    CutShort(u32),
+    NotAnInode,
+    Kind(u32),
+    Length(u32),
+    Root,
+    Pointer(u32),
+    /// The sector belongs to this node too.
+    Shared(usize),
+    /// `.` or `..` should lead to this sector.
+    Dots(&'static str, u32),
+    Garbage,
+    BadName(Vec<u8>),
+    Misplaced(Vec<u8>),
+    Duplicate(Vec<u8>),
+    /// With the sector of the free map that says so.
+    MarkedFree(u32),
+    Lost(u32),
+}
+
+impl Report {
+    pub(super) fn new(sectors: u32) -> Self {
+        Self {
+            sectors,
+            used_sectors: 0,
+            state: State::Unclean,
+            nodes: Vec::new(),
+            faults: Vec::new(),
+        }
+    }
+
+    pub(super) fn add_fault(&mut self, sector: u32, node: Option<usize>, problem: Problem) {
+        self.faults.push(Fault {
+            sector,
+            node,
+            problem,
+        });
+    }
+
+    pub fn path(&self, mut node: usize) -> Vec<u8> {
+        let mut names = Vec::new();
+        while node != 0 {
+            names.push(&self.nodes[node].name[..]);
+            node = self.nodes[node].parent;
+        }
+        names.reverse();
+        [&b"/"[..], &names.join(&b'/')].concat()
+    }
+
+    /// One line: `sector N (PATH): PROBLEM`.
+    pub fn describe(&self, fault: &Fault) -> String {
+        let path = |node| printable(&self.path(node));
+        let problem = match &fault.problem {
+            Problem::Superblock => "the superblock has impossible values".into(),
+            Problem::CutShort(found) => {
+                format!(
+                    "the file system has {} sectors but the disk only {found}",
+                    self.sectors
+                )
+            }
+            Problem::NotAnInode => "an entry leads here, but this is no inode".into(),
+            Problem::Kind(kind) => format!("the inode has the unknown kind {kind}"),
+            Problem::Length(length @ ..=LENGTH_MAX) => {
+                format!("a directory cannot have {length} bytes")
+            }
+            Problem::Length(length) => format!("the length {length} is over the limit"),
+            Problem::Root => "the root is not a directory that starts in the next sector".into(),
+            Problem::Pointer(to) => format!("points to sector {to}, outside the data area"),
+            Problem::Shared(other) => format!("also belongs to {}", path(*other)),
+            Problem::Dots(name, to) => format!("lacks the entry '{name}' for sector {to}"),
+            Problem::Garbage => "a directory block has garbage outside its entries".into(),
+            Problem::BadName(name) => format!("'{}' is not a valid name", printable(name)),
+            Problem::Misplaced(name) => {
+                format!("'{}' is in a block where no search looks", printable(name))
+            }
+            Problem::Duplicate(name) => format!("'{}' is there twice", printable(name)),
+            Problem::MarkedFree(map) => format!("is in use, but marked free in sector {map}"),
+            Problem::Lost(map) => format!("belongs to nothing, but is marked used in sector {map}"),
+        };
+        match fault.node {
+            Some(node) => format!("sector {} ({}): {problem}", fault.sector, path(node)),
+            None => format!("sector {}: {problem}", fault.sector),
+        }
+    }
+}
+
+/// A name from a disk, with `\xNN` for each byte that could break a line or steer a terminal.
+pub fn printable(name: &[u8]) -> String {
+    let mut text = String::new();
+    let escape = |text: &mut String, bytes: &[u8]| {
+        for byte in bytes {
+            let _ = write!(text, "\\x{byte:02x}");
+        }
+    };
+    for chunk in name.utf8_chunks() {
+        for letter in chunk.valid().chars() {
+            let reorders_text = matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+            if letter.is_control() || letter == '\\' || reorders_text {
+                escape(&mut text, letter.encode_utf8(&mut [0; 4]).as_bytes());
+            } else {
+                text.push(letter);
+            }
+        }
+        escape(&mut text, chunk.invalid());
+    }
+    text
+}
