@@ -18,8 +18,8 @@ Usage: pintos-set-cmdline DISK -- [KERNEL-ARGUMENT]...
 Replaces the command line that the kernel gets when a machine boots from DISK.
 ";
 
-/// Every Pintos loader holds this text, in its greeting.
-const LOADER_MARK: &[u8] = b"Pintos";
+/// A Pintos loader greets with one of these.
+const GREETINGS: [&str; 2] = ["Pintos", "PiLo"];
 
 fn main() -> ExitCode {
     let words: Vec<_> = std::env::args_os().skip(1).collect();
@@ -42,10 +42,8 @@ fn set(path: &Path, arguments: &[OsString]) -> Result<()> {
 
     let mut sector = [0; SECTOR_SIZE];
     image.whole().read_bytes(0, &mut sector)?;
-    ensure!(
-        sector[boot_sector::LOADER]
-            .windows(LOADER_MARK.len())
-            .any(|text| text == LOADER_MARK),
+    let loader = String::from_utf8_lossy(&sector[boot_sector::LOADER]);
+ensure!(GREETINGS.iter().any(|greeting| loader.contains(greeting)),
         "{name} has no Pintos loader; make a bootable disk with pintos-mkdisk --kernel=FILE"
     );
 

@@ -24,7 +24,7 @@ use crate::time_limit::TimeLimit;
 use crate::watch::{Sighting, Watcher};
 
 /// How long `-k` lets a failing kernel go on explaining itself.
-const FAILURE_GRACE: Duration = Duration::from_secs(5);
+const FAILURE_GRACE: Duration = Duration::from_secs(2);
 /// How long QEMU gets to stop, and how long a reader of the output gets after a signal.
 const STOP_GRACE: Duration = Duration::from_secs(2);
 /// The keys that switch QEMU's shared console from the serial port to the monitor.
