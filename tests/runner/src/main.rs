@@ -4,6 +4,7 @@
 //! a C Pintos tree. Each source turns its tests into [`job::Job`]s, which [`check`] runs in
 //! parallel. The runner starts at the root of the checkout, after `make` has built everything.
 
+mod bench;
 mod check;
 mod debug;
 mod job;
@@ -37,6 +38,7 @@ fn run() -> Result<ExitCode> {
         Some("check") => check::run(&variables, Effort::Quick),
         Some("torture") => check::run(&variables, Effort::Torture),
         Some("debug") => debug::run(&variables),
+        Some("bench") => bench::run(&variables),
         _ => bail!("use this through the Makefile: see 'make help'"),
     }
 }

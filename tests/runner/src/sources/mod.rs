@@ -4,7 +4,7 @@ mod doc;
 mod host;
 mod manifest;
 mod qemu;
-pub mod recipe;
+mod recipe;
 pub mod suite;
 
 use std::collections::HashSet;

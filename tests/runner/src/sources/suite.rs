@@ -73,6 +73,11 @@ fn dry_run(build: &Path) -> Result<Vec<Recipe>> {
 }
 
 impl SuiteTest {
+    /// Such as `tests/vm/page-linear`.
+    pub fn path(&self) -> &str {
+        &self.recipe.checkers[0].test
+    }
+
     /// A file of the tree, by its path from the project's build folder.
     pub fn original(&self, file: &str) -> PathBuf {
         self.tree.join(self.project).join("build").join(file)
@@ -184,7 +189,7 @@ impl Job for SuiteTest {
         workspace::link_kernel(&build)?;
         for step in &self.recipe.steps {
             if step.tool == "pintos" {
-                let program = self.original(&self.recipe.checkers[0].test);
+                let program = self.original(self.path());
                 return Ok(Debuggee::Guest {
                     launcher: command(&step.without_time_limit(), settings, &build, options),
                     program: program.is_file().then_some(program),

@@ -1,0 +1,6 @@
+//! The trivial program.
+
+#![no_std]
+#![no_main]
+
+pintos_user::entry!(|_| ());
