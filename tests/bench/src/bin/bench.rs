@@ -13,6 +13,8 @@ use pintos_user::{Args, File, Result, cformat, console, entry, fs, println, proc
 
 const BLOCK_BYTES: usize = 4096;
 const SECTOR_BYTES: usize = 512;
+type Block = [u8; BLOCK_BYTES];
+
 const FILE: &CStr = c"data";
 
 entry!(main);
@@ -25,18 +27,20 @@ fn main(mut args: Args) -> Result<()> {
         return measure(1, || run(argument));
     }
     let count = args.parse_next().expect("the argument must be a count");
+    // One buffer serves every work, since not all C kernels can grow the stack much further.
+    let block = &mut [FILLER; BLOCK_BYTES];
     match work.to_bytes() {
-        b"write" => write(count),
-        b"read" => read(count),
-        b"cached-read" => cached_read(count),
-        b"random-read" => random_read(count),
+        b"write" => write(count, block),
+        b"read" => read(count, block),
+        b"cached-read" => cached_read(count, block),
+        b"random-read" => random_read(count, block),
         b"create-remove" => repeat(count, |_| {
             fs::create(FILE, 0).and_then(|()| fs::remove(FILE))
         }),
         b"create" => repeat(count, create_numbered),
         b"open" => open(count),
-        b"call" => call(count),
-        b"console" => print_blocks(count),
+        b"call" => call(count, block),
+        b"console" => print_blocks(count, block),
         b"exec" => repeat(count, |_| run(c"bench-nothing")),
         b"processes" => measure(count, || nest(count)),
         b"nest" => nest(count),
@@ -70,66 +74,64 @@ fn stamp(block_number: u32) -> u8 {
 
 const FILLER: u8 = 0xff;
 
-fn append_blocks(file: &mut File, count: u32) -> Result<()> {
-    let mut block = [FILLER; BLOCK_BYTES];
+fn append_blocks(file: &mut File, count: u32, block: &mut Block) -> Result<()> {
     (0..count).try_for_each(|number| {
         (block[0], block[BLOCK_BYTES - 1]) = (stamp(number), stamp(number));
-        file.write_all(&block)
+        file.write_all(block)
     })
 }
 
-fn file_of_blocks(count: u32) -> Result<File> {
-    append_blocks(&mut File::create(FILE)?, count)?;
+fn file_of_blocks(count: u32, block: &mut Block) -> Result<File> {
+    append_blocks(&mut File::create(FILE)?, count, block)?;
     File::open(FILE)
 }
 
 /// The file is closed within the time, in case a kernel leaves work until then.
-fn write(count: u32) -> Result<()> {
+fn write(count: u32, block: &mut Block) -> Result<()> {
     let mut file = File::create(FILE)?;
-    measure(count, move || append_blocks(&mut file, count))
+    measure(count, move || append_blocks(&mut file, count, block))
 }
 
-fn read(count: u32) -> Result<()> {
-    let mut file = file_of_blocks(count)?;
-    let mut block = [0; BLOCK_BYTES];
+fn read(count: u32, block: &mut Block) -> Result<()> {
+    let mut file = file_of_blocks(count, block)?;
     repeat(count, |number| {
-        file.read_exact(&mut block)?;
+        file.read_exact(block)?;
         assert_eq!([block[0], block[BLOCK_BYTES - 1]], [stamp(number); 2]);
         Ok(())
     })
 }
 
 /// Goes round an 8 KiB file, so there is one `seek` to 16 reads.
-fn cached_read(count: u32) -> Result<()> {
+fn cached_read(count: u32, block: &mut Block) -> Result<()> {
     const BLOCKS: u32 = 2;
     const SECTORS: u32 = BLOCKS * (BLOCK_BYTES / SECTOR_BYTES) as u32;
-    let mut file = file_of_blocks(BLOCKS)?;
-    let mut sector = [0; SECTOR_BYTES];
+    let mut file = file_of_blocks(BLOCKS, block)?;
+    let sector = &mut block[..SECTOR_BYTES];
     repeat(count, |number| {
         if number % SECTORS == 0 {
             file.seek(0);
         }
         sector[1] = 0;
-        file.read_exact(&mut sector)?;
+        file.read_exact(sector)?;
         assert_eq!(sector[1], FILLER);
         Ok(())
     })
 }
 
 /// Seeks to a random place in a 1 MiB file, and reads 64 bytes.
-fn random_read(count: u32) -> Result<()> {
+fn random_read(count: u32, block: &mut Block) -> Result<()> {
     const BLOCKS: u32 = 256;
     const RECORD_BYTES: usize = 64;
-    let mut file = file_of_blocks(BLOCKS)?;
+    let mut file = file_of_blocks(BLOCKS, block)?;
     let mut random = Random::new(1);
     let mut record = [0; RECORD_BYTES];
     repeat(count, |_| {
-        let block = random.below(BLOCKS);
+        let number = random.below(BLOCKS);
         let offset = random.below((BLOCK_BYTES / RECORD_BYTES) as u32) * RECORD_BYTES as u32;
-        file.seek(block * BLOCK_BYTES as u32 + offset);
+        file.seek(number * BLOCK_BYTES as u32 + offset);
         record[0] = FILLER - 1;
         file.read_exact(&mut record)?;
-        assert_eq!(record[0], if offset == 0 { stamp(block) } else { FILLER });
+        assert_eq!(record[0], if offset == 0 { stamp(number) } else { FILLER });
         Ok(())
     })
 }
@@ -143,8 +145,8 @@ fn open(count: u32) -> Result<()> {
     repeat(count, |number| File::open(&cformat!("f{number}")).map(drop))
 }
 
-fn call(count: u32) -> Result<()> {
-    let mut file = file_of_blocks(1)?;
+fn call(count: u32, block: &mut Block) -> Result<()> {
+    let mut file = file_of_blocks(1, block)?;
     file.seek(7);
     repeat(count, |_| {
         assert_eq!(file.position(), 7);
@@ -152,11 +154,11 @@ fn call(count: u32) -> Result<()> {
     })
 }
 
-fn print_blocks(count: u32) -> Result<()> {
-    let mut block = [b'x'; BLOCK_BYTES];
+fn print_blocks(count: u32, block: &mut Block) -> Result<()> {
+    block.fill(b'x');
     block.chunks_mut(64).for_each(|line| line[63] = b'\n');
     repeat(count, |_| {
-        console::write(&block);
+        console::write(block);
         Ok(())
     })
 }

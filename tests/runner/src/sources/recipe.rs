@@ -1,11 +1,11 @@
 //! Reads the commands that a C Pintos makefile prints in a dry run, and groups them by test.
 //!
-//! Each test has some launcher commands and then a call of its checker. All other commands, such
-//! as the compiler's, are dropped.
+//! Each test has some launcher commands and then a call of its checker. A data file that a plain
+//! `make` leaves out comes from `dd`. All other commands, such as the compiler's, are dropped.
 
 use anyhow::{Context, Result};
 
-/// A command for `pintos` or `pintos-mkdisk`.
+/// A command for `pintos`, `pintos-mkdisk` or `dd`.
 #[derive(Clone, Debug, Default)]
 pub struct Step {
     pub tool: String,
@@ -54,6 +54,12 @@ impl Step {
         }
     }
 
+    /// Only a file inside the build folder counts, since all else belongs to the user's tree.
+    pub fn generates(&self, file: &str) -> bool {
+        let is_inside = !file.starts_with('/') && !file.contains("..");
+        is_inside && self.tool == "dd" && self.arguments.contains(&format!("of={file}"))
+    }
+
     pub fn without_time_limit(&self) -> Self {
         let mut step = self.clone();
         if let Some(index) = step.arguments.windows(2).position(|pair| pair[0] == "-T") {
@@ -79,12 +85,19 @@ impl Recipe {
 pub fn parse(dry_run: &str) -> Result<Vec<Recipe>> {
     let mut recipes: Vec<Recipe> = Vec::new();
     let mut pending = Vec::new();
+    let mut generators: Vec<Step> = Vec::new();
     for line in dry_run.lines() {
         let unreadable = || format!("cannot read this command: {line}");
         match line.split(' ').next() {
             Some("pintos" | "pintos-mkdisk") => {
-                pending.push(Step::parse(line).with_context(unreadable)?);
+                let step = Step::parse(line).with_context(unreadable)?;
+                // Each test runs in a folder of its own, so each makes its own data files.
+                for file in step.values_of("-p") {
+                    pending.extend(generators.iter().find(|dd| dd.generates(file)).cloned());
+                }
+                pending.push(step);
             }
+            Some("dd") => generators.push(Step::parse(line).with_context(unreadable)?),
             Some("perl") => {
                 let words = Step::parse(line).with_context(unreadable)?.arguments;
                 let test = words.last().and_then(|word| word.strip_suffix(".result"));
@@ -120,11 +133,12 @@ mod tests {
 
     const DRY_RUN: &str = "\
 cc -c a.c
+dd of=t/zeros
 pintos-mkdisk d
 pintos -p t/a -a a -- run 'a  b' -p x < /dev/null 2> t/a.errors > t/a.output
 pintos -- run again > t/a-later.output
 perl a.ck t/a t/a.result
-pintos -- run b > t/b.output
+pintos -p t/zeros -- run b > t/b.output
 perl b.ck t/b t/b.result
 pintos -- run nonsense > .output
 perl later.ck t/a-later t/a-later.result
@@ -136,7 +150,7 @@ perl later.ck t/a-later t/a-later.result
         let shapes: Vec<(_, Vec<_>)> = (recipes.iter())
             .map(|r| (r.steps.len(), r.checkers.iter().map(|c| &*c.test).collect()))
             .collect();
-        assert_eq!(shapes, [(3, vec!["t/a", "t/a-later"]), (1, vec!["t/b"])]);
+        assert_eq!(shapes, [(3, vec!["t/a", "t/a-later"]), (2, vec!["t/b"])]);
     }
 
     #[test]

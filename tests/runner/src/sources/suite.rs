@@ -83,9 +83,10 @@ impl SuiteTest {
         self.tree.join(self.project).join("build").join(file)
     }
 
-    fn files_to_put(&self) -> Vec<&String> {
+    fn files_from_tree(&self) -> Vec<&String> {
         let mut files: Vec<_> = (self.recipe.steps.iter())
             .flat_map(|step| step.values_of("-p"))
+            .filter(|file| !self.recipe.steps.iter().any(|step| step.generates(file)))
             .collect();
         files.sort();
         files.dedup();
@@ -93,7 +94,7 @@ impl SuiteTest {
     }
 
     fn check_built(&self) -> Result<()> {
-        for file in self.files_to_put() {
+        for file in self.files_from_tree() {
             ensure!(
                 self.original(file).is_file(),
                 "{} is not fully built, as {file} is missing. Run 'make' there",
@@ -110,7 +111,7 @@ impl SuiteTest {
         for checker in &self.recipe.checkers {
             fs::create_dir_all(build.join(&checker.test).with_file_name(""))?;
         }
-        for file in self.files_to_put() {
+        for file in self.files_from_tree() {
             if !build.join(file).exists() {
                 link(&self.original(file), &build.join(file))?;
             }
@@ -129,7 +130,10 @@ impl SuiteTest {
 }
 
 fn command(step: &Step, settings: Settings, build: &Path, options: &[String]) -> Command {
-    let mut command = tool(&step.tool, build);
+    let mut command = match step.tool.as_str() {
+        "dd" => workspace::command("dd", build),
+        name => tool(name, build),
+    };
     let (own, kernel) = step.split_arguments();
     command.args(own);
     if step.tool == "pintos" {
