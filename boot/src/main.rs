@@ -3,46 +3,61 @@
 #![no_std]
 #![no_main]
 
+extern crate alloc;
+
+mod actions;
+mod audit;
+mod fsutil;
 mod panic;
 mod shutdown;
 mod start;
+mod storage;
 
-use devices::{block, console, println};
+use core::fmt::Write;
+
+use devices::{block, console, println, rtc};
 use pintos_lib::block::SectorBytes;
 use pintos_lib::boot_sector;
-use pintos_lib::command_line::{Action, CommandLine};
+use pintos_lib::command_line::{CommandLine, USAGE};
 use pintos_lib::text::Lossy;
 use threads::thread::{self, Policy};
 
+use crate::actions::Kernel;
+use crate::shutdown::{OrFail, fail};
+
+/// Runs with interrupts off, as the thread that is to become the idle thread.
 fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     console::init();
     println!("Pintos booting with {ram_kb} kB RAM...");
-    let words = boot_sector::arguments(boot_sector).expect("a command line");
-    let line = CommandLine::parse(words).expect("a command line");
-    shutdown::ENDING.call_once(|| line.options.ending);
-    let seed = line
-        .options
-        .random_seed
-        .unwrap_or_else(|| devices::rtc::unix_time().into());
+    let CommandLine { options, actions } = read_command_line(boot_sector);
+    if options.help {
+        println!("{USAGE}");
+        shutdown::power_off();
+    }
+    shutdown::ENDING.call_once(|| options.ending);
+    let seed = options.random_seed.unwrap_or_else(|| rtc::unix_time().into());
+
     block::probe();
+    storage::assign_roles(&options);
     devices::start();
-    let policy = if line.options.mlfqs {
-        Policy::Mlfqs
-    } else {
-        Policy::Priority
-    };
+    let policy = if options.mlfqs { Policy::Mlfqs } else { Policy::Priority };
     thread::start(policy, move || {
+        let mut kernel = Kernel::new(storage::mount(&options), &options, seed as u64);
+        vm::init(options.user_page_limit);
         println!("Boot complete.");
-        for action in line.actions {
-            let Action::Run(name) = action else {
-                shutdown::power_off()
-            };
-            println!("Executing '{}':", Lossy(name));
-            thread_tests::find(name)
-                .expect("a scenario")
-                .run(seed as u64);
-            println!("Execution of '{}' complete.", Lossy(name));
-        }
-        shutdown::finish();
+        actions.into_iter().for_each(|action| kernel.perform(action));
+        shutdown::after_actions();
     })
+}
+
+fn read_command_line(boot_sector: &'static SectorBytes) -> CommandLine<'static> {
+    let words = boot_sector::arguments(boot_sector).or_fail(format_args!("cannot read the command line"));
+    let mut console = console::lock();
+    console.write(b"Kernel command line:");
+    for word in words.clone() {
+        let quote = if word.contains(&b' ') { "'" } else { "" };
+        let _ = write!(console, " {quote}{}{quote}", Lossy(word));
+    }
+    console.write(b"\n");
+    CommandLine::parse(words).unwrap_or_else(|error| fail(format_args!("{error}")))
 }

@@ -1,19 +1,33 @@
-//! The orderly end: statistics, and power-off or reboot.
+//! The orderly end: the file system is written out, the statistics are printed, and the machine
+//! stops.
+
+use core::{fmt, mem};
 
 use devices::{block, console, kbd, println};
 use pintos_lib::command_line::Ending;
+use threads::synch::Lock;
 use threads::thread;
+
+use crate::storage::FILESYS;
 
 pub static ENDING: spin::Once<Ending> = spin::Once::new();
 
+/// Never released: of two processes that halt at once, the second waits for the power to go.
+static SHUTTING_DOWN: Lock<()> = Lock::new(());
+
 pub fn power_off() -> ! {
-    print_statistics();
+    wind_down();
     devices::shutdown::power_off()
 }
 
-pub fn finish() {
-    print_statistics();
-    stop_machine();
+/// Without `-q` or `-r` the machine stays on, and any processes go on running.
+pub fn after_actions() {
+    if ENDING.get() != Some(&Ending::KeepRunning) {
+        wind_down();
+        stop_machine();
+    } else if let Some(filesys) = FILESYS.get() {
+        filesys.sync().or_fail(format_args!("cannot write the file system"));
+    }
 }
 
 /// Does what `-q` or `-r` asked for. Returns if neither was given.
@@ -25,6 +39,33 @@ pub fn stop_machine() {
     }
 }
 
+/// Ends the run over a mistake in the command line or on a disk, which is no kernel bug.
+pub fn fail(reason: fmt::Arguments<'_>) -> ! {
+    println!("Error: {reason}");
+    power_off()
+}
+
+pub trait OrFail<T> {
+    fn or_fail(self, attempt: fmt::Arguments<'_>) -> T;
+}
+
+impl<T, E: fmt::Display> OrFail<T> for Result<T, E> {
+    fn or_fail(self, attempt: fmt::Arguments<'_>) -> T {
+        self.unwrap_or_else(|error| fail(format_args!("{attempt}: {error}")))
+    }
+}
+
+fn wind_down() {
+    mem::forget(SHUTTING_DOWN.lock());
+    if let Some(filesys) = FILESYS.get() {
+        vm::write_back_mappings();
+        if let Err(error) = filesys.unmount() {
+            println!("Error: the latest changes to the file system are lost: {error}");
+        }
+    }
+    print_statistics();
+}
+
 fn print_statistics() {
     let ticks = thread::statistics();
     println!("Timer: {} ticks", thread::now().0);
@@ -33,6 +74,13 @@ fn print_statistics() {
         ticks.idle_ticks, ticks.kernel_ticks, ticks.user_ticks
     );
     block::print_statistics();
+    if let Some(cache) = FILESYS.get().map(|filesys| filesys.cache_stats()) {
+        println!(
+            "Cache: {} hits, {} misses, {} read-aheads, {} write-backs",
+            cache.hits, cache.misses, cache.read_aheads, cache.write_backs
+        );
+    }
     println!("Console: {} characters output", console::bytes_written());
     println!("Keyboard: {} keys pressed", kbd::keys_pressed());
+    println!("Exception: {} page faults", vm::page_faults());
 }

@@ -82,6 +82,18 @@ numbered! {
     }
 }
 
+impl Call {
+    /// How many words follow the number on the stack.
+    pub const fn argument_count(self) -> usize {
+        match self {
+            Self::Halt | Self::Sync | Self::CacheReset => 0,
+            Self::Create | Self::Seek | Self::Mmap | Self::Readdir => 2,
+            Self::Read | Self::Write => 3,
+            _ => 1,
+        }
+    }
+}
+
 numbered! {
     /// A figure that [`Call::Counter`] reports. The disk is the file-system partition.
     Counter {

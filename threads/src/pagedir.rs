@@ -62,11 +62,15 @@ pub enum Access {
 pub enum Entry {
     /// The note has 31 bits, and is 0 until someone sets it.
     Absent { note: usize },
-    Present {
-        frame_number: usize,
-        access: Access,
-        dirty: bool,
-    },
+    Present(Mapped),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mapped {
+    pub frame_number: usize,
+    pub access: Access,
+    pub accessed: bool,
+    pub dirty: bool,
 }
 
 pub struct PageDirectory {
@@ -117,15 +121,16 @@ impl PageDirectory {
         if bits & PRESENT == 0 {
             return Entry::Absent { note: bits >> 1 };
         }
-        Entry::Present {
+        Entry::Present(Mapped {
             frame_number: bits / PAGE_SIZE,
             access: if bits & WRITABLE == 0 {
                 Access::Read
             } else {
                 Access::Write
             },
+            accessed: bits & ACCESSED != 0,
             dirty: bits & DIRTY != 0,
-        }
+        })
     }
 
     /// Maps an absent page, as clean and recently used.

@@ -8,6 +8,8 @@
 
 use core::ops::Range;
 
+use crate::pte::ENTRIES;
+
 pub const PAGE_SIZE: usize = 4096;
 
 /// Where user memory ends, and where the kernel sees physical address 0.
@@ -102,6 +104,11 @@ impl UserPages {
 
     pub fn iter(self) -> impl Iterator<Item = UserPage> {
         self.numbers().map(UserPage)
+    }
+
+    /// A page from each page table that these pages are in.
+    pub fn one_per_table(self) -> impl Iterator<Item = UserPage> {
+        (self.first / ENTRIES..self.end.div_ceil(ENTRIES)).map(|table| UserPage(table * ENTRIES))
     }
 }
 

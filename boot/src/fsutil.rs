@@ -1,0 +1,188 @@
+//! The actions on files. `extract` and `append` exchange files with the host through a ustar
+//! archive on the scratch device.
+
+use core::fmt::Write;
+
+use arrayvec::ArrayVec;
+use devices::block::{self, Block};
+use devices::{console, println};
+use filesys::{Dir, Error, File};
+use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector, SectorBytes};
+use pintos_lib::partition::Role;
+use pintos_lib::text::Lossy;
+use pintos_lib::ustar::{Header, Kind};
+
+use crate::shutdown::{OrFail, fail};
+
+/// How much of a file moves to or from the scratch device in one command.
+const CHUNK_SECTORS: usize = 8;
+const CHUNK_BYTES: usize = CHUNK_SECTORS * SECTOR_SIZE;
+
+const END_OF_ARCHIVE: [&SectorBytes; 2] = [&[0; SECTOR_SIZE]; 2];
+
+pub fn list(root: &Dir) {
+    println!("Files in the root directory:");
+    let mut position = 0;
+    while let Some(name) = root.read_entry(&mut position).or_fail(format_args!("cannot list /")) {
+        println!("{}", Lossy(name.as_bytes()));
+    }
+    println!("End of listing.");
+}
+
+pub fn cat(root: &Dir, path: &[u8]) {
+    println!("Printing '{}' to the console...", Lossy(path));
+    let (file, length) = open(root, path);
+    let mut row = [0; 16];
+    for offset in (0..length).step_by(row.len()) {
+        let count = read(&file, path, offset, &mut row);
+        print_row(offset, &row[..count]);
+    }
+}
+
+fn print_row(offset: u32, bytes: &[u8]) {
+    let mut console = console::lock();
+    let _ = write!(console, "{offset:08x}  ");
+    for column in 0..16 {
+        let gap = if column == 7 { '-' } else { ' ' };
+        let _ = match bytes.get(column) {
+            Some(byte) => write!(console, "{byte:02x}{gap}"),
+            None => write!(console, "   "),
+        };
+    }
+    console.write(b"|");
+    for byte in bytes {
+        console.write(&[if matches!(byte, b' '..=b'~') { *byte } else { b'.' }]);
+    }
+    console.write(b"|\n");
+}
+
+pub fn remove(root: &Dir, path: &[u8]) {
+    println!("Deleting '{}'...", Lossy(path));
+    root.remove(path).or_fail(format_args!("cannot remove '{}'", Lossy(path)));
+}
+
+pub fn extract(root: &Dir, archive: &mut Archive) {
+    println!("Extracting ustar archive from scratch device into file system...");
+    while let Some(header) = archive.read_header() {
+        let path = Lossy(&header.name);
+        println!("Putting '{path}' into the file system...");
+        let result = match header.kind {
+            Kind::Directory if root.open_dir(&header.name).is_ok() => Ok(()),
+            Kind::Directory => root.mkdir(&header.name),
+            Kind::File => extract_file(root, &header, archive),
+        };
+        let remedy = match result {
+            Err(Error::DiskFull) => "; remove files or use a larger file system",
+            Err(Error::NameTooLong) => "; give it a shorter one with -a",
+            _ => "",
+        };
+        if let Err(error) = result {
+            fail(format_args!("cannot put '{path}': {error}{remedy}"));
+        }
+    }
+    // The same archive must not be unpacked over newer files at the next boot.
+    println!("Erasing ustar archive...");
+    Archive::default().write(&END_OF_ARCHIVE);
+}
+
+fn extract_file(root: &Dir, header: &Header, archive: &mut Archive) -> Result<(), Error> {
+    let path = &header.name[..];
+    match root.create(path, header.size) {
+        Err(Error::Exists) => replace(root, path, header.size)?,
+        created => created?,
+    }
+    let file = root.open_file(path)?;
+    let mut chunk = [[0; SECTOR_SIZE]; CHUNK_SECTORS];
+    for offset in (0..header.size).step_by(CHUNK_BYTES) {
+        let length = CHUNK_BYTES.min((header.size - offset) as usize);
+        archive.read(&mut chunk[..length.div_ceil(SECTOR_SIZE)]);
+        if file.write_at(offset, &chunk.as_flattened()[..length])? < length {
+            return Err(Error::DiskFull);
+        }
+    }
+    Ok(())
+}
+
+/// Makes an existing file a new one of `length` bytes, or leaves it as it is.
+fn replace(root: &Dir, path: &[u8], length: u32) -> Result<(), Error> {
+    // Growing the old file first shows that the new one will fit.
+    let old = root.open_file(path)?;
+    let old_length = old.length()?;
+    if length > old_length && old.write_at(length - 1, &[0])? == 0 {
+        return Err(if length > filesys::LENGTH_MAX { Error::TooLarge } else { Error::DiskFull });
+    }
+    if length < old_length {
+        drop(old);
+        root.remove(path)?;
+        root.create(path, length)?;
+    }
+    Ok(())
+}
+
+pub fn append(root: &Dir, path: &[u8], archive: &mut Archive) {
+    let shown = Lossy(path);
+    println!("Appending '{shown}' to ustar archive on scratch device...");
+    let (file, length) = open(root, path);
+    let header = Header::new(path, Kind::File, length).or_fail(format_args!("cannot get '{shown}'"));
+    if scratch().check_range(archive.next, 1 + header.data_sectors() as usize).is_err() {
+        fail(format_args!(
+            "cannot get '{shown}': the scratch device is too small; raise --scratch-size"
+        ));
+    }
+
+    // The header goes last, so that the host never takes half a file for a whole one.
+    let mut at_header = archive.clone();
+    archive.write(&END_OF_ARCHIVE[..1]);
+    for offset in (0..length).step_by(CHUNK_BYTES) {
+        let mut chunk = [[0; SECTOR_SIZE]; CHUNK_SECTORS];
+        let count = read(&file, path, offset, chunk.as_flattened_mut());
+        let sectors = chunk[..count.div_ceil(SECTOR_SIZE)].iter();
+        archive.write(&sectors.collect::<ArrayVec<_, CHUNK_SECTORS>>());
+    }
+    let room = scratch().sector_count() - archive.next.0;
+    archive.clone().write(&END_OF_ARCHIVE[..END_OF_ARCHIVE.len().min(room as usize)]);
+    at_header.write(&[&header.encode()]);
+}
+
+fn open(root: &Dir, path: &[u8]) -> (File, u32) {
+    let opened = root.open_file(path).and_then(|file| Ok((file.length()?, file)));
+    let (length, file) = opened.or_fail(format_args!("cannot open '{}'", Lossy(path)));
+    (file, length)
+}
+
+fn read(file: &File, path: &[u8], offset: u32, buffer: &mut [u8]) -> usize {
+    file.read_at(offset, buffer).or_fail(format_args!("cannot read '{}'", Lossy(path)))
+}
+
+fn scratch() -> &'static Block {
+    block::get(Role::Scratch).unwrap_or_else(|| {
+        fail(format_args!("there is no scratch partition; pintos -p and -g provide one"))
+    })
+}
+
+/// A position in the archive on the scratch device.
+#[derive(Clone, Default)]
+pub struct Archive {
+    next: Sector,
+}
+
+impl Archive {
+    fn read_header(&mut self) -> Option<Header> {
+        let (place, mut sector) = (self.next, [[0; SECTOR_SIZE]]);
+        self.read(&mut sector);
+        Header::parse(&sector[0]).or_fail(format_args!("bad archive in scratch sector {place}"))
+    }
+
+    fn read(&mut self, sectors: &mut [SectorBytes]) {
+        let mut buffers: ArrayVec<_, CHUNK_SECTORS> = sectors.iter_mut().collect();
+        let result = scratch().read(self.next, &mut buffers);
+        result.or_fail(format_args!("cannot read scratch sector {}", self.next));
+        self.next.0 += buffers.len() as u32;
+    }
+
+    fn write(&mut self, sectors: &[&SectorBytes]) {
+        let result = scratch().write(self.next, sectors);
+        result.or_fail(format_args!("cannot write scratch sector {}", self.next));
+        self.next.0 += sectors.len() as u32;
+    }
+}

@@ -1,0 +1,32 @@
+//! Processes: loading programs, running them, and their system calls.
+//!
+//! Nothing that a program does can panic the kernel. A call with a bad value returns an error,
+//! and a bad address or a CPU exception ends that one process.
+
+#![no_std]
+#![feature(allocator_api)]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+mod arguments;
+mod children;
+mod descriptors;
+mod load;
+mod process;
+mod syscall;
+
+use filesys::FileSystem;
+use pintos_lib::syscall::Abi;
+
+/// What all processes have in common.
+pub struct System {
+    pub filesys: FileSystem,
+    pub abi: Abi,
+    /// Whether programs may make the kernel's allocations fail.
+    pub fault_injection: bool,
+    /// Shuts the machine down in good order.
+    pub halt: fn() -> !,
+}
+
+pub use process::run;

@@ -1,0 +1,114 @@
+//! Reading an ELF executable's headers. Its pages are read later, when they are touched.
+
+use core::fmt;
+
+use elf::abi::{
+    EI_NIDENT, EM_386, ET_EXEC, PF_W, PT_DYNAMIC, PT_INTERP, PT_LOAD, PT_SHLIB,
+};
+use elf::endian::LittleEndian;
+use elf::file::{self, Class, FileHeader};
+use elf::parse::ParseAt;
+use elf::segment::ProgramHeader;
+use filesys::File;
+use threads::OutOfMemory;
+use threads::pagedir::Access;
+use threads::vaddr::UserAddress;
+use vm::{Segment, Segments};
+
+const FILE_HEADER_SIZE: usize = 52;
+const PROGRAM_HEADER_SIZE: usize = 32;
+const PROGRAM_HEADERS_MAX: u16 = 1024;
+
+/// Why a program cannot be started.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum LoadError {
+    File(filesys::Error),
+    Malformed(&'static str),
+    OutOfMemory,
+}
+
+impl From<filesys::Error> for LoadError {
+    fn from(error: filesys::Error) -> Self {
+        match error {
+            filesys::Error::OutOfMemory => Self::OutOfMemory,
+            _ => Self::File(error),
+        }
+    }
+}
+
+impl From<OutOfMemory> for LoadError {
+    fn from(_: OutOfMemory) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+impl fmt::Display for LoadError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            // The words that Pintos's checkers know.
+            Self::File(filesys::Error::NotFound) => f.write_str("open failed"),
+            Self::File(error) => error.fmt(f),
+            Self::Malformed(reason) => f.write_str(reason),
+            Self::OutOfMemory => f.write_str("out of memory"),
+        }
+    }
+}
+
+const NOT_EXECUTABLE: LoadError = LoadError::Malformed("not an i386 ELF executable");
+const TRUNCATED: LoadError = LoadError::Malformed("the executable is cut short");
+
+/// Returns the entry point and the segments.
+pub(crate) fn read_headers(file: &File) -> Result<(UserAddress, Segments), LoadError> {
+    let header = read_file_header(file)?;
+    let file_length = u64::from(file.length()?);
+    let mut segments = Segments::default();
+    for index in 0..u64::from(header.e_phnum) {
+        let offset = header.e_phoff + index * PROGRAM_HEADER_SIZE as u64;
+        let bytes = read::<PROGRAM_HEADER_SIZE>(file, offset)?.ok_or(TRUNCATED)?;
+        let part = ProgramHeader::parse_at(LittleEndian, Class::ELF32, &mut 0, &bytes)
+            .map_err(|_| NOT_EXECUTABLE)?;
+        match part.p_type {
+            PT_DYNAMIC | PT_INTERP | PT_SHLIB => {
+                return Err(LoadError::Malformed("not linked statically"));
+            }
+            PT_LOAD if part.p_filesz != 0 && part.p_offset + part.p_filesz > file_length => {
+                return Err(TRUNCATED);
+            }
+            PT_LOAD if part.p_memsz != 0 || part.p_filesz != 0 => {
+                segments.add(segment(&part)).map_err(LoadError::Malformed)?;
+            }
+            _ => {}
+        }
+    }
+    Ok((UserAddress(header.e_entry as usize), segments))
+}
+
+fn read_file_header(file: &File) -> Result<FileHeader<LittleEndian>, LoadError> {
+    let bytes = read::<FILE_HEADER_SIZE>(file, 0)?.ok_or(NOT_EXECUTABLE)?;
+    let (identity, rest) = bytes.split_at(EI_NIDENT);
+    let header = file::parse_ident(identity).and_then(|ident| FileHeader::parse_tail(ident, rest));
+    let is_runnable = |header: &FileHeader<_>| {
+        (header.class, header.e_type, header.e_machine) == (Class::ELF32, ET_EXEC, EM_386)
+            && usize::from(header.e_phentsize) == PROGRAM_HEADER_SIZE
+            && header.e_phnum <= PROGRAM_HEADERS_MAX
+    };
+    header.ok().filter(is_runnable).ok_or(NOT_EXECUTABLE)
+}
+
+/// The fields of a 32-bit header all fit.
+fn segment(header: &ProgramHeader) -> Segment {
+    Segment {
+        start: UserAddress(header.p_vaddr as usize),
+        memory_size: header.p_memsz as usize,
+        file_offset: header.p_offset as u32,
+        file_size: header.p_filesz as usize,
+        access: if header.p_flags & PF_W == 0 { Access::Read } else { Access::Write },
+    }
+}
+
+/// `None` if the file ends first.
+fn read<const N: usize>(file: &File, offset: u64) -> Result<Option<[u8; N]>, filesys::Error> {
+    let mut bytes = [0; N];
+    let count = file.read_at(offset.try_into().unwrap_or(u32::MAX), &mut bytes)?;
+    Ok((count == N).then_some(bytes))
+}

@@ -1,0 +1,166 @@
+//! Taking a frame away from a page.
+//!
+//! A clock hand sweeps the frames. It spares a page that was used since its last visit, which
+//! approximates least-recently-used. A clean victim is simply dropped. A dirty one is unmapped
+//! first and written with no lock held, so its process can neither change it nor hold anyone up.
+
+use arrayvec::ArrayVec;
+use threads::interrupt::{self, InterruptsOff};
+use threads::pagedir::Entry;
+use threads::palloc::Frame;
+use threads::synch::LockGuard;
+use threads::vaddr::PAGE_SIZE;
+
+use crate::frame::{FrameTable, Home, Resident, SETTLED, TABLE};
+use crate::page::Away;
+use crate::swap::{self, CLUSTER_PAGES, Slot};
+
+pub(crate) enum NoVictim {
+    /// Every page is pinned, or has nowhere to go.
+    AllBusy,
+    /// The victim is resident again, with its changes.
+    WriteFailed,
+}
+
+/// Pages that are [`Away::Leaving`], and go to one place in one write.
+type Departures = ArrayVec<(Frame, Resident), CLUSTER_PAGES>;
+
+/// Frees at least one frame, and returns it. May sleep.
+pub(crate) fn evict(mut table: LockGuard<'_, FrameTable>) -> Result<Frame, NoVictim> {
+    // The first round may do no more than clear the marks of use.
+    for _ in 0..2 * table.residents.len() {
+        let number = table.hand;
+        table.hand = (number + 1) % table.residents.len();
+        let Some((frame, mut victim)) = table.take_if_idle(number) else {
+            continue;
+        };
+        if !victim.modified {
+            victim.go_home();
+            return Ok(frame);
+        }
+        if !matches!(victim.home, Home::File(_)) {
+            // An old copy in swap is out of date. A fresh slot may have free neighbours.
+            victim.home = Home::Origin;
+            match Slot::allocate().or_else(|| table.reclaim_slot()) {
+                Some(slot) => victim.home = Home::Swap(slot),
+                None => {
+                    table.insert(frame, victim);
+                    continue;
+                }
+            }
+        }
+        let mut departures = Departures::from_iter([(frame, victim)]);
+        while !departures.is_full() && table.take_neighbour(&mut departures).is_some() {}
+        drop(table);
+        return write_out(departures);
+    }
+    Err(NoVictim::AllBusy)
+}
+
+/// Writes every changed page of every mapped file, for a shutdown. A failure is reported on the
+/// console by the disk's driver.
+pub fn write_back_mappings() {
+    let frames = TABLE.lock().residents.len();
+    for number in 0..frames {
+        let mut table = TABLE.lock();
+        let off = interrupt::disable();
+        let is_due = |page: &Resident| {
+            matches!(page.home, Home::File(_)) && page.is_modified() && !page.is_pinned(&off)
+        };
+        if table.residents[number].as_ref().is_some_and(is_due) {
+            let departure = table.remove(number, Away::Leaving);
+            drop((off, table));
+            let _ = write_out(Departures::from_iter([departure]));
+        }
+    }
+}
+
+fn write_out(departures: Departures) -> Result<Frame, NoVictim> {
+    let (first_frame, first) = &departures[0];
+    let written = match &first.home {
+        Home::File(piece) => piece.write(first_frame).is_ok(),
+        Home::Swap(slot) => slot.write_run(departures.iter().map(|(frame, _)| frame)).is_ok(),
+        Home::Origin => unreachable!("an executable is never written"),
+    };
+
+    let mut table = TABLE.lock();
+    let mut result = Err(NoVictim::WriteFailed);
+    for (frame, resident) in departures {
+        if written {
+            resident.go_home();
+            result = Ok(frame);
+        } else {
+            table.insert(frame, resident);
+        }
+    }
+    SETTLED.notify_all();
+    result
+}
+
+impl FrameTable {
+    /// Unmaps the page in a frame, unless it was used lately or must stay.
+    fn take_if_idle(&mut self, number: usize) -> Option<(Frame, Resident)> {
+        let resident = self.residents[number].as_ref()?;
+        // The owner pins and writes without our lock, so it must not run between look and act.
+        let off = interrupt::disable();
+        let is_private = !matches!(resident.home, Home::File(_));
+        let must_stay = resident.is_pinned(&off)
+            || (is_private && !swap::exists() && resident.is_modified())
+            || resident.owner.directory.take_accessed(resident.page);
+        (!must_stay).then(|| self.remove(number, Away::Leaving))
+    }
+
+    /// Adds the page after the last departure, if it is idle and can go to the slot after.
+    fn take_neighbour(&mut self, departures: &mut Departures) -> Option<()> {
+        let (_, last) = departures.last()?;
+        let Home::Swap(last_slot) = &last.home else {
+            return None;
+        };
+        let page = last.page.start().offset(PAGE_SIZE).page()?;
+        let Entry::Present(mapped) = last.owner.directory.entry(page) else {
+            return None;
+        };
+        let neighbour = self.residents[mapped.frame_number].as_ref()?;
+        if mapped.accessed || !neighbour.is_modified() || matches!(neighbour.home, Home::File(_)) {
+            return None;
+        }
+        let slot = last_slot.allocate_next()?;
+        let (frame, mut neighbour) = self.take_if_idle(mapped.frame_number)?;
+        neighbour.home = Home::Swap(slot);
+        departures.push((frame, neighbour));
+        Some(())
+    }
+
+    /// A page that came back from swap keeps its slot only until swap is otherwise full.
+    fn reclaim_slot(&mut self) -> Option<Slot> {
+        self.residents.iter_mut().flatten().find_map(|resident| {
+            match core::mem::replace(&mut resident.home, Home::Origin) {
+                Home::Swap(slot) => {
+                    resident.modified = true;
+                    Some(slot)
+                }
+                other => {
+                    resident.home = other;
+                    None
+                }
+            }
+        })
+    }
+}
+
+impl Resident {
+    fn is_pinned(&self, _: &InterruptsOff) -> bool {
+        self.owner.is_pinned(self.page)
+    }
+
+    /// Records that the page, now unmapped, is to be found at its home.
+    fn go_home(self) {
+        let away = match self.home {
+            Home::Swap(slot) => Away::Swapped {
+                slot_number: slot.into_number(),
+            },
+            Home::Origin | Home::File(_) => Away::Unloaded,
+        };
+        self.owner.set_away(self.page, away);
+    }
+}

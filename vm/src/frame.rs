@@ -1,0 +1,153 @@
+//! The frame table: which page is in each frame, and where else its bytes can be had.
+//!
+//! One lock guards the table and every change of a page from resident to away. It is never held
+//! across I/O, so one process's paging does not hold up another's.
+
+use alloc::sync::Arc;
+use alloc::vec::Vec;
+
+use filesys::File;
+use threads::pagedir::{Access, Entry};
+use threads::palloc::{self, Frame};
+use threads::synch::{Condvar, Lock, LockGuard};
+use threads::thread::{self, Ticks};
+use threads::vaddr::UserPage;
+use threads::{OutOfMemory, fault_injection};
+
+use crate::evict::{self, NoVictim};
+use crate::page::{Away, PageTable};
+use crate::swap::Slot;
+
+/// How many victims may fail to be written before the one who needs a frame goes without.
+const WRITE_FAILURES_MAX: usize = 8;
+
+/// Where a resident page's bytes are besides, unless it has been modified.
+pub(crate) enum Home {
+    /// In the executable, or all zeros.
+    Origin,
+    Swap(Slot),
+    /// In a mapped file, which is also where changes go.
+    File(FilePiece),
+}
+
+pub(crate) struct FilePiece {
+    pub file: File,
+    pub offset: u32,
+    pub length: usize,
+}
+
+impl FilePiece {
+    pub fn write(&self, frame: &Frame) -> Result<(), filesys::Error> {
+        self.file.write_at(self.offset, &frame.bytes()[..self.length]).map(drop)
+    }
+}
+
+pub(crate) struct Resident {
+    pub owner: Arc<PageTable>,
+    pub page: UserPage,
+    pub access: Access,
+    pub home: Home,
+    /// Differs from its home, even if the CPU's dirty flag is clear.
+    pub modified: bool,
+}
+
+pub(crate) struct FrameTable {
+    /// By frame number. Grows as frames are first used, within the capacity it got at boot.
+    pub residents: Vec<Option<Resident>>,
+    /// The frame that the clock looks at next.
+    pub hand: usize,
+    count: usize,
+    count_limit: usize,
+}
+
+pub(crate) static TABLE: Lock<FrameTable> = Lock::new(FrameTable {
+    residents: Vec::new(),
+    hand: 0,
+    count: 0,
+    count_limit: 0,
+});
+
+/// Some page is no longer [`Away::Leaving`].
+pub(crate) static SETTLED: Condvar = Condvar::new();
+
+pub(crate) fn init(user_page_limit: usize) {
+    let mut table = TABLE.lock();
+    table.residents.reserve_exact(palloc::frame_number_limit());
+    table.count_limit = user_page_limit;
+}
+
+impl FrameTable {
+    /// Maps the page.
+    pub fn insert(&mut self, frame: Frame, resident: Resident) {
+        let number = frame.number();
+        if number >= self.residents.len() {
+            self.residents.resize_with(number + 1, || None);
+        }
+        resident.owner.directory.map(resident.page, frame, resident.access);
+        self.residents[number] = Some(resident);
+        self.count += 1;
+    }
+
+    /// Unmaps the page in a frame, and leaves it `away`. Its process must not be able to run.
+    pub fn remove(&mut self, number: usize, away: Away) -> (Frame, Resident) {
+        let mut resident = self.residents[number].take().expect("the frame is in use");
+        self.count -= 1;
+        resident.modified = resident.is_modified();
+        (resident.owner.unmap(resident.page, away), resident)
+    }
+}
+
+impl Resident {
+    pub fn is_modified(&self) -> bool {
+        let entry = self.owner.directory.entry(self.page);
+        self.modified || matches!(entry, Entry::Present(mapped) if mapped.dirty)
+    }
+}
+
+/// Locks the table at a moment when `page` is not on its way out.
+pub(crate) fn settle(owner: &PageTable, page: UserPage) -> LockGuard<'static, FrameTable> {
+    let mut table = TABLE.lock();
+    while owner.away(page) == Some(Away::Leaving) {
+        table = SETTLED.wait(table);
+    }
+    table
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Wired,
+    /// A user page without which the process cannot go on.
+    Needed,
+    /// A user page for a caller that has others pinned. If such callers waited for frames, they
+    /// could all be waiting for each other's.
+    Optional,
+}
+
+/// A frame for the kernel's own use, for which the caller holds a [`crate::Reservation`].
+///
+/// May evict a page, so the caller must hold no file-system lock.
+pub fn allocate_wired_frame() -> Result<Frame, OutOfMemory> {
+    allocate(Purpose::Wired)
+}
+
+pub(crate) fn allocate(purpose: Purpose) -> Result<Frame, OutOfMemory> {
+    fault_injection::permit_allocation()?;
+    let mut write_failures = 0;
+    while write_failures < WRITE_FAILURES_MAX {
+        let table = TABLE.lock();
+        if (purpose == Purpose::Wired || table.count < table.count_limit)
+            && let Ok(frame) = Frame::allocate()
+        {
+            return Ok(frame);
+        }
+        match evict::evict(table) {
+            Ok(frame) => return Ok(frame),
+            Err(NoVictim::WriteFailed) => write_failures += 1,
+            Err(NoVictim::AllBusy) if purpose == Purpose::Optional => break,
+            // The budget says that some frame can be had, so it is pinned or under I/O just now.
+            // That is too rare to make every system call signal the end of its pin.
+            Err(NoVictim::AllBusy) => thread::sleep(Ticks(1)),
+        }
+    }
+    Err(OutOfMemory)
+}
