@@ -6,10 +6,10 @@ use pintos_lib::command_line::{Action, Options};
 use pintos_lib::text::Lossy;
 use userprog::System;
 
+use crate::audit;
 use crate::fsutil::{self, Archive};
 use crate::shutdown::{self, fail};
 use crate::storage::NoFilesys;
-use crate::audit;
 
 static SYSTEM: spin::Once<System> = spin::Once::new();
 
@@ -65,9 +65,9 @@ impl Kernel {
         match (thread_tests::find(command), self.system) {
             (Some(scenario), _) => scenario.run(self.seed),
             (None, Ok(system)) => userprog::run(system, command),
-            (None, Err(reason)) => {
-                fail(format_args!("'{shown}' is no thread scenario, and {reason}"))
-            }
+            (None, Err(reason)) => fail(format_args!(
+                "'{shown}' is no thread scenario, and {reason}"
+            )),
         }
         println!("Execution of '{shown}' complete.");
     }

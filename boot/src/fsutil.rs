@@ -23,7 +23,10 @@ const END_OF_ARCHIVE: [&SectorBytes; 2] = [&[0; SECTOR_SIZE]; 2];
 pub fn list(root: &Dir) {
     println!("Files in the root directory:");
     let mut position = 0;
-    while let Some(name) = root.read_entry(&mut position).or_fail(format_args!("cannot list /")) {
+    while let Some(name) = root
+        .read_entry(&mut position)
+        .or_fail(format_args!("cannot list /"))
+    {
         println!("{}", Lossy(name.as_bytes()));
     }
     println!("End of listing.");
@@ -51,14 +54,19 @@ fn print_row(offset: u32, bytes: &[u8]) {
     }
     console.write(b"|");
     for byte in bytes {
-        console.write(&[if matches!(byte, b' '..=b'~') { *byte } else { b'.' }]);
+        console.write(&[if matches!(byte, b' '..=b'~') {
+            *byte
+        } else {
+            b'.'
+        }]);
     }
     console.write(b"|\n");
 }
 
 pub fn remove(root: &Dir, path: &[u8]) {
     println!("Deleting '{}'...", Lossy(path));
-    root.remove(path).or_fail(format_args!("cannot remove '{}'", Lossy(path)));
+    root.remove(path)
+        .or_fail(format_args!("cannot remove '{}'", Lossy(path)));
 }
 
 pub fn extract(root: &Dir, archive: &mut Archive) {
@@ -109,7 +117,11 @@ fn replace(root: &Dir, path: &[u8], length: u32) -> Result<(), Error> {
     let old = root.open_file(path)?;
     let old_length = old.length()?;
     if length > old_length && old.write_at(length - 1, &[0])? == 0 {
-        return Err(if length > filesys::LENGTH_MAX { Error::TooLarge } else { Error::DiskFull });
+        return Err(if length > filesys::LENGTH_MAX {
+            Error::TooLarge
+        } else {
+            Error::DiskFull
+        });
     }
     if length < old_length {
         drop(old);
@@ -123,8 +135,12 @@ pub fn append(root: &Dir, path: &[u8], archive: &mut Archive) {
     let shown = Lossy(path);
     println!("Appending '{shown}' to ustar archive on scratch device...");
     let (file, length) = open(root, path);
-    let header = Header::new(path, Kind::File, length).or_fail(format_args!("cannot get '{shown}'"));
-    if scratch().check_range(archive.next, 1 + header.data_sectors() as usize).is_err() {
+    let header =
+        Header::new(path, Kind::File, length).or_fail(format_args!("cannot get '{shown}'"));
+    if scratch()
+        .check_range(archive.next, 1 + header.data_sectors() as usize)
+        .is_err()
+    {
         fail(format_args!(
             "cannot get '{shown}': the scratch device is too small; raise --scratch-size"
         ));
@@ -140,23 +156,30 @@ pub fn append(root: &Dir, path: &[u8], archive: &mut Archive) {
         archive.write(&sectors.collect::<ArrayVec<_, CHUNK_SECTORS>>());
     }
     let room = scratch().sector_count() - archive.next.0;
-    archive.clone().write(&END_OF_ARCHIVE[..END_OF_ARCHIVE.len().min(room as usize)]);
+    archive
+        .clone()
+        .write(&END_OF_ARCHIVE[..END_OF_ARCHIVE.len().min(room as usize)]);
     at_header.write(&[&header.encode()]);
 }
 
 fn open(root: &Dir, path: &[u8]) -> (File, u32) {
-    let opened = root.open_file(path).and_then(|file| Ok((file.length()?, file)));
+    let opened = root
+        .open_file(path)
+        .and_then(|file| Ok((file.length()?, file)));
     let (length, file) = opened.or_fail(format_args!("cannot open '{}'", Lossy(path)));
     (file, length)
 }
 
 fn read(file: &File, path: &[u8], offset: u32, buffer: &mut [u8]) -> usize {
-    file.read_at(offset, buffer).or_fail(format_args!("cannot read '{}'", Lossy(path)))
+    file.read_at(offset, buffer)
+        .or_fail(format_args!("cannot read '{}'", Lossy(path)))
 }
 
 fn scratch() -> &'static Block {
     block::get(Role::Scratch).unwrap_or_else(|| {
-        fail(format_args!("there is no scratch partition; pintos -p and -g provide one"))
+        fail(format_args!(
+            "there is no scratch partition; pintos -p and -g provide one"
+        ))
     })
 }
 

@@ -35,23 +35,32 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
         shutdown::power_off();
     }
     shutdown::ENDING.call_once(|| options.ending);
-    let seed = options.random_seed.unwrap_or_else(|| rtc::unix_time().into());
+    let seed = options
+        .random_seed
+        .unwrap_or_else(|| rtc::unix_time().into());
 
     block::probe();
     storage::assign_roles(&options);
     devices::start();
-    let policy = if options.mlfqs { Policy::Mlfqs } else { Policy::Priority };
+    let policy = if options.mlfqs {
+        Policy::Mlfqs
+    } else {
+        Policy::Priority
+    };
     thread::start(policy, move || {
         let mut kernel = Kernel::new(storage::mount(&options), &options, seed as u64);
         vm::init(options.user_page_limit);
         println!("Boot complete.");
-        actions.into_iter().for_each(|action| kernel.perform(action));
+        actions
+            .into_iter()
+            .for_each(|action| kernel.perform(action));
         shutdown::after_actions();
     })
 }
 
 fn read_command_line(boot_sector: &'static SectorBytes) -> CommandLine<'static> {
-    let words = boot_sector::arguments(boot_sector).or_fail(format_args!("cannot read the command line"));
+    let words =
+        boot_sector::arguments(boot_sector).or_fail(format_args!("cannot read the command line"));
     let mut console = console::lock();
     console.write(b"Kernel command line:");
     for word in words.clone() {

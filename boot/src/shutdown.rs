@@ -26,7 +26,9 @@ pub fn after_actions() {
         wind_down();
         stop_machine();
     } else if let Some(filesys) = FILESYS.get() {
-        filesys.sync().or_fail(format_args!("cannot write the file system"));
+        filesys
+            .sync()
+            .or_fail(format_args!("cannot write the file system"));
     }
 }
 

@@ -61,7 +61,9 @@ pub enum Access {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Entry {
     /// The note has 31 bits, and is 0 until someone sets it.
-    Absent { note: usize },
+    Absent {
+        note: usize,
+    },
     Present(Mapped),
 }
 

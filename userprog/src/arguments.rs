@@ -44,7 +44,11 @@ impl Command {
 
     /// Writes the arguments into the active space `memory`, and returns the stack pointer.
     pub fn push(&self, memory: &mut AddressSpace) -> Result<UserAddress, Fault> {
-        let Layout { stack_pointer, argv, mut text } = self.layout();
+        let Layout {
+            stack_pointer,
+            argv,
+            mut text,
+        } = self.layout();
         let mut write = |address, bytes: &[u8]| memory.write_bytes(UserAddress(address), bytes);
         // A new stack is all zeros, so the NULs and the two null pointers are there already.
         let mut argc = 0;

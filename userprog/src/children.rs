@@ -63,12 +63,16 @@ impl Children {
             record: Arc::clone(record),
             child: pid,
         };
-        start(parent).inspect_err(|_| drop(record.children.lock().remove(place)))?;
+        start(parent).inspect_err(|_| {
+            record.children.lock().remove(place);
+        })?;
         Ok(pid)
     }
 
     pub fn is_full(&self) -> bool {
-        self.0.as_ref().is_some_and(|record| record.children.lock().len() == CHILD_MAX)
+        self.0
+            .as_ref()
+            .is_some_and(|record| record.children.lock().len() == CHILD_MAX)
     }
 
     /// Sleeps until the child has ended, and forgets it. `None` if there is no such child.

@@ -2,9 +2,7 @@
 
 use core::fmt;
 
-use elf::abi::{
-    EI_NIDENT, EM_386, ET_EXEC, PF_W, PT_DYNAMIC, PT_INTERP, PT_LOAD, PT_SHLIB,
-};
+use elf::abi::{EI_NIDENT, EM_386, ET_EXEC, PF_W, PT_DYNAMIC, PT_INTERP, PT_LOAD, PT_SHLIB};
 use elf::endian::LittleEndian;
 use elf::file::{self, Class, FileHeader};
 use elf::parse::ParseAt;
@@ -102,7 +100,11 @@ fn segment(header: &ProgramHeader) -> Segment {
         memory_size: header.p_memsz as usize,
         file_offset: header.p_offset as u32,
         file_size: header.p_filesz as usize,
-        access: if header.p_flags & PF_W == 0 { Access::Read } else { Access::Write },
+        access: if header.p_flags & PF_W == 0 {
+            Access::Read
+        } else {
+            Access::Write
+        },
     }
 }
 

@@ -71,7 +71,10 @@ pub(crate) fn exec(
             report_load_error(line, error);
         }
     })?;
-    let name = program_of(line).utf8_chunks().next().map_or("", |chunk| chunk.valid());
+    let name = program_of(line)
+        .utf8_chunks()
+        .next()
+        .map_or("", |chunk| chunk.valid());
     let pid = children.add(|parent| {
         let body = move || parent.report(child.run());
         thread::spawn_with_frames(name, Priority::DEFAULT, vm::allocate_wired_frame, body)
@@ -93,7 +96,11 @@ fn announce_exit(name: &[u8], status: i32) {
 }
 
 impl UserThread {
-    fn load(system: &'static System, working_directory: Dir, line: &[u8]) -> Result<Box<Self>, LoadError> {
+    fn load(
+        system: &'static System,
+        working_directory: Dir,
+        line: &[u8],
+    ) -> Result<Box<Self>, LoadError> {
         let file = working_directory.open_file(program_of(line))?;
         let _executable = file.deny_write();
         let (entry, segments) = load::read_headers(&file)?;

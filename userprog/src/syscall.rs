@@ -82,7 +82,10 @@ impl UserThread {
     fn dispatch(&mut self, call: Call, stack: UserAddress) -> CallResult {
         let mut arguments = [0; 3];
         for (index, argument) in (1..=call.argument_count()).zip(&mut arguments) {
-            *argument = self.process.memory.read_word(stack.offset(index * size_of::<u32>()))?;
+            *argument = self
+                .process
+                .memory
+                .read_word(stack.offset(index * size_of::<u32>()))?;
         }
         let [first, second, third] = arguments;
         match call {
@@ -120,7 +123,11 @@ impl UserThread {
     #[inline(never)]
     fn exec(&mut self, command: UserAddress) -> CallResult {
         let mut buffer = ArrayVec::<u8, COMMAND_MAX>::new();
-        let line = self.process.memory.read_string(command, &mut buffer)?.ok_or(Refused)?;
+        let line = self
+            .process
+            .memory
+            .read_string(command, &mut buffer)?
+            .ok_or(Refused)?;
         let children = &mut self.process.children;
         if process::program_of(line).is_empty() || children.is_full() {
             return Err(Refused);
@@ -139,7 +146,11 @@ impl UserThread {
         action: impl FnOnce(&filesys::Dir, &[u8]) -> Result<T, filesys::Error>,
     ) -> CallResult<T> {
         let mut buffer = ArrayVec::<u8, PATH_MAX>::new();
-        let path = self.process.memory.read_string(path, &mut buffer)?.ok_or(Refused)?;
+        let path = self
+            .process
+            .memory
+            .read_string(path, &mut buffer)?
+            .ok_or(Refused)?;
         Ok(action(&self.working_directory, path)?)
     }
 }

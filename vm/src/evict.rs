@@ -22,16 +22,27 @@ pub(crate) enum NoVictim {
     WriteFailed,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum SwapRoom {
+    Likely,
+    None,
+}
+
 /// Pages that are [`Away::Leaving`], and go to one place in one write.
 type Departures = ArrayVec<(Frame, Resident), CLUSTER_PAGES>;
 
 /// Frees at least one frame, and returns it. May sleep.
 pub(crate) fn evict(mut table: LockGuard<'_, FrameTable>) -> Result<Frame, NoVictim> {
+    let mut room = if swap::exists() {
+        SwapRoom::Likely
+    } else {
+        SwapRoom::None
+    };
     // The first round may do no more than clear the marks of use.
     for _ in 0..2 * table.residents.len() {
         let number = table.hand;
         table.hand = (number + 1) % table.residents.len();
-        let Some((frame, mut victim)) = table.take_if_idle(number) else {
+        let Some((frame, mut victim)) = table.take_if_idle(number, room) else {
             continue;
         };
         if !victim.modified {
@@ -45,6 +56,7 @@ pub(crate) fn evict(mut table: LockGuard<'_, FrameTable>) -> Result<Frame, NoVic
                 Some(slot) => victim.home = Home::Swap(slot),
                 None => {
                     table.insert(frame, victim);
+                    room = SwapRoom::None;
                     continue;
                 }
             }
@@ -79,7 +91,9 @@ fn write_out(departures: Departures) -> Result<Frame, NoVictim> {
     let (first_frame, first) = &departures[0];
     let written = match &first.home {
         Home::File(piece) => piece.write(first_frame).is_ok(),
-        Home::Swap(slot) => slot.write_run(departures.iter().map(|(frame, _)| frame)).is_ok(),
+        Home::Swap(slot) => slot
+            .write_run(departures.iter().map(|(frame, _)| frame))
+            .is_ok(),
         Home::Origin => unreachable!("an executable is never written"),
     };
 
@@ -99,13 +113,13 @@ fn write_out(departures: Departures) -> Result<Frame, NoVictim> {
 
 impl FrameTable {
     /// Unmaps the page in a frame, unless it was used lately or must stay.
-    fn take_if_idle(&mut self, number: usize) -> Option<(Frame, Resident)> {
+    fn take_if_idle(&mut self, number: usize, room: SwapRoom) -> Option<(Frame, Resident)> {
         let resident = self.residents[number].as_ref()?;
         // The owner pins and writes without our lock, so it must not run between look and act.
         let off = interrupt::disable();
         let is_private = !matches!(resident.home, Home::File(_));
         let must_stay = resident.is_pinned(&off)
-            || (is_private && !swap::exists() && resident.is_modified())
+            || (is_private && room == SwapRoom::None && resident.is_modified())
             || resident.owner.directory.take_accessed(resident.page);
         (!must_stay).then(|| self.remove(number, Away::Leaving))
     }
@@ -125,7 +139,7 @@ impl FrameTable {
             return None;
         }
         let slot = last_slot.allocate_next()?;
-        let (frame, mut neighbour) = self.take_if_idle(mapped.frame_number)?;
+        let (frame, mut neighbour) = self.take_if_idle(mapped.frame_number, SwapRoom::Likely)?;
         neighbour.home = Home::Swap(slot);
         departures.push((frame, neighbour));
         Some(())

@@ -38,7 +38,9 @@ pub(crate) struct FilePiece {
 
 impl FilePiece {
     pub fn write(&self, frame: &Frame) -> Result<(), filesys::Error> {
-        self.file.write_at(self.offset, &frame.bytes()[..self.length]).map(drop)
+        self.file
+            .write_at(self.offset, &frame.bytes()[..self.length])
+            .map(drop)
     }
 }
 
@@ -83,7 +85,10 @@ impl FrameTable {
         if number >= self.residents.len() {
             self.residents.resize_with(number + 1, || None);
         }
-        resident.owner.directory.map(resident.page, frame, resident.access);
+        resident
+            .owner
+            .directory
+            .map(resident.page, frame, resident.access);
         self.residents[number] = Some(resident);
         self.count += 1;
     }

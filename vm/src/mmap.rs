@@ -42,7 +42,11 @@ impl AddressSpace {
         let id = self.vacant_mapping_id()?;
         self.prepare(pages).ok()?;
         let file = file.clone();
-        self.mappings[id] = Some(Mapping { pages, file, length });
+        self.mappings[id] = Some(Mapping {
+            pages,
+            file,
+            length,
+        });
         Some(MappingId(id))
     }
 
@@ -62,7 +66,10 @@ impl AddressSpace {
     }
 
     pub(crate) fn mapping_at(&self, page: UserPage) -> Option<&Mapping> {
-        self.mappings.iter().flatten().find(|mapping| mapping.pages.contains(page))
+        self.mappings
+            .iter()
+            .flatten()
+            .find(|mapping| mapping.pages.contains(page))
     }
 
     fn is_taken(&self, pages: UserPages) -> bool {

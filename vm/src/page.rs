@@ -42,7 +42,9 @@ impl Away {
             0 => Self::Unknown,
             1 => Self::Unloaded,
             2 => Self::Leaving,
-            _ => Self::Swapped { slot_number: note - 3 },
+            _ => Self::Swapped {
+                slot_number: note - 3,
+            },
         }
     }
 }

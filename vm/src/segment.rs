@@ -43,27 +43,41 @@ impl Segments {
         if self.0.iter().any(|(_, other)| overlaps(other)) {
             return Err("two segments overlap");
         }
-        self.0.try_push((pages, segment)).map_err(|_| "too many segments")
+        self.0
+            .try_push((pages, segment))
+            .map_err(|_| "too many segments")
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (UserPages, Access)> {
-        self.0.iter().map(|(pages, segment)| (*pages, segment.access))
+        self.0
+            .iter()
+            .map(|(pages, segment)| (*pages, segment.access))
     }
 
     /// What a program may do with `page`, if it belongs to any segment.
     pub(crate) fn access(&self, page: UserPage) -> Option<Access> {
-        self.iter().filter(|(pages, _)| pages.contains(page)).map(|(_, access)| access).max()
+        self.iter()
+            .filter(|(pages, _)| pages.contains(page))
+            .map(|(_, access)| access)
+            .max()
     }
 
     /// Fills in `page`. One that is in no segment is all zeros.
-    pub(crate) fn load(&self, file: &File, page: UserPage, bytes: &mut PageBytes) -> Result<(), Fault> {
+    pub(crate) fn load(
+        &self,
+        file: &File,
+        page: UserPage,
+        bytes: &mut PageBytes,
+    ) -> Result<(), Fault> {
         bytes.fill(0);
         let page_start = page.start().0;
         for (_, segment) in &self.0 {
             let from = segment.start.0.max(page_start);
             let to = (segment.start.0 + segment.file_size).min(page_start + PAGE_SIZE);
             if from < to {
-                let offset = segment.file_offset.saturating_add((from - segment.start.0) as u32);
+                let offset = segment
+                    .file_offset
+                    .saturating_add((from - segment.start.0) as u32);
                 read_exact(file, offset, &mut bytes[from - page_start..to - page_start])?;
             }
         }

@@ -49,9 +49,15 @@ pub struct AddressSpace {
 
 impl AddressSpace {
     /// Fails unless every writable page, and `stack_bytes` of stack, can be promised.
-    pub fn new(executable: File, segments: Segments, stack_bytes: usize) -> Result<Self, OutOfMemory> {
+    pub fn new(
+        executable: File,
+        segments: Segments,
+        stack_bytes: usize,
+    ) -> Result<Self, OutOfMemory> {
         let mut reservation = Reservation::wired(1)?;
-        let writable = segments.iter().filter(|&(_, access)| access == Access::Write);
+        let writable = segments
+            .iter()
+            .filter(|&(_, access)| access == Access::Write);
         reservation.add_private(writable.map(|(pages, _)| pages.count()).sum())?;
         let table = Arc::try_new(PageTable::new(frame::allocate_wired_frame()?))?;
         for (pages, _) in segments.iter() {
@@ -68,7 +74,9 @@ impl AddressSpace {
             stack_pointer,
             reservation,
         };
-        stack_pages(stack_pointer).iter().try_for_each(|page| space.grow_stack(page))?;
+        stack_pages(stack_pointer)
+            .iter()
+            .try_for_each(|page| space.grow_stack(page))?;
         Ok(space)
     }
 
@@ -119,7 +127,11 @@ impl AddressSpace {
     }
 
     /// The page at `address` and all that the program may do with it, if `access` is among that.
-    pub(crate) fn look_up(&self, address: UserAddress, access: Access) -> Result<(UserPage, Access), Fault> {
+    pub(crate) fn look_up(
+        &self,
+        address: UserAddress,
+        access: Access,
+    ) -> Result<(UserPage, Access), Fault> {
         let page = address.page().ok_or(Fault::BadAddress)?;
         let allowed = if address >= STACK_FLOOR {
             let is_known = self.table.away(page) != Some(Away::Unknown);
@@ -150,7 +162,8 @@ impl AddressSpace {
             padding.fill(0);
             Ok(Home::File(piece))
         } else {
-            self.segments.load(&self.executable, page, frame.bytes_mut())?;
+            self.segments
+                .load(&self.executable, page, frame.bytes_mut())?;
             Ok(Home::Origin)
         }
     }
@@ -173,7 +186,10 @@ impl AddressSpace {
     /// a failed write, and returns the first.
     pub(crate) fn release(&self, pages: UserPages) -> Result<(), filesys::Error> {
         let mut result = Ok(());
-        for page in pages.iter().filter(|&page| self.table.away(page) != Some(Away::Unknown)) {
+        for page in pages
+            .iter()
+            .filter(|&page| self.table.away(page) != Some(Away::Unknown))
+        {
             let mut table = frame::settle(&self.table, page);
             if let Entry::Present(mapped) = self.table.directory.entry(page) {
                 let (frame, resident) = table.remove(mapped.frame_number, Away::Unknown);
@@ -211,9 +227,14 @@ fn add_page_tables(
     reservation: &mut Reservation,
     pages: UserPages,
 ) -> Result<(), OutOfMemory> {
-    for page in pages.one_per_table().filter(|&page| !table.directory.has_table_for(page)) {
+    for page in pages
+        .one_per_table()
+        .filter(|&page| !table.directory.has_table_for(page))
+    {
         let promise = Reservation::wired(1)?;
-        table.directory.add_table_for(page, frame::allocate_wired_frame()?);
+        table
+            .directory
+            .add_table_for(page, frame::allocate_wired_frame()?);
         reservation.merge(promise);
     }
     Ok(())

@@ -99,8 +99,9 @@ impl Slot {
 
     /// Fills this slot and those after it, which the caller owns too. May sleep.
     pub fn write_run<'a>(&self, frames: impl Iterator<Item = &'a Frame>) -> Result<(), IoError> {
-        let sectors: ArrayVec<&SectorBytes, { CLUSTER_PAGES * SECTORS_PER_SLOT }> =
-            frames.flat_map(|frame| frame.bytes().as_chunks().0).collect();
+        let sectors: ArrayVec<&SectorBytes, { CLUSTER_PAGES * SECTORS_PER_SLOT }> = frames
+            .flat_map(|frame| frame.bytes().as_chunks().0)
+            .collect();
         swap().device.write(self.first_sector(), &sectors)
     }
 

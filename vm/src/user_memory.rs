@@ -124,13 +124,22 @@ impl AddressSpace {
         Ok(())
     }
 
-    fn pin_for(&mut self, start: UserAddress, length: usize, access: Access) -> Result<Pinned<'_>, Fault> {
+    fn pin_for(
+        &mut self,
+        start: UserAddress,
+        length: usize,
+        access: Access,
+    ) -> Result<Pinned<'_>, Fault> {
         assert!(length != 0 && self.table.directory.is_active());
         let length = length.min(PIN_PAGES_MAX * PAGE_SIZE - start.offset_in_page());
         let pages = UserPages::covering(start, length).ok_or(Fault::BadAddress)?;
         // Pin first and look second: a page that is seen to be resident then stays so.
         self.table.pin(pages);
-        let mut pinned = Pinned { space: self, start, length };
+        let mut pinned = Pinned {
+            space: self,
+            start,
+            length,
+        };
         if !pages.iter().all(|page| pinned.space.is_ready(page, access)) {
             pinned.load(pages, access)?;
         }
@@ -156,7 +165,10 @@ impl Pinned<'_> {
         }
         for page in pages.iter().skip(1) {
             if !self.space.is_ready(page, access)
-                && self.space.bring_in(page.start(), access, Purpose::Optional).is_err()
+                && self
+                    .space
+                    .bring_in(page.start(), access, Purpose::Optional)
+                    .is_err()
             {
                 self.length = page.start().0 - self.start.0;
                 break;

@@ -37,7 +37,11 @@ impl UserThread {
     }
 
     pub(super) fn close(&mut self, fd: u32) -> CallResult {
-        self.process.descriptors.remove(fd).map(|_| NOTHING).ok_or(Refused)
+        self.process
+            .descriptors
+            .remove(fd)
+            .map(|_| NOTHING)
+            .ok_or(Refused)
     }
 
     pub(super) fn filesize(&mut self, fd: u32) -> CallResult {
@@ -64,8 +68,14 @@ impl UserThread {
     }
 
     pub(super) fn readdir(&mut self, fd: u32, buffer: UserAddress) -> CallResult<()> {
-        self.process.memory.check(buffer, NAME_MAX + 1, Access::Write)?;
-        let Descriptor { node: Node::Dir(directory), position } = self.descriptor(fd)? else {
+        self.process
+            .memory
+            .check(buffer, NAME_MAX + 1, Access::Write)?;
+        let Descriptor {
+            node: Node::Dir(directory),
+            position,
+        } = self.descriptor(fd)?
+        else {
             return Err(Refused);
         };
         let name = directory.read_entry(position)?.ok_or(Refused)?;
@@ -75,7 +85,11 @@ impl UserThread {
     }
 
     pub(super) fn mmap(&mut self, fd: u32, start: UserAddress) -> CallResult {
-        let Some(Descriptor { node: Node::File(file), .. }) = self.process.descriptors.get(fd) else {
+        let Some(Descriptor {
+            node: Node::File(file),
+            ..
+        }) = self.process.descriptors.get(fd)
+        else {
             return Err(Refused);
         };
         Ok(self.process.memory.map(file, start).ok_or(Refused)?.0 as u32)

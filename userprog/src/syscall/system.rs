@@ -35,5 +35,8 @@ pub(super) fn counter(system: &System, number: u32) -> CallResult {
 }
 
 pub(super) fn fail_allocation(system: &System, nth: u32) -> CallResult {
-    system.fault_injection.then(|| fault_injection::fail_allocation(nth)).ok_or(Refused)
+    system
+        .fault_injection
+        .then(|| fault_injection::fail_allocation(nth))
+        .ok_or(Refused)
 }

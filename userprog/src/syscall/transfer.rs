@@ -25,7 +25,11 @@ impl UserThread {
             }
             return Ok(length as u32);
         }
-        let Some(Descriptor { node: Node::File(file), position }) = self.process.descriptors.get(fd) else {
+        let Some(Descriptor {
+            node: Node::File(file),
+            position,
+        }) = self.process.descriptors.get(fd)
+        else {
             return Err(Refused);
         };
         in_pieces(position, length, |done, offset| {
@@ -44,7 +48,11 @@ impl UserThread {
                 Ok((piece.len(), Ok(piece.len())))
             });
         }
-        let Some(Descriptor { node: Node::File(file), position }) = self.process.descriptors.get(fd) else {
+        let Some(Descriptor {
+            node: Node::File(file),
+            position,
+        }) = self.process.descriptors.get(fd)
+        else {
             return Err(Refused);
         };
         in_pieces(position, length, |done, offset| {
@@ -67,7 +75,11 @@ fn in_pieces(
     let mut done = 0;
     while done < length {
         let (offered, moved) = move_piece(done, *position)?;
-        let moved = if done == 0 { moved? } else { moved.unwrap_or(0) };
+        let moved = if done == 0 {
+            moved?
+        } else {
+            moved.unwrap_or(0)
+        };
         *position += moved as u32;
         done += moved;
         if moved < offered {
