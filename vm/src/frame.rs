@@ -7,6 +7,7 @@ use alloc::sync::Arc;
 use alloc::vec::Vec;
 
 use filesys::File;
+use pintos_lib::block::IoError;
 use threads::pagedir::{Access, Entry};
 use threads::palloc::{self, Frame};
 use threads::synch::{Condvar, Lock, LockGuard};
@@ -37,10 +38,12 @@ pub(crate) struct FilePiece {
 }
 
 impl FilePiece {
+    /// Changes to a running executable are refused, as they are for `write`, and that is no error.
     pub fn write(&self, frame: &Frame) -> Result<(), filesys::Error> {
-        self.file
-            .write_at(self.offset, &frame.bytes()[..self.length])
-            .map(drop)
+        match self.file.write_at(self.offset, &frame.bytes()[..self.length])? {
+            count if count == 0 || count == self.length => Ok(()),
+            _ => Err(filesys::Error::Io(IoError::Failed)),
+        }
     }
 }
 
