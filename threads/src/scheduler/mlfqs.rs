@@ -6,7 +6,7 @@
 use pintos_lib::fixed_point::Fixed;
 
 use super::table::{State, Thread};
-use super::{IDLE, Scheduler, TIME_SLICE};
+use super::{IDLE, Scheduler};
 use crate::thread::{self, Priority, TICKS_PER_SECOND};
 
 impl Thread {
@@ -25,10 +25,14 @@ impl Scheduler {
         if (self.now.0 as u64).is_multiple_of(TICKS_PER_SECOND) {
             self.decay(self.ready.count() + usize::from(running != IDLE));
         }
-        // Between decays only the running thread's figures change. Its turn ends here too, so
-        // that it joins the back of its new queue.
-        if self.now.0 % i64::from(TIME_SLICE) == 0 {
-            self.refresh_priority(running);
+        let phase = self.now.0 as usize % self.lately_running.len();
+        self.lately_running[phase] = running;
+        if phase == 0 {
+            // Between decays, only the figures of the threads that a tick found running change.
+            for id in self.lately_running {
+                self.refresh_priority(id);
+            }
+            // The turn ends here too, so that the thread joins the back of its new queue.
             self.threads[running].slice_left = 0;
         }
     }

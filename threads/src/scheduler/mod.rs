@@ -39,6 +39,8 @@ pub(crate) struct Scheduler {
     ready: ReadyQueues,
     sleepers: BinaryHeap<Reverse<Alarm>>,
     alarms_set: u32,
+    /// Who was charged for each of the last few ticks, under [`Policy::Mlfqs`].
+    lately_running: [ThreadId; TIME_SLICE as usize],
     /// A device has woken a thread that is to run before the current one goes on.
     device_waiter_ready: bool,
     /// A thread that has ended. It cannot free the stack that it runs on, so the next one does.
@@ -66,6 +68,7 @@ pub(crate) static SCHEDULER: IrqLock<Scheduler> = IrqLock::new(Scheduler {
     ready: ReadyQueues::new(),
     sleepers: BinaryHeap::new(),
     alarms_set: 0,
+    lately_running: [IDLE; _],
     device_waiter_ready: false,
     dead: None,
 });
