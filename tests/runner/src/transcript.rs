@@ -11,6 +11,8 @@ pub enum Ending {
     Returns,
     /// It calls `halt`, so the kernel goes straight to its shutdown statistics.
     Halts,
+    /// The kernel panics, and its report counts as output.
+    Panics,
 }
 
 pub struct Expectation<'a> {
@@ -23,7 +25,10 @@ const STATISTICS: &str = "Timer: ";
 
 impl Expectation<'_> {
     pub fn judge(&self, transcript: &str) -> Result<()> {
-        let framed = check_boot(transcript).and_then(|()| self.program_output(transcript));
+        let framed = match self.ending {
+            Ending::Panics => self.program_output(transcript),
+            _ => check_boot(transcript).and_then(|()| self.program_output(transcript)),
+        };
         let (problem, output) = match framed {
             Err(error) => (error.to_string(), transcript),
             Ok(output) if !pattern::text_matches(self.lines, output) => {
@@ -33,7 +38,7 @@ impl Expectation<'_> {
                 };
                 (problem, output)
             }
-            Ok(_) if self.ending == Ending::Halts => return Ok(()),
+            Ok(_) if self.ending != Ending::Returns => return Ok(()),
             Ok(_) => return check_leaks(transcript),
         };
         let (expected, came) = (quote(self.lines), quote(output));
@@ -49,6 +54,10 @@ impl Expectation<'_> {
             Ending::Halts => {
                 ensure!(complete.is_none(), "The program ended without halting.");
                 (rest.rsplit_once(STATISTICS)).context("The shutdown printed no statistics.")?
+            }
+            Ending::Panics => {
+                ensure!(rest.contains("Kernel PANIC"), "The kernel did not panic.");
+                (rest.split_once("Powering off...")).context("The panic did not power off.")?
             }
         };
         Ok(output)
@@ -132,6 +141,18 @@ mod tests {
             let error = judge(Ending::Returns, &GOOD.replace(old, new)).unwrap_err();
             assert!(error.contains(complaint), "{error}");
         }
+    }
+
+    #[test]
+    fn an_expected_panic_must_come() {
+        let expectation = Expectation {
+            command: "echo hi",
+            lines: "hi\n...\n",
+            ending: Ending::Panics,
+        };
+        let panicked = GOOD.replace("echo: exit(0)", "Kernel PANIC at x");
+        assert!(expectation.judge(&panicked).is_ok());
+        assert!(expectation.judge(GOOD).is_err());
     }
 
     #[test]

@@ -29,6 +29,8 @@ pub struct Case {
     #[serde(default)]
     pub halts: bool,
     #[serde(default)]
+    pub panics: bool,
+    #[serde(default)]
     pub torture: bool,
     pub then_run: Option<String>,
     pub then_expect: Option<String>,
@@ -62,6 +64,10 @@ impl Case {
         ensure!(
             self.put.is_some() || (self.then_run.is_none() && self.filesys_mb.is_none()),
             "{name}: then_run and filesys_mb need a file system, so add put"
+        );
+        ensure!(
+            !(self.halts && self.panics),
+            "{name}: a run halts or panics, not both"
         );
         ensure!(
             self.each.as_ref().is_none_or(|each| !each.is_empty()),
@@ -104,6 +110,7 @@ mod tests {
             ("then_expct = 'x'", "unknown field `then_expct`"),
             ("put = []\nthen_expect = 'x'", "go together"),
             ("then_run = 'x'\nthen_expect = 'x'", "add put"),
+            ("halts = true\npanics = true", "not both"),
             ("each = []", "empty each"),
             ("[[test]]\nname = 'd'\nrun = 'e'", "missing field `expect`"),
             ("[[test]]\nname = '../d'\nrun = ''\nexpect = ''", "letters"),

@@ -148,6 +148,7 @@ impl QemuTest {
             lines: &lines.replace("{seed}", &settings.seed_text()),
             ending: match boot {
                 Boot::First if self.case.halts => Ending::Halts,
+                Boot::First if self.case.panics => Ending::Panics,
                 _ => Ending::Returns,
             },
         };
