@@ -43,7 +43,8 @@ fn set(path: &Path, arguments: &[OsString]) -> Result<()> {
     let mut sector = [0; SECTOR_SIZE];
     image.whole().read_bytes(0, &mut sector)?;
     let loader = String::from_utf8_lossy(&sector[boot_sector::LOADER]);
-ensure!(GREETINGS.iter().any(|greeting| loader.contains(greeting)),
+    ensure!(
+        GREETINGS.iter().any(|greeting| loader.contains(greeting)),
         "{name} has no Pintos loader; make a bootable disk with pintos-mkdisk --kernel=FILE"
     );
 

@@ -1,0 +1,101 @@
+//! What the scheduler's operations cost with few threads and with many. Needs `pintos -m 64`.
+//!
+//! The unit is that of the CPU's time-stamp counter. In virtual time that counts 512 for each
+//! instruction, so the figures are exact and the same on every host.
+
+use threads::synch::{Lock, Semaphore};
+use threads::thread::{self, Ticks};
+
+use crate::stage::{self, NORMAL, say, spawn};
+
+const ROUNDS: u32 = 20;
+
+fn cycles() -> u64 {
+    // SAFETY: reading the counter changes nothing.
+    unsafe { core::arch::x86::_rdtsc() }
+}
+
+pub fn scheduler() {
+    compare("yield", yielding);
+    compare("timer tick", ticking);
+    compare("lock hand-over", handing_over);
+    compare("semaphore wake-up", waking);
+}
+
+fn compare(operation: &str, cost: fn(u32) -> u64) {
+    let (few, many) = (cost(60), cost(600));
+    say!("{operation}: {few} cycles with 60 threads, {many} with 600");
+}
+
+/// Starts threads that rank below the caller, so that they run only while it sleeps.
+fn spawn_many(threads: u32, body: fn()) {
+    (0..threads).for_each(|_| spawn("bench", NORMAL - 1, body));
+}
+
+/// Lets the threads from [`spawn_many`] run until they all wait.
+fn settle() {
+    stage::set_level(NORMAL - 2);
+    stage::set_level(NORMAL);
+}
+
+fn yielding(threads: u32) -> u64 {
+    spawn_many(threads, || {
+        (0..ROUNDS + 2).for_each(|_| thread::yield_now())
+    });
+    stage::set_level(NORMAL - 1);
+    // The threads start in the first round and end in the last, so neither is timed.
+    thread::yield_now();
+    let start = cycles();
+    (0..ROUNDS).for_each(|_| thread::yield_now());
+    let elapsed = cycles() - start;
+    stage::set_level(NORMAL);
+    stage::join_all();
+    elapsed / u64::from(ROUNDS * (threads + 1))
+}
+
+/// The least time by which a tick holds up a loop, with half of the threads asleep and half ready.
+fn ticking(threads: u32) -> u64 {
+    spawn_many(threads / 2, || thread::sleep(Ticks::from_seconds(2)));
+    settle();
+    spawn_many(threads / 2, || {});
+    let longest_pause_until_a_tick = |_| {
+        let (tick, mut previous, mut longest) = (thread::now(), cycles(), 0);
+        let mut has_ticked = false;
+        while !has_ticked {
+            has_ticked = thread::now() != tick;
+            let now = cycles();
+            (previous, longest) = (now, longest.max(now - previous));
+        }
+        longest
+    };
+    let cost = (0..ROUNDS).map(longest_pause_until_a_tick).min();
+    stage::join_all();
+    cost.unwrap_or_default()
+}
+
+/// One release, with all the threads waiting for the lock.
+fn handing_over(threads: u32) -> u64 {
+    static LOCK: Lock<()> = Lock::new(());
+    let held = LOCK.lock();
+    spawn_many(threads, || drop(LOCK.lock()));
+    // They lend us their priority, so we have to sleep for them to run.
+    thread::sleep(Ticks::from_seconds(2));
+    let start = cycles();
+    drop(held);
+    let elapsed = cycles() - start;
+    stage::join_all();
+    elapsed
+}
+
+/// One `up`, with all the threads waiting for the semaphore.
+fn waking(threads: u32) -> u64 {
+    static PERMITS: Semaphore = Semaphore::new(0);
+    spawn_many(threads, || PERMITS.down());
+    settle();
+    let start = cycles();
+    PERMITS.up();
+    let elapsed = cycles() - start;
+    (1..threads).for_each(|_| PERMITS.up());
+    stage::join_all();
+    elapsed
+}

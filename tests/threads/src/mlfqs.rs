@@ -1,0 +1,192 @@
+//! The 4.4BSD scheduler: its load average, its memory of CPU use, and the shares that result.
+//!
+//! Each scenario compares what it measures with [`bsd_model`] and prints the verdict.
+
+use alloc::sync::Arc;
+use alloc::vec::Vec;
+use core::sync::atomic::{AtomicI32, Ordering::Relaxed};
+
+use threads::interrupt;
+use threads::synch::Lock;
+use threads::thread::{self, TICKS_PER_SECOND, Ticks};
+
+use crate::bsd_model::{self, Comparison, Real};
+use crate::stage::{self, NORMAL, numbered, say, spawn, spin_until};
+
+const SECOND: i32 = TICKS_PER_SECOND as i32;
+const MEANEST: i32 = -20;
+const NICEST: i32 = 20;
+
+fn seconds(count: i32) -> Ticks {
+    Ticks::from_seconds(count.into())
+}
+
+/// A moment, two seconds or more from now, at which the kernel updates its averages.
+fn whole_second_ahead() -> Ticks {
+    Ticks::from_seconds(thread::now().0 / i64::from(SECOND) + 3)
+}
+
+fn load() -> Real {
+    thread::load_average().into()
+}
+
+/// One busy thread raises the load average past a half in about 42 seconds. Rest lowers it again.
+pub fn load_of_one() {
+    const REST_SECONDS: i32 = 10;
+    const PATIENCE_SECONDS: i32 = 60;
+    let half = Real::hundredths(50);
+    let start = whole_second_ahead();
+    thread::sleep_until(start);
+    let (mut model, mut loads, mut elapsed) = (load(), Comparison::default(), 0);
+    while load() <= half && elapsed < PATIENCE_SECONDS {
+        elapsed += 1;
+        spin_until(start + seconds(elapsed));
+        model = bsd_model::next_load(model, 1);
+        loads.add(load(), model);
+    }
+    say!(
+        "The load average is {} after {elapsed} busy seconds.",
+        load()
+    );
+    for rested in 1..=REST_SECONDS {
+        thread::sleep_until(start + seconds(elapsed + rested));
+        model = bsd_model::next_load(model, 0);
+        loads.add(load(), model);
+    }
+    say!("It is {} after {REST_SECONDS} seconds of rest.", load());
+    if loads.judge("load averages", Real::hundredths(2)) {
+        say!("PASS");
+    }
+}
+
+/// Sixty threads start together.
+pub fn load_of_a_burst() {
+    watch_load(NICEST, |_| 0);
+}
+
+/// Sixty threads start a second apart.
+pub fn load_of_a_ramp() {
+    watch_load(0, |number| number + 1);
+}
+
+/// Follows the load average for three minutes, in which sixty threads each spin for one.
+/// `first_second` names the first update that finds a thread spinning.
+fn watch_load(nice: i32, first_second: fn(i32) -> i32) {
+    const SPINNERS: i32 = 60;
+    let start = whole_second_ahead();
+    let stopped = Arc::new(AtomicI32::new(0));
+    thread::set_nice(MEANEST);
+    for number in 0..SPINNERS {
+        let stopped = stopped.clone();
+        // Halfway between two updates, so that there is no doubt which ones count the thread.
+        let from = start + seconds(first_second(number)) - Ticks((SECOND / 2).into());
+        spawn(&numbered("spinner", number), NORMAL, move || {
+            thread::set_nice(nice);
+            thread::sleep_until(from);
+            spin_until(from + seconds(60));
+            stopped.fetch_add(1, Relaxed);
+        });
+    }
+
+    thread::sleep_until(start - seconds(1));
+    let (mut model, mut loads) = (load(), Comparison::default());
+    for second in 0..180 {
+        thread::sleep_until(start + seconds(second));
+        // A thread is runnable from its alarm on, but stops only once it has had the CPU.
+        let started = (0..SPINNERS).filter(|&number| first_second(number) <= second);
+        model = bsd_model::next_load(model, started.count() as i32 - stopped.load(Relaxed));
+        loads.add(load(), model);
+        if second % 2 == 0 {
+            say!("After {second} seconds, load average={}.", load());
+        }
+    }
+    loads.judge("load averages", Real::hundredths(25));
+}
+
+/// The `recent_cpu` of a thread that has the machine to itself.
+pub fn recent_cpu() {
+    let start = whole_second_ahead();
+    thread::sleep_until(start);
+    let (mut model_load, mut model) = (load(), Real::from(thread::recent_cpu()));
+    let mut readings = Comparison::default();
+    for second in 1..=180 {
+        spin_until(start + seconds(second));
+        let (recent, load) = (Real::from(thread::recent_cpu()), load());
+        model_load = bsd_model::next_load(model_load, 1);
+        model = bsd_model::decayed(model.plus(SECOND), model_load, 0);
+        readings.add(recent, model);
+        if second % 2 == 0 {
+            say!("After {second} seconds, recent_cpu is {recent}, load_avg is {load}.");
+        }
+    }
+    readings.judge("readings of recent_cpu", Real::whole(2));
+}
+
+/// Threads whose niceness rises from 0 by `nice_step` compete for 30 seconds.
+pub fn shares(thread_count: i32, nice_step: i32) {
+    const CONTEST_SECONDS: i32 = 30;
+    let start = whole_second_ahead();
+    let received: Arc<Vec<_>> = Arc::new((0..thread_count).map(|_| AtomicI32::new(0)).collect());
+    for number in 0..thread_count {
+        let received = received.clone();
+        spawn(&numbered("spinner", number), NORMAL, move || {
+            thread::set_nice(number * nice_step);
+            thread::sleep_until(start);
+            stage::each_tick_until(start + seconds(CONTEST_SECONDS), &mut || {
+                received[number as usize].fetch_add(1, Relaxed);
+            });
+        });
+    }
+    let load_before = load();
+    stage::join_all();
+
+    let niceness: Vec<_> = (0..thread_count).map(|number| number * nice_step).collect();
+    let due = bsd_model::share_out(&niceness, load_before, CONTEST_SECONDS);
+    let mut shares = Comparison::default();
+    for (number, (received, due)) in (0..).zip(received.iter().zip(due)) {
+        let ticks = received.load(Relaxed);
+        say!("Thread {number} received {ticks} ticks.");
+        shares.add(Real::whole(ticks), Real::whole(due));
+    }
+    shares.judge("shares", Real::whole(16));
+}
+
+/// A thread's past use of the CPU fades while it waits for a lock, so that it comes to outrank a
+/// holder that was busy more lately.
+pub fn blocked() {
+    static LOCK: Lock<()> = Lock::new(());
+    say!("Main thread acquiring lock.");
+    let held = LOCK.lock();
+    let start = thread::now();
+    say!("Main thread creating block thread, sleeping 25 seconds...");
+    spawn("block", NORMAL, move || {
+        say!("Block thread spinning for 20 seconds...");
+        spin_until(start + seconds(20));
+        say!("Block thread acquiring lock...");
+        let _held = LOCK.lock();
+        say!("...got it.");
+    });
+    thread::sleep_until(start + seconds(25));
+    say!("Main thread spinning for 5 seconds...");
+    spin_until(start + seconds(30));
+    say!("Main thread releasing lock.");
+    drop(held);
+    say!("Block thread should have already acquired lock.");
+}
+
+/// Priorities are worked out on every fourth tick. A thread that sleeps through just those ticks
+/// pays for the other three all the same.
+pub fn dodger() {
+    let start = whole_second_ahead();
+    let mut priorities = Comparison::default();
+    thread::sleep_until(start);
+    for fourth_tick in (1..=50).map(|turn| start + Ticks(4 * turn)) {
+        spin_until(fourth_tick - Ticks(1));
+        let _off = interrupt::disable();
+        thread::sleep_until(fourth_tick);
+        let due = bsd_model::priority(thread::recent_cpu().into(), 0);
+        priorities.add(Real::whole(thread::priority().level()), Real::whole(due));
+    }
+    // The model sees `recent_cpu` only to a hundredth, which can tip the rounding.
+    priorities.judge("priorities", Real::whole(1));
+}

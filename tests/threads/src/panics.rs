@@ -1,0 +1,48 @@
+//! Kernel bugs, made on purpose. Each must end in a panic that names it.
+
+use core::hint::black_box;
+
+use threads::synch::Lock;
+
+use crate::stage::{self, NORMAL};
+
+pub fn explicit() {
+    panic!("asked for by the scenario");
+}
+
+fn run_in_thread(name: &str, body: fn()) {
+    stage::spawn(name, NORMAL, body);
+    stage::join_all();
+}
+
+/// Runs into the guard page a little at a time.
+pub fn stack_overflow() {
+    fn descend(depth: u32) -> u32 {
+        match depth {
+            0 => 0,
+            _ => black_box(descend(black_box(depth - 1))),
+        }
+    }
+    run_in_thread("diver", || _ = descend(u32::MAX));
+}
+
+/// A frame this large would reach over the guard page and into the stack of another thread, if
+/// the compiler did not touch each page on the way.
+pub fn stack_leap() {
+    run_in_thread("leaper", || {
+        let frame = core::mem::MaybeUninit::<[u8; 28 * 1024]>::uninit();
+        black_box(&frame);
+    });
+}
+
+pub fn own_lock() {
+    let lock = Lock::new(());
+    let _first = lock.lock();
+    let _second = lock.lock();
+}
+
+pub fn page_fault() {
+    const UNMAPPED: usize = 0x1234;
+    // SAFETY: none. The read faults, and the panic ends the kernel before any harm is done.
+    unsafe { (UNMAPPED as *const u32).read_volatile() };
+}

@@ -1,0 +1,102 @@
+//! Who runs: the most urgent thread at once, and equals in turn.
+
+use threads::synch::{Condvar, Lock, Semaphore};
+use threads::thread::{self, Ticks};
+
+use crate::stage::{self, Journal, LOWEST, NORMAL, Spaced, numbered, say, set_level, spawn};
+
+/// A thread that lowers its priority below another's stops there and then.
+pub fn change() {
+    say!("Creating a high-priority thread 2.");
+    spawn("thread 2", NORMAL + 1, || {
+        say!("Thread 2 now lowering priority.");
+        set_level(NORMAL - 1);
+        say!("Thread 2 exiting.");
+    });
+    say!("Thread 2 should have just lowered its priority.");
+    set_level(NORMAL - 2);
+    say!("Thread 2 should have just exited.");
+}
+
+/// A more urgent thread runs as soon as it is made, and yields to nobody below it.
+pub fn preempt() {
+    spawn("high-priority", NORMAL + 1, || {
+        let name = thread::name();
+        for round in 0..5 {
+            say!("Thread {name} iteration {round}");
+            thread::yield_now();
+        }
+        say!("Thread {name} done!");
+    });
+    say!("The high-priority thread should have already completed.");
+}
+
+/// Equals that yield keep their order.
+pub fn fifo() {
+    const THREADS: i32 = 16;
+    const ROUNDS: i32 = 16;
+    let turns = Journal::new();
+    for number in 0..THREADS {
+        let turns = turns.clone();
+        spawn(&numbered("yielder", number), NORMAL - 1, move || {
+            for _ in 0..ROUNDS {
+                turns.note(number);
+                thread::yield_now();
+            }
+        });
+    }
+    for round in turns.collect().chunks(THREADS as usize) {
+        say!("iteration:{}", Spaced(round));
+    }
+}
+
+/// Equals that never yield are made to take turns. Notes who has the CPU after each tick.
+pub fn slice() {
+    let start = thread::now() + Ticks(20);
+    let end = start + Ticks(24);
+    let owners = Journal::new();
+    for number in 0..3 {
+        let owners = owners.clone();
+        spawn(&numbered("spinner", number), NORMAL - 1, move || {
+            thread::sleep_until(start);
+            stage::each_tick_until(end, &mut || owners.note(number));
+        });
+    }
+    say!("Each tick went to:{}", Spaced(&owners.collect()));
+}
+
+/// A semaphore wakes its most urgent waiter.
+pub fn semaphore() {
+    static PERMITS: Semaphore = Semaphore::new(0);
+    set_level(LOWEST);
+    for level in stage::ten_levels_from(27) {
+        spawn(&numbered("priority", level), level, || {
+            PERMITS.down();
+            say!("Thread {} woke up.", thread::name());
+        });
+    }
+    for _ in 0..10 {
+        PERMITS.up();
+        say!("Back in main thread.");
+    }
+}
+
+/// So does a condition variable.
+pub fn condvar() {
+    static LOCK: Lock<()> = Lock::new(());
+    static NOTICE: Condvar = Condvar::new();
+    set_level(LOWEST);
+    for level in stage::ten_levels_from(23) {
+        spawn(&numbered("priority", level), level, || {
+            let name = thread::name();
+            say!("Thread {name} starting.");
+            let _held = NOTICE.wait(LOCK.lock());
+            say!("Thread {name} woke up.");
+        });
+    }
+    for _ in 0..10 {
+        let _held = LOCK.lock();
+        say!("Signaling...");
+        NOTICE.notify_one();
+    }
+}
