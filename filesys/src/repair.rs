@@ -17,7 +17,7 @@ use crate::layout::{Extent, Kind};
 use crate::superblock::Geometry;
 use crate::{Damage, Error};
 
-/// For how many of the nearest ancestors the walk remembers where it left off.
+/// For how many ancestors the walk remembers where it left off.
 const REMEMBERED_LEVELS: usize = 128;
 
 pub fn rebuild_free_map(cache: &Cache, geometry: Geometry) -> Result<FreeMap, Error> {
@@ -29,14 +29,11 @@ pub fn rebuild_free_map(cache: &Cache, geometry: Geometry) -> Result<FreeMap, Er
     let root = geometry.root;
     let mut directory = walk.visit(root, root)?.ok_or(Damage::Inode.at(root))?;
     let mut position = 0;
-    let mut positions = ArrayVec::<u32, REMEMBERED_LEVELS>::new();
+    let mut bookmarks = Bookmarks::default();
     loop {
         if let Some(entry) = directory.next_entry(&mut position)? {
             if let Some(child) = walk.visit(entry.inode, directory.inode())? {
-                if positions.is_full() {
-                    positions.remove(0);
-                }
-                positions.push(position);
+                bookmarks.leave(directory.inode(), position);
                 (directory, position) = (child, 0);
             }
         } else if directory.inode() == root {
@@ -44,12 +41,34 @@ pub fn rebuild_free_map(cache: &Cache, geometry: Geometry) -> Result<FreeMap, Er
         } else {
             let (_, parent) = directory.lookup(Name::DOT_DOT)?;
             let parent = Directory::new(Index::load(cache, geometry, parent)?)?;
-            position = match positions.pop() {
+            position = match bookmarks.take(parent.inode()) {
                 Some(position) => position,
                 None => position_after(&parent, directory.inode())?,
             };
             directory = parent;
         }
+    }
+}
+
+/// Where the walk left off in the directories above it, nearest last.
+#[derive(Default)]
+struct Bookmarks(ArrayVec<(Sector, u32), REMEMBERED_LEVELS>);
+
+impl Bookmarks {
+    /// If there are too many, the one that is quickest to find again goes. Forgetting the oldest
+    /// would have a wide directory searched anew after each deep branch.
+    fn leave(&mut self, directory: Sector, position: u32) {
+        if self.0.is_full() {
+            let quickest = (0..REMEMBERED_LEVELS).min_by_key(|&index| self.0[index].1);
+            self.0.remove(quickest.unwrap_or(0));
+        }
+        self.0.push((directory, position));
+    }
+
+    fn take(&mut self, directory: Sector) -> Option<u32> {
+        let &(_, position) = self.0.last().filter(|last| last.0 == directory)?;
+        self.0.pop();
+        Some(position)
     }
 }
 

@@ -107,7 +107,9 @@ impl Volume {
     /// Counts the sectors that a sync would make usable, too.
     pub fn free_sectors(&self) -> u32 {
         let removals = self.removals.lock();
-        removals.waiting_sectors() + self.free_map.lock().available()
+        let free = removals.waiting_sectors() + self.free_map.lock().available();
+        // On a damaged disk a sector may be freed twice.
+        free.min(self.geometry.sectors)
     }
 
     /// Sets `wanted` sectors aside, or as many as the disk has left.
