@@ -144,14 +144,12 @@ impl<'a> Index<'a> {
                 visit(extent)?;
                 block += extent.count;
             }
-            if holder.role == Role::Index {
+            if holder.role != Role::Inode {
                 visit(Extent::single(holder.sector))?;
             }
         }
         if let Route::DoublyIndirect(..) = Route::to(end.saturating_sub(1)) {
-            visit(Extent::single(
-                self.follow(self.inode_tag(), DOUBLY_INDIRECT_WORD)?.sector,
-            ))?;
+            visit(Extent::single(self.doubly_indirect()?.sector))?;
         }
         Ok(())
     }
@@ -190,10 +188,10 @@ impl<'a> Index<'a> {
         let inode = self.inode_tag();
         let (holder, start, end) = match Route::to(blocks.start) {
             Route::Direct(word) => (inode, word, INDIRECT_WORD),
-            Route::Indirect(word) => (self.follow(inode, INDIRECT_WORD)?, word, WORDS),
+            Route::Indirect(word) => (self.leaf(inode, INDIRECT_WORD)?, word, WORDS),
             Route::DoublyIndirect(outer, word) => {
-                let top = self.follow(inode, DOUBLY_INDIRECT_WORD)?;
-                (self.follow(top, outer)?, word, WORDS)
+                let top = self.doubly_indirect()?;
+                (self.leaf(top, outer)?, word, WORDS)
             }
         };
         Ok(Pointers {
@@ -202,10 +200,26 @@ impl<'a> Index<'a> {
         })
     }
 
+    fn doubly_indirect(&self) -> Result<Tag, Error> {
+        self.follow(self.inode_tag(), DOUBLY_INDIRECT_WORD, Role::Index)
+    }
+
+    fn leaf(&self, holder: Tag, index: u32) -> Result<Tag, Error> {
+        self.follow(holder, index, self.leaf_role())
+    }
+
+    /// A directory's blocks are not data, so its last index sectors do not count as leaves.
+    fn leaf_role(&self) -> Role {
+        match self.kind {
+            Kind::File => Role::Leaf,
+            Kind::Directory => Role::Index,
+        }
+    }
+
     /// The index sector that `holder` names at word `index`.
-    fn follow(&self, holder: Tag, index: u32) -> Result<Tag, Error> {
+    fn follow(&self, holder: Tag, index: u32, role: Role) -> Result<Tag, Error> {
         let number = word(&*self.cache.read(holder)?, index);
-        Ok(self.tag(self.check(number, holder.sector)?, Role::Index))
+        Ok(self.tag(self.check(number, holder.sector)?, role))
     }
 
     /// Sets pointers to `first`, `first + 1` and so on.
@@ -220,9 +234,9 @@ impl<'a> Index<'a> {
     /// Makes the index sectors that `block` is the first to need.
     fn add_index_sectors(&self, block: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
         let inode = self.inode_tag();
-        let mut add = |holder, index: u32| {
+        let mut add = |holder, index: u32, role| {
             let sector = space.take(1).first;
-            drop(self.cache.zeroed(self.tag(sector, Role::Index))?);
+            drop(self.cache.zeroed(self.tag(sector, role))?);
             self.point(
                 Pointers {
                     holder,
@@ -232,12 +246,12 @@ impl<'a> Index<'a> {
             )
         };
         match Route::to(block) {
-            Route::Indirect(0) => add(inode, INDIRECT_WORD),
+            Route::Indirect(0) => add(inode, INDIRECT_WORD, self.leaf_role()),
             Route::DoublyIndirect(outer, 0) => {
                 if outer == 0 {
-                    add(inode, DOUBLY_INDIRECT_WORD)?;
+                    add(inode, DOUBLY_INDIRECT_WORD, Role::Index)?;
                 }
-                add(self.follow(inode, DOUBLY_INDIRECT_WORD)?, outer)
+                add(self.doubly_indirect()?, outer, self.leaf_role())
             }
             _ => Ok(()),
         }

@@ -44,6 +44,9 @@ pub const RUN_MAX: usize = 32;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Data,
+    /// An index sector that points straight at a file's data.
+    Leaf,
+    /// Any other index sector.
     Index,
     Directory,
     Inode,
@@ -206,7 +209,7 @@ impl Cache {
                 let mut table = self.table.lock();
                 if table.find(tag.sector) == Some(slot) {
                     let stage = table.stage(slot).unwrap_or(Stage::of_changed(tag.role));
-                    table.set_stage(slot, Some(stage));
+                    table.mark_dirty(slot, stage, tag.role);
                     return Ok(buffer);
                 }
             }
@@ -237,7 +240,7 @@ impl Cache {
                 }
             };
             if let Some(Claim { slot, mut buffer }) = claim {
-                table.set_stage(slot, Some(Stage::of_new(tag.role)));
+                table.mark_dirty(slot, Stage::of_new(tag.role), tag.role);
                 buffer.valid = Some(tag.sector);
                 return Ok(buffer);
             }

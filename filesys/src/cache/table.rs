@@ -8,7 +8,7 @@ use pintos_lib::block::Sector;
 use super::policy::{Policy, Replacement, Replacer};
 use super::slots::{PerSlot, Slot, SlotSet};
 use super::write_back::Stage;
-use super::{CacheStats, RUN_MAX, Tag};
+use super::{CacheStats, RUN_MAX, Role, Tag};
 
 const BUCKETS: usize = 128;
 
@@ -26,6 +26,7 @@ pub struct Table {
 struct Entry {
     sector: Sector,
     owner: Sector,
+    is_leaf: bool,
     /// When the slot may be written, if it is dirty.
     dirty: Option<Stage>,
     next_in_bucket: Option<Slot>,
@@ -78,7 +79,7 @@ impl Table {
     pub fn spare(&mut self, slot: Slot) {
         if !self.empty.contains(slot) {
             self.policy.emptied(slot);
-            self.policy.filled(slot, super::Role::Data);
+            self.policy.filled(slot, Role::Data);
         }
     }
 
@@ -89,6 +90,7 @@ impl Table {
         self.entries[slot] = Entry {
             sector: tag.sector,
             owner: tag.owner,
+            is_leaf: false,
             dirty: None,
             next_in_bucket: self.buckets[bucket(tag.sector)].replace(slot),
         };
@@ -130,19 +132,30 @@ impl Table {
         self.entries[slot].dirty
     }
 
+    pub fn mark_dirty(&mut self, slot: Slot, stage: Stage, role: Role) {
+        self.set_stage(slot, Some(stage));
+        self.entries[slot].is_leaf = role == Role::Leaf;
+    }
+
+    /// Whether a dirty `slot` may be written without the other metadata. It must lead only to
+    /// data, and its inode must not be `New`: later changes to it have to go out before that does.
+    pub fn is_independent_leaf(&self, slot: Slot) -> bool {
+        let Entry { is_leaf, owner, .. } = self.entries[slot];
+        is_leaf && self.stage_of(owner) != Some(Stage::New)
+    }
+
+    pub fn stage_of(&self, sector: Sector) -> Option<Stage> {
+        self.stage(self.find(sector)?)
+    }
+
     pub fn set_stage(&mut self, slot: Slot, stage: Option<Stage>) {
         self.entries[slot].dirty = stage;
     }
 
     /// The dirty slots whose stage is `last` or an earlier one.
     pub fn dirty_through(&self, last: Stage) -> SlotSet {
-        let mut dirty = SlotSet::EMPTY;
-        for slot in self.full().iter() {
-            if self.stage(slot).is_some_and(|stage| stage <= last) {
-                dirty.insert(slot);
-            }
-        }
-        dirty
+        let is_due = |&slot: &Slot| self.stage(slot).is_some_and(|stage| stage <= last);
+        self.full().iter().filter(is_due).collect()
     }
 
     /// The slots, `slot` among them, that one disk command can write: those `among` the given

@@ -1,7 +1,7 @@
 //! Writing dirty slots, in an order that leaves a sound disk wherever the power is cut.
 //!
 //! Every dirty slot has a [`Stage`]. A slot is written only after all dirty slots of the earlier
-//! stages, and from `Links` on only after a flush, since the drive may reorder what it has not
+//! stages that it may lead to, and from `Links` on only after a flush, since the drive may reorder what it has not
 //! flushed. That covers sectors evicted earlier too. Eviction and `sync` share one routine,
 //! [`Cache::write_through`].
 //!
@@ -32,14 +32,14 @@ impl Stage {
     pub(super) fn of_new(role: Role) -> Self {
         match role {
             Role::Data => Self::Data,
-            Role::Index | Role::Directory | Role::Inode => Self::New,
+            Role::Leaf | Role::Index | Role::Directory | Role::Inode => Self::New,
         }
     }
 
     pub(super) fn of_changed(role: Role) -> Self {
         match role {
             Role::Data => Self::Data,
-            Role::Index | Role::Directory => Self::Links,
+            Role::Leaf | Role::Index | Role::Directory => Self::Links,
             Role::Inode => Self::Inodes,
         }
     }
@@ -66,9 +66,7 @@ impl Cache {
     /// Call this before making an entry for a new inode. If the inode went to the disk half
     /// built, it is no longer `New` and the entry could overtake the rest, so that goes out now.
     pub fn finish_inode(&self, inode: Sector) -> Result<(), Error> {
-        let table = self.table.lock();
-        let stage = table.find(inode).and_then(|slot| table.stage(slot));
-        drop(table);
+        let stage = self.table.lock().stage_of(inode);
         match stage {
             Some(Stage::Inodes) => self.write_through(Stage::Inodes, &mut self.drive.lock()),
             _ => Ok(()),
@@ -97,12 +95,15 @@ impl Cache {
             Some(Stage::Data) => {
                 let (_, run) = table.run_around(victim, table.dirty_through(Stage::Data));
                 drop(table);
-                let (mut frozen, mut slots) = (Frozen::default(), SlotSet::EMPTY);
-                for slot in run {
+                let (mut frozen, slots) = (Frozen::default(), SlotSet::from_iter(run));
+                for slot in slots.iter() {
                     frozen[slot] = Some(self.buffer(slot).read());
-                    slots.insert(slot);
                 }
                 self.write_slots(slots, &mut frozen, &mut drive)
+            }
+            Some(_) if table.is_independent_leaf(victim) => {
+                drop(table);
+                self.write_leaf(victim, &mut drive)
             }
             Some(stage) => {
                 drop(table);
@@ -126,6 +127,20 @@ impl Cache {
         Ok(())
     }
 
+    /// A shortcut for a long write, which evicts a full leaf now and then. `write_through` would
+    /// write the leaf that is still filling as well, and that one would then need a flush.
+    fn write_leaf(&self, leaf: Slot, drive: &mut Drive) -> Result<(), Error> {
+        let mut frozen = Frozen::default();
+        frozen[leaf] = Some(self.buffer(leaf).read());
+        let alone = SlotSet::from_iter([leaf]);
+        let [data, ..] = self.freeze(Stage::Data, &mut frozen);
+        self.write_slots(data - alone, &mut frozen, drive)?;
+        if self.table.lock().stage(leaf) != Some(Stage::New) {
+            self.flush(drive)?;
+        }
+        self.write_slots(alone, &mut frozen, drive)
+    }
+
     /// Locks dirty slots until, at one instant, it holds all those up to stage `last`. Whatever
     /// they lead to is then frozen too, or written already. Each round gains a slot, so busy
     /// writers cannot keep this from ending. Returns the slots in the batches they go out in.
@@ -135,13 +150,13 @@ impl Cache {
             let table = self.table.lock();
             let missing = table.dirty_through(last) - held;
             if missing.is_empty() {
-                let first = table.dirty_through(Stage::New);
+                let first = table.dirty_through(Stage::New.min(last));
                 let early = table.dirty_through(Stage::Links.min(last));
                 return [first, early - first, held - early];
             }
             drop(table);
             for slot in missing.iter() {
-                frozen[slot] = Some(self.buffer(slot).read());
+                frozen[slot].get_or_insert_with(|| self.buffer(slot).read());
             }
             held = held | missing;
         }

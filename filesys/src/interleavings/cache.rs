@@ -106,12 +106,13 @@ fn a_parent_never_overtakes_its_child() {
     explore(|| {
         let cache = small_cache(&SlowDisk::new(6, child_is_durable));
         in_parallel(3, move |thread| {
+            let middle = if thread == 0 { Role::Leaf } else { Role::Index };
             for version in 1..=3 {
                 if thread == 2 {
                     cache.sync().unwrap();
                     continue;
                 }
-                for (number, role) in (thread * 3..).zip([Role::Data, Role::Index, Role::Inode]) {
+                for (number, role) in (thread * 3..).zip([Role::Data, middle, Role::Inode]) {
                     cache.modify(tag(number, role)).unwrap()[0] = version;
                 }
             }
