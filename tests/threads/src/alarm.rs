@@ -3,14 +3,9 @@
 use threads::interrupt;
 use threads::thread::{self, Ticks};
 
-use crate::stage::{self, Journal, NORMAL, numbered, say, spawn};
+use crate::stage::{self, Journal, NORMAL, after_set_up, numbered, say, spawn};
 
 const PERIOD_TICKS: i32 = 10;
-
-/// A moment by which the scenario's threads have all been made and gone to sleep.
-fn after_set_up() -> Ticks {
-    thread::now() + Ticks(50)
-}
 
 /// Thread `n` wakes every `n + 1` periods, so the wake-ups interleave in a known order.
 pub fn staggered(rounds: i32) {

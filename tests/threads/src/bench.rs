@@ -3,11 +3,15 @@
 //! The unit is that of the CPU's time-stamp counter. In virtual time that counts 512 for each
 //! instruction, so the figures are exact and the same on every host.
 
+use devices::println;
+use threads::palloc;
 use threads::synch::{Lock, Semaphore};
 use threads::thread::{self, Ticks};
 
 use crate::stage::{self, NORMAL, say, spawn};
 
+const FEW: u32 = 60;
+const MANY: u32 = 600;
 const ROUNDS: u32 = 20;
 
 fn cycles() -> u64 {
@@ -16,6 +20,9 @@ fn cycles() -> u64 {
 }
 
 pub fn scheduler() {
+    if palloc::free_frames() < MANY as usize * thread::STACK_PAGES {
+        return println!("Error: too little RAM for {MANY} threads; use `pintos -m 64`.");
+    }
     compare("yield", yielding);
     compare("timer tick", ticking);
     compare("lock hand-over", handing_over);
@@ -23,8 +30,8 @@ pub fn scheduler() {
 }
 
 fn compare(operation: &str, cost: fn(u32) -> u64) {
-    let (few, many) = (cost(60), cost(600));
-    say!("{operation}: {few} cycles with 60 threads, {many} with 600");
+    let (few, many) = (cost(FEW), cost(MANY));
+    say!("{operation}: {few} cycles with {FEW} threads, {many} with {MANY}");
 }
 
 /// Starts threads that rank below the caller, so that they run only while it sleeps.

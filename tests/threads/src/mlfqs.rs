@@ -122,6 +122,18 @@ pub fn recent_cpu() {
     readings.judge("readings of recent_cpu", Real::whole(2));
 }
 
+/// Spins, and counts the ticks in which this thread had the CPU.
+fn count_ticks_until(end: Ticks) -> i32 {
+    let (mut seen, mut count) = (None, 0);
+    loop {
+        let now = stage::busy_now();
+        if now >= end {
+            return count;
+        }
+        count += i32::from(seen.replace(now) != Some(now));
+    }
+}
+
 /// Threads whose niceness rises from 0 by `nice_step` compete for 30 seconds.
 pub fn shares(thread_count: i32, nice_step: i32) {
     const CONTEST_SECONDS: i32 = 30;
@@ -132,9 +144,8 @@ pub fn shares(thread_count: i32, nice_step: i32) {
         spawn(&numbered("spinner", number), NORMAL, move || {
             thread::set_nice(number * nice_step);
             thread::sleep_until(start);
-            stage::each_tick_until(start + seconds(CONTEST_SECONDS), &mut || {
-                received[number as usize].fetch_add(1, Relaxed);
-            });
+            let ticks = count_ticks_until(start + seconds(CONTEST_SECONDS));
+            received[number as usize].store(ticks, Relaxed);
         });
     }
     let load_before = load();

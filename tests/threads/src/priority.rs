@@ -1,5 +1,6 @@
 //! Who runs: the most urgent thread at once, and equals in turn.
 
+use threads::interrupt;
 use threads::synch::{Condvar, Lock, Semaphore};
 use threads::thread::{self, Ticks};
 
@@ -50,19 +51,22 @@ pub fn fifo() {
     }
 }
 
-/// Equals that never yield are made to take turns. Notes who has the CPU after each tick.
+/// Equals that never yield are made to take turns.
 pub fn slice() {
-    let start = thread::now() + Ticks(20);
-    let end = start + Ticks(24);
-    let owners = Journal::new();
-    for number in 0..3 {
-        let owners = owners.clone();
+    let start = stage::after_set_up();
+    let first_turns = Journal::new();
+    for number in 0..6 {
+        let first_turns = first_turns.clone();
         spawn(&numbered("spinner", number), NORMAL - 1, move || {
+            // No tick can then come between getting the CPU and reading the clock.
+            let off = interrupt::disable();
             thread::sleep_until(start);
-            stage::each_tick_until(end, &mut || owners.note(number));
+            first_turns.note((thread::now() - start).0 as i32);
+            drop(off);
+            stage::spin_until(start + Ticks(40));
         });
     }
-    say!("Each tick went to:{}", Spaced(&owners.collect()));
+    say!("Turns began at ticks:{}", Spaced(&first_turns.collect()));
 }
 
 /// A semaphore wakes its most urgent waiter.

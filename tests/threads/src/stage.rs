@@ -81,7 +81,7 @@ fn spawn_boxed(name: &str, level: i32, body: Box<dyn FnOnce() + Send>) {
         body();
         FINISHED.up();
     });
-    spawned.expect("too little RAM for this scenario's threads; raise it with `pintos -m`");
+    spawned.expect("the scenario's threads fit in RAM");
 }
 
 /// Sleeps until every thread from [`spawn`] has done its work.
@@ -107,6 +107,11 @@ pub fn ten_levels_from(first: i32) -> impl Iterator<Item = i32> {
     (0..10).map(move |step| NORMAL - 1 - (NORMAL - 1 - first + step) % 10)
 }
 
+/// A moment by which the scenario's threads have all been made and gone to sleep.
+pub fn after_set_up() -> Ticks {
+    thread::now() + Ticks(50)
+}
+
 pub fn random_below(bound: u32) -> u32 {
     STAGE.lock().random.below(bound)
 }
@@ -128,16 +133,6 @@ pub fn busy_now() -> Ticks {
 
 pub fn spin_until(moment: Ticks) {
     while busy_now() < moment {}
-}
-
-/// Spins, and calls `observe` once in each tick in which this thread has the CPU.
-pub fn each_tick_until(end: Ticks, observe: &mut dyn FnMut()) {
-    let mut seen = None;
-    while let Some(now) = Some(busy_now()).filter(|&now| now < end) {
-        if seen.replace(now) != Some(now) {
-            observe();
-        }
-    }
 }
 
 /// Numbers that threads note down as things happen, to be printed afterwards.
