@@ -19,7 +19,8 @@ const POINTERS_PER_SECTOR: u32 = SECTOR_SIZE as u32 / 4;
 
 fn main(args: Args) -> i32 {
     let source_count = args.len().saturating_sub(1);
-    let Some(target) = args.clone().last().filter(|_| source_count > 0) else {
+    let is_well_formed = source_count > 0 && !args.clone().any(common::is_option);
+    let Some(target) = args.clone().last().filter(|_| is_well_formed) else {
         return common::usage("cp FROM TO, or cp FROM... DIRECTORY");
     };
     let is_into_directory = Dir::open(target).is_ok();

@@ -30,7 +30,7 @@ fn main(args: Args) -> i32 {
     let style = paths
         .next_if_eq(&c"-l")
         .map_or(Style::Short, |_| Style::Long);
-    if paths.clone().any(|word| word.to_bytes().starts_with(b"-")) {
+    if paths.clone().any(common::is_option) {
         return common::usage("ls [-l] [PATH...]");
     }
     let has_headings = paths.len() > 1;

@@ -22,6 +22,11 @@ pub fn usage(synopsis: &str) -> i32 {
     MISUSE
 }
 
+/// A name that starts with a dash can be given as `./-name`.
+pub fn is_option(word: &CStr) -> bool {
+    word.to_bytes().starts_with(b"-")
+}
+
 pub fn complain(command: &str, path: &CStr, cause: Cause) -> i32 {
     println!("{command}: {}: {cause}", Lossy(path.to_bytes()));
     FAILURE
@@ -29,7 +34,7 @@ pub fn complain(command: &str, path: &CStr, cause: Cause) -> i32 {
 
 /// The whole of a command that does `action` to each path, and goes on after a failure.
 pub fn for_each_path(command: &str, paths: Args, action: fn(&CStr) -> Result<(), Cause>) -> i32 {
-    if paths.len() == 0 {
+    if paths.len() == 0 || paths.clone().any(is_option) {
         println!("usage: {command} PATH...");
         return MISUSE;
     }

@@ -10,6 +10,9 @@ const HISTORY_LINES: usize = 32;
 
 /// Some editors start a file with this, and a file may be piped in.
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+const UTF_16_MARKS: [&[u8]; 2] = [b"\xff\xfe", b"\xfe\xff"];
+/// Text copied from a web page has these where it shows spaces.
+const NO_BREAK_SPACE: &[u8] = "\u{a0}".as_bytes();
 
 #[expect(
     clippy::large_enum_variant,
@@ -19,6 +22,8 @@ pub enum Input {
     Line(Text),
     /// Part of the line was lost, so none of it may run.
     TooLong,
+    /// The input is a file in UTF-16, so no later line will make sense either.
+    Utf16,
     End,
 }
 
@@ -79,9 +84,10 @@ impl Editor {
         if has_overflowed {
             return Input::TooLong;
         }
-        if line.text.starts_with(BYTE_ORDER_MARK) {
-            line.text.drain(..BYTE_ORDER_MARK.len());
+        if UTF_16_MARKS.iter().any(|mark| line.text.starts_with(mark)) {
+            return Input::Utf16;
         }
+        tidy(&mut line.text);
         self.remember(&line.text);
         Input::Line(line.text)
     }
@@ -94,5 +100,15 @@ impl Editor {
             self.history.remove(0);
         }
         self.history.push(text.clone());
+    }
+}
+
+fn tidy(text: &mut Text) {
+    if text.starts_with(BYTE_ORDER_MARK) {
+        text.drain(..BYTE_ORDER_MARK.len());
+    }
+    while let Some(start) = text.windows(2).position(|pair| pair == NO_BREAK_SPACE) {
+        text.remove(start);
+        text[start] = b' ';
     }
 }

@@ -41,6 +41,10 @@ fn main(args: Args) -> i32 {
         match editor.read_line() {
             Input::End => return 0,
             Input::TooLong => println!("sh: a line may have at most {} bytes", line::LINE_MAX),
+            Input::Utf16 => {
+                println!("sh: the input is in UTF-16; save it as UTF-8");
+                return common::MISUSE;
+            }
             Input::Line(line) => {
                 if let ControlFlow::Break(status) = interpret(&line) {
                     return status;
@@ -67,7 +71,7 @@ fn interpret(line: &[u8]) -> ControlFlow<i32> {
         (b"cd", ..) => println!("usage: cd [DIRECTORY]"),
         (b"help", ..) => println!("{HELP}"),
         _ if words.clone().any(|word| is_operator(name, word)) => {
-            println!("sh: there are no pipes, lists or redirections, except `echo WORDS > PATH`");
+            println!("sh: there are no quotes, pipes or lists, and only `echo` takes `>`");
         }
         _ => {
             if let Err(problem) = run(name, words) {
@@ -82,9 +86,12 @@ fn parse_status(word: &[u8]) -> Option<i32> {
     str::from_utf8(word).ok()?.parse().ok()
 }
 
-/// Whether other shells would act on `word`. Taken as a path, it might harm the wrong file.
+/// Whether other shells would act on `word`. Taken as it stands, `rm a; ls` would remove `ls`.
 fn is_operator(command: &[u8], word: &[u8]) -> bool {
-    matches!(word[0], b'|' | b'&' | b';' | b'<') || (word[0] == b'>' && command != b"echo")
+    match command {
+        b"echo" => b"|&;<".contains(&word[0]),
+        _ => word.iter().any(|byte| b"|&;<>\"'".contains(byte)),
+    }
 }
 
 fn change_directory(directory: &[u8]) {
