@@ -13,7 +13,9 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
 use crate::model::Model;
 
-const LONGEST_LIFE_CALLS: u32 = 300;
+/// Each life picks one of these as the bound on its steps. Long lives make the calls, since a new
+/// process is slow to emulate, and short ones try more endings.
+const LIFE_SPANS: [u32; 4] = [1, 4, 12, 5000];
 
 /// The tally's file is mapped at [`VACANT`]. Its first page holds the tally, and the rest is the
 /// memory that the calls are given, with nothing mapped after it.
@@ -149,7 +151,8 @@ impl Life {
 
     pub fn run(&mut self) -> ! {
         let total_weight = STEPS.iter().map(|(weight, _)| weight).sum();
-        for _ in 0..self.random.below(LONGEST_LIFE_CALLS) {
+        let span = *self.random.pick(&LIFE_SPANS);
+        for _ in 0..self.random.below(span) {
             let mut ticket = self.random.below(total_weight);
             for (weight, step) in STEPS {
                 if ticket < weight {

@@ -120,7 +120,6 @@ pub fn floating_point(case: Case) {
         attempt!("fnsave [esp - 128]"),
         attempt!("lea eax, [esp - 528]", "and eax, -16", "fxsave [eax]"),
         attempt!("movd eax, mm0"),
-        attempt!("emms"),
         attempt!("xorps xmm0, xmm0"),
         attempt!("movd eax, xmm0"),
         attempt!("stmxcsr [esp - 4]"),

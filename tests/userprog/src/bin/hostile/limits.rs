@@ -3,7 +3,7 @@
 use pintos_user::syscall::{CHILD_MAX, OPEN_MAX};
 use pintos_user::{cformat, fs, process, raw};
 use test_support::elf::Program;
-use test_support::{Case, command, spawn};
+use test_support::machine_code;
 
 /// Every descriptor is for a different file, which is what costs the kernel most.
 pub fn endless_open() {
@@ -27,20 +27,31 @@ pub fn endless_open() {
 
 /// A chain of processes grows until memory is spent, and gets as far the next time.
 pub fn endless_exec() {
-    let depths = [(); 3].map(|()| spawn!("limits::descend 1").wait());
+    // `exit(wait(exec(argv[0])) + 1)`, which gives the number of descendants.
+    let descend = machine_code!(
+        "mov eax, [esp + 8]",
+        "push [eax]",
+        "push 2",
+        "int 0x30",
+        "push eax",
+        "push 3",
+        "int 0x30",
+        "inc eax",
+    );
+    Program::new(descend).save(c"descend");
+    let depths = [(); 3].map(|()| process::run(c"descend").unwrap());
     assert!(depths[0] >= 30, "{depths:?}");
     assert_eq!(depths, [depths[0]; 3]);
-}
-
-pub fn descend(mut case: Case) -> i32 {
-    let depth: i32 = case.number();
-    process::run(&command!("limits::descend {}", depth + 1)).unwrap_or(depth)
 }
 
 pub fn unwaited_children() {
     Program::answer().save(c"a");
     let first = raw::exec(c"a");
     for count in 1..CHILD_MAX {
+        // Memory holds far fewer live processes, so let these run to their end now and then.
+        if count % 32 == 0 {
+            assert_eq!(process::run(c"a"), Ok(42));
+        }
         assert_ne!(raw::exec(c"a"), -1, "after {count} children");
     }
     assert_eq!(raw::exec(c"a"), -1);

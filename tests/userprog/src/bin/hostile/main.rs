@@ -14,5 +14,5 @@ test_support::cases! {
     cpu::{privileged, exceptions, floating_point, software_interrupts, interrupt};
     executables::{malformed, truncated, mutated};
     flags::{odd_flags, null_selectors, registers};
-    limits::{endless_open, endless_exec, descend, unwaited_children};
+    limits::{endless_open, endless_exec, unwaited_children};
 }
