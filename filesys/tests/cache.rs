@@ -167,7 +167,17 @@ fn a_long_write_takes_few_commands_and_flushes() {
         fs.sync().unwrap();
         let counts = disk.take_counts();
         assert!(counts.reads == 1 && counts.writes < 2048 + 30, "{counts:?}");
-        assert!(counts.commands < 110 && counts.flushes <= 4, "{counts:?}");
+        assert!(counts.commands < 100 && counts.flushes <= 5, "{counts:?}");
+    });
+}
+
+#[test]
+fn a_stream_leaves_the_start_of_its_file_cached() {
+    under_both_policies(|disk, fs| {
+        let file = put(&fs.root(), "program", &vec![1; 200 * 512]);
+        disk.take_counts();
+        assert_eq!(file.read_at(0, &mut [0; 16 * 512]), Ok(16 * 512));
+        assert_eq!(disk.take_counts().reads, 0);
     });
 }
 

@@ -16,6 +16,7 @@ mod policy;
 mod read_ahead;
 mod second_chance;
 mod slots;
+mod streams;
 mod table;
 #[cfg(not(target_os = "none"))]
 pub mod trace;

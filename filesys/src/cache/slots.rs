@@ -1,6 +1,6 @@
 //! Names for the cache's slots, and sets of them that fit a machine word or two.
 
-use core::ops::{BitOr, Index, IndexMut, Sub};
+use core::ops::{BitAnd, BitOr, Index, IndexMut, Sub};
 
 pub const SLOTS_MAX: usize = 64;
 
@@ -52,6 +52,10 @@ impl SlotSet {
         Self(u64::MAX >> (SLOTS_MAX - count))
     }
 
+    pub fn len(self) -> usize {
+        self.0.count_ones() as usize
+    }
+
     pub fn is_empty(self) -> bool {
         self.0 == 0
     }
@@ -82,6 +86,14 @@ impl FromIterator<Slot> for SlotSet {
         let mut set = Self::EMPTY;
         slots.into_iter().for_each(|slot| set.insert(slot));
         set
+    }
+}
+
+impl BitAnd for SlotSet {
+    type Output = Self;
+
+    fn bitand(self, other: Self) -> Self {
+        Self(self.0 & other.0)
     }
 }
 

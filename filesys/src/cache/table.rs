@@ -7,6 +7,7 @@ use pintos_lib::block::Sector;
 
 use super::policy::{Policy, Replacement, Replacer};
 use super::slots::{PerSlot, Slot, SlotSet};
+use super::streams::Streams;
 use super::write_back::Stage;
 use super::{CacheStats, RUN_MAX, Role, Tag};
 
@@ -19,6 +20,7 @@ pub struct Table {
     all: SlotSet,
     empty: SlotSet,
     policy: Replacer,
+    streams: Streams,
     pub stats: CacheStats,
 }
 
@@ -44,6 +46,7 @@ impl Table {
             all: SlotSet::all(slots),
             empty: SlotSet::all(slots),
             policy: Replacer::new(policy, slots),
+            streams: Streams::new(slots),
             stats: CacheStats::default(),
         }
     }
@@ -70,7 +73,7 @@ impl Table {
 
     /// The slot that is least missed, leaving out the `busy` ones.
     pub fn victim(&mut self, busy: SlotSet) -> Option<Slot> {
-        let choices = self.full() - busy;
+        let choices = self.streams.narrow(self.full() - busy);
         let full_slot = || (!choices.is_empty()).then(|| self.policy.victim(choices));
         (self.empty - busy).first().or_else(full_slot)
     }
@@ -78,6 +81,7 @@ impl Table {
     /// Sends `slot` to the back of the line of victims.
     pub fn spare(&mut self, slot: Slot) {
         if !self.empty.contains(slot) {
+            self.streams.emptied(slot);
             self.policy.emptied(slot);
             self.policy.filled(slot, Role::Data);
         }
@@ -95,6 +99,7 @@ impl Table {
             next_in_bucket: self.buckets[bucket(tag.sector)].replace(slot),
         };
         self.policy.filled(slot, tag.role);
+        self.streams.filled(slot, tag);
     }
 
     /// Forgets whatever `slot` holds, even if it is dirty.
@@ -113,6 +118,7 @@ impl Table {
         }
         *link = next_in_bucket;
         self.empty.insert(slot);
+        self.streams.emptied(slot);
         self.policy.emptied(slot);
     }
 

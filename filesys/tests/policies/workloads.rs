@@ -7,10 +7,11 @@ use crate::support::{contents, names, put};
 
 pub type Workload = fn(&Dir, &mut Random);
 
-pub const WORKLOADS: [(&str, Workload); 9] = [
+pub const WORKLOADS: [(&str, Workload); 10] = [
     ("write 1 MiB, read it back", stream),
     ("copy a 200 kB file", copy),
-    ("read a 48 kB file 10 times", reread),
+    ("read a 28 kB file 10 times", |root, _| reread(root, 28_000)),
+    ("read a 48 kB file 10 times", |root, _| reread(root, 48_000)),
     ("random reads, 75 kB", uniform),
     ("skewed updates, 500 kB", skewed),
     ("hot file beside a stream", hot_and_stream),
@@ -52,8 +53,9 @@ fn copy(root: &Dir, _: &mut Random) {
     }
 }
 
-fn reread(root: &Dir, _: &mut Random) {
-    let file = filled(root, "loop", 48_000);
+fn reread(root: &Dir, length: u32) {
+    filled(root, "earlier", 100_000);
+    let file = filled(root, "loop", length);
     (0..10).for_each(|_| read_pages(&file));
 }
 
