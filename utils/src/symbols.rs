@@ -1,8 +1,8 @@
 //! Turning code addresses into functions, files and lines, from an ELF file's debug information.
 
 use std::fmt::Write;
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{fs, iter};
 
 use addr2line::gimli::{self, Dwarf, EndianSlice, LittleEndian};
 use anyhow::{Result, ensure};
@@ -32,11 +32,15 @@ impl Binary {
     }
 }
 
+type Bytes<'a> = EndianSlice<'a, LittleEndian>;
+
 /// A binary, parsed for looking addresses up.
 struct Index<'a> {
     path: &'a Path,
     elf: object::File<'a>,
-    dwarf: Option<addr2line::Context<EndianSlice<'a, LittleEndian>>>,
+    dwarf: Option<addr2line::Context<Bytes<'a>>>,
+    /// The folder that the program was built in.
+    root: Option<&'a str>,
 }
 
 impl<'a> Index<'a> {
@@ -48,11 +52,13 @@ impl<'a> Index<'a> {
                 .and_then(|section| section.data().ok());
             gimli::Result::Ok(EndianSlice::new(bytes.unwrap_or_default(), LittleEndian))
         });
+        let root = sections.as_ref().ok().and_then(build_folder);
         let dwarf = sections.and_then(addr2line::Context::from_dwarf).ok();
         Some(Self {
             path: &binary.path,
             elf,
             dwarf,
+            root,
         })
     }
 
@@ -74,14 +80,15 @@ impl<'a> Index<'a> {
                 .function
                 .as_ref()
                 .and_then(|name| name.demangle().ok());
-            let function = function.as_deref().or(symbol.as_deref()).unwrap_or("??");
+            let function =
+                without_generics(function.as_deref().or(symbol.as_deref()).unwrap_or("??"));
             let location = frame
                 .location
-                .and_then(|at| Some((short_path(at.file?), at.line)));
+                .and_then(|at| Some((short_path(at.file?, self.root), at.line)));
             places.push(match location {
                 Some((file, Some(line))) => format!("{function} ({file}:{line})"),
                 Some((file, None)) => format!("{function} ({file})"),
-                None => function.to_owned(),
+                None => function,
             });
         }
         if places.is_empty() {
@@ -122,15 +129,48 @@ fn ends_with_call(code: &[u8]) -> bool {
     back(5) == Some(0xe8) || [2, 3, 4, 6, 7].into_iter().any(indirect)
 }
 
-/// Drops the folders that say only where the file was compiled: `threads/src/synch.rs`.
-fn short_path(file: &str) -> &str {
-    if let Some((_, inside_tree)) = file.rsplit_once("../") {
-        return inside_tree;
-    }
-    let crate_start = file.rfind("/src/").and_then(|src| file[..src].rfind('/'));
-    crate_start
-        .filter(|_| file.starts_with('/'))
-        .map_or(file, |slash| &file[slash + 1..])
+/// Cargo names a workspace's own sources relative to its root, and other sources in full.
+fn build_folder<'a>(dwarf: &Dwarf<Bytes<'a>>) -> Option<&'a str> {
+    let mut headers = dwarf.units();
+    iter::from_fn(|| headers.next().ok()?).find_map(|header| {
+        let unit = dwarf.unit(header).ok()?;
+        unit.name.filter(|name| !name.starts_with(b"/"))?;
+        unit.comp_dir?.to_string().ok()
+    })
+}
+
+/// Drops the folders that say only where the file was compiled. What is left starts at the top of
+/// the source tree or, for a library, at its crate.
+fn short_path<'a>(file: &'a str, root: Option<&str>) -> &'a str {
+    let after_dots = file.rsplit_once("../").map(|(_, rest)| rest);
+    let under_root = || file.strip_prefix(root?)?.strip_prefix('/');
+    let from_crate = || {
+        let (folder, _) = file
+            .rsplit_once("/src/")
+            .filter(|_| file.starts_with('/'))?;
+        Some(&file[folder.rfind('/')? + 1..])
+    };
+    after_dots
+        .or_else(under_root)
+        .or_else(from_crate)
+        .unwrap_or(file)
+}
+
+/// Drops each `::<...>`, which can run to hundreds of characters.
+fn without_generics(name: &str) -> String {
+    let Some((before, rest)) = name.split_once("::<") else {
+        return name.to_owned();
+    };
+    let mut depth = 1;
+    let end = rest.char_indices().find(|&(index, character)| {
+        depth += i32::from(character == '<');
+        depth -= i32::from(character == '>' && !rest[..index].ends_with('-'));
+        depth == 0
+    });
+    before.to_owned()
+        + &end.map_or_else(String::new, |(index, _)| {
+            without_generics(&rest[index + 1..])
+        })
 }
 
 /// Reads `0x1234`, also with the full stop that ends a call stack.
@@ -166,15 +206,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn paths_start_at_the_crate_or_the_source_tree() {
-        assert_eq!(
-            short_path("/home/a/src/pintos/threads/src/synch.rs"),
-            "threads/src/synch.rs"
-        );
-        assert_eq!(
-            short_path("/p/src/threads/build/../../lib/debug.c"),
-            "lib/debug.c"
-        );
-        assert_eq!(short_path("lib/user/src/io.rs"), "lib/user/src/io.rs");
+    fn paths_start_at_the_source_tree_or_the_crate() {
+        for (file, short) in [
+            ("/pintos/tests/vm/src/lib.rs", "tests/vm/src/lib.rs"),
+            ("/rust/src/library/core/src/option.rs", "core/src/option.rs"),
+            ("/c/src/threads/build/../../lib/debug.c", "lib/debug.c"),
+            ("lib/user/src/io.rs", "lib/user/src/io.rs"),
+        ] {
+            assert_eq!(short_path(file, Some("/pintos")), short);
+        }
+    }
+
+    #[test]
+    fn type_arguments_are_left_out_of_names() {
+        let name = "<Vec<u8>>::map::<fn() -> Box<u8>>::{closure#0}::call::<()>";
+        assert_eq!(without_generics(name), "<Vec<u8>>::map::{closure#0}::call");
     }
 }

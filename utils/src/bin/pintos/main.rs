@@ -117,7 +117,7 @@ fn run(
         Ending::Exited(_) => {}
     }
 
-    let went_well = matches!(ending, Ending::Exited(_)) && watcher.trouble.is_none();
+    let went_well = watcher.powered_off && watcher.trouble.is_none();
     // After trouble, a file is known to be whole only if the kernel went on to the next.
     let finished = watcher
         .appends_started
@@ -143,6 +143,7 @@ fn failure_code(ending: &Ending, watcher: &Watcher) -> Option<u8> {
         (_, Some(Trouble::Panic | Trouble::TripleFault)) => Some(CRASHED),
         (Ending::TimedOut(_), _) => Some(TIMED_OUT),
         (Ending::Failed(_), _) | (_, Some(Trouble::ActionFailed)) => Some(FAILURE),
+        _ if !watcher.powered_off => Some(FAILURE),
         _ => watcher
             .failed_status
             .map(|status| (status as u8).max(FAILURE)),

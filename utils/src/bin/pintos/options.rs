@@ -217,11 +217,10 @@ impl Options {
         )
     }
 
-    pub fn has_kernel_option(&self, option: &str) -> bool {
-        self.kernel_options_and_actions()
-            .0
-            .iter()
-            .any(|word| word == option)
+    /// Whether the kernel is given the option `name`, with a value or without.
+    pub fn has_kernel_option(&self, name: &str) -> bool {
+        let mut given = self.kernel_options_and_actions().0.iter();
+        given.any(|word| word.to_string_lossy().split('=').next() == Some(name))
     }
 }
 

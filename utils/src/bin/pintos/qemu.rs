@@ -121,8 +121,9 @@ impl Qemu {
     pub fn add_disks(&mut self, disks: &Disks) -> Result<()> {
         for (index, image) in disks.images.iter().enumerate() {
             let file = self.name_for(image)?;
+            // Without `werror`, QEMU answers a full host disk by pausing for ever.
             self.add(&format!(
-                "-drive file={file},format=raw,index={index},media=disk"
+                "-drive file={file},format=raw,index={index},media=disk,werror=report"
             ));
             image.admit_qemu()?;
         }
@@ -143,7 +144,7 @@ impl Qemu {
 
     /// Chooses between the host's clock and one that counts the guest's instructions.
     pub fn add_clock(&mut self, options: &Options, disks: &Disks) {
-        let has_filesys = disks.has(Role::Filesys);
+        let has_filesys = disks.has(Role::Filesys) || options.has_kernel_option("-filesys");
         let unattended = options.debugger.is_none()
             && (options.has_kernel_option("-q") || !io::stdin().is_terminal());
         let as_bochs = options.simulator == Some(Simulator::Bochs);

@@ -36,6 +36,8 @@ pub struct Watcher {
     /// The status of the first program that was run and did not exit with 0.
     pub failed_status: Option<i32>,
     pub appends_started: usize,
+    /// Tells a guest that finished from a QEMU that was ended from outside.
+    pub powered_off: bool,
 }
 
 impl Watcher {
@@ -80,18 +82,21 @@ impl Watcher {
     }
 
     fn follow_actions(&mut self, line: &str) {
+        // The kernel's line may follow output that had no newline of its own.
+        self.appends_started += usize::from(line.contains("Appending '"));
+        self.powered_off |= line.ends_with("Powering off...");
         if line.starts_with("Error: ") {
             self.trouble.get_or_insert(Trouble::ActionFailed);
         }
         let Some((name, status)) = &mut self.running else {
             if let Some(command) = line
-                .strip_prefix("Executing '")
-                .and_then(|rest| rest.strip_suffix("':"))
+                .split_once("Executing '")
+                .and_then(|(_, rest)| rest.strip_suffix("':"))
             {
                 let name = command.split_whitespace().next().unwrap_or_default();
                 self.running = Some((name.to_owned(), 0));
             }
-            self.appends_started += usize::from(line.starts_with("Appending '"));
+
             return;
         };
         if let Some(exited_with) = exit_status(line, name) {
