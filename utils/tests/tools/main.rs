@@ -1,0 +1,10 @@
+//! The host tools, driven as a user would, against the kernel and programs that `make` left in `build/`.
+
+mod disks;
+mod endings;
+mod files;
+mod lab;
+mod mistakes;
+mod shell;
+mod symbols;
+mod timing;
