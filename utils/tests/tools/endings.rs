@@ -7,13 +7,29 @@ use std::path::Path;
 
 use nix::pty;
 use nix::sys::signal::Signal;
-use nix::sys::termios;
+use nix::sys::termios::{self, LocalFlags};
 
 use crate::lab::{Lab, Running, eventually};
 
 /// An orphan stays in `/proc` until init collects it, but has no program any more.
 fn has_ended(process: &Path) -> bool {
     process.join("exe").read_link().is_err()
+}
+
+/// Starts a tool as the foreground job of a new terminal, and returns that terminal's far end too.
+fn start_on_terminal(lab: &Lab, line: &str) -> (Running, File) {
+    let terminal = pty::openpty(None, None).unwrap();
+    // Duplicates are closed on exec, so the children of other tests do not keep the terminal open.
+    let keyboard = File::from(terminal.master.try_clone().unwrap());
+    let mut command = lab.command_under(&["setsid", "--ctty"], line);
+    command
+        .stdin(terminal.slave.try_clone().unwrap())
+        .stdout(terminal.slave.try_clone().unwrap());
+    drop(terminal);
+    (
+        Running::start_reading(command, keyboard.try_clone().unwrap()),
+        keyboard,
+    )
 }
 
 #[test]
@@ -41,15 +57,8 @@ fn no_signal_leaves_a_machine_or_a_file() {
 #[test]
 fn ctrl_c_ends_a_shell_and_restores_the_terminal() {
     let lab = Lab::new();
-    let terminal = pty::openpty(None, None).unwrap();
-    let mut keyboard = File::from(terminal.master);
-    let before = termios::tcgetattr(&keyboard).unwrap();
-
-    let mut command = lab.command_under(&["setsid", "--ctty"], "pintos --shell");
-    command
-        .stdin(terminal.slave.try_clone().unwrap())
-        .stdout(terminal.slave);
-    let mut pintos = Running::start_reading(command, keyboard.try_clone().unwrap());
+    let before = termios::tcgetattr(pty::openpty(None, None).unwrap().master).unwrap();
+    let (mut pintos, mut keyboard) = start_on_terminal(&lab, "pintos --shell");
     pintos.wait_for("/$ ");
     assert_ne!(termios::tcgetattr(&keyboard).unwrap(), before);
     keyboard.write_all(b"echo typed").unwrap();
@@ -60,6 +69,21 @@ fn ctrl_c_ends_a_shell_and_restores_the_terminal() {
     keyboard.write_all(b"\x03").unwrap();
     assert_eq!(pintos.finish().status.signal(), Some(Signal::SIGINT as i32));
     assert_eq!(termios::tcgetattr(&keyboard).unwrap(), before);
+}
+
+#[test]
+fn ctrl_c_also_ends_a_run_that_draws_the_screen() {
+    let lab = Lab::new();
+    // QEMU's curses display does the same to the terminal.
+    lab.fake_qemu(r#"stty raw; for last; do :; done; echo Pintos booting >"${last#file:}"; echo drawn; exec sleep 100"#);
+    let (mut pintos, mut keyboard) = start_on_terminal(&lab, "pintos -t --");
+    pintos.wait_for("drawn");
+    let settings = || termios::tcgetattr(&keyboard).unwrap();
+    eventually("Ctrl-C signals again", || {
+        settings().local_flags.contains(LocalFlags::ISIG)
+    });
+    keyboard.write_all(b"\x03").unwrap();
+    assert_eq!(pintos.finish().status.signal(), Some(Signal::SIGINT as i32));
 }
 
 #[test]

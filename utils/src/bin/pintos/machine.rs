@@ -180,6 +180,9 @@ impl<'a> Machine<'a> {
                     self.terminal = self.terminal.take().or_else(RawTerminal::enter)
                 }
                 Some(Event::Signal(signal)) => return Ok(Ending::Signalled(signal)),
+                Some(Event::Sighting(Sighting::Booting)) => {
+                    self.terminal.iter().for_each(RawTerminal::keep_ctrl_c)
+                }
                 Some(Event::Sighting(Sighting::Booted)) => self.start_input(),
                 Some(Event::Sighting(Sighting::Failure(cause))) if self.kills_on_failure() => {
                     failure.get_or_insert((Instant::now() + FAILURE_GRACE, cause));

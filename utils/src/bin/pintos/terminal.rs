@@ -27,6 +27,16 @@ impl RawTerminal {
         termios::tcsetattr(io::stdin(), SetArg::TCSANOW, &raw).ok()?;
         Some(Self { saved })
     }
+
+    /// Takes Ctrl-C back from QEMU, which hands it to the guest when it draws the screen here.
+    pub fn keep_ctrl_c(&self) {
+        if let Ok(mut settings) = termios::tcgetattr(io::stdin())
+            && !in_background()
+        {
+            settings.local_flags.insert(LocalFlags::ISIG);
+            let _ = termios::tcsetattr(io::stdin(), SetArg::TCSANOW, &settings);
+        }
+    }
 }
 
 impl Drop for RawTerminal {

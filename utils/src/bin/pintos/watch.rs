@@ -19,6 +19,7 @@ pub enum Trouble {
 /// Something that the launcher may have to act on at once.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Sighting {
+    Booting,
     /// The serial driver is set up, so input is no longer in danger of being discarded.
     Booted,
     /// A reason for `-k` to stop the machine.
@@ -61,11 +62,12 @@ impl Watcher {
             Some(Sighting::Failure("kernel panic"))
         } else if line.contains("Pintos booting") {
             self.boots += 1;
-            (self.boots > 1).then(|| {
-                self.running = None;
-                self.trouble = Some(Trouble::TripleFault);
-                Sighting::Failure("triple fault")
-            })
+            if self.boots == 1 {
+                return Some(Sighting::Booting);
+            }
+            self.running = None;
+            self.trouble = Some(Trouble::TripleFault);
+            Some(Sighting::Failure("triple fault"))
         } else if line.contains("Boot complete") {
             Some(Sighting::Booted)
         } else if let Some((_, addresses)) = line.split_once("Call stack:") {
