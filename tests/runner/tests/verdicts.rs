@@ -1,0 +1,171 @@
+//! The whole runner over the real kernel, with tests that are written to pass and to fail.
+
+mod support;
+
+use std::fs;
+use std::os::unix::fs::symlink;
+use std::path::PathBuf;
+use std::process::Command;
+
+use support::{Ran, checkout, run, write, write_script};
+
+const CASES: &str = r#"
+[[test]]
+name = "right"
+put = ["echo=say"]
+run = "say {seed}"
+expect = "{seed}\nsay: exit(0)"
+
+[[test]]
+name = "wrong"
+put = ["echo"]
+run = "echo yes"
+expect = "no\n..."
+"#;
+
+/// A makefile of the same shape as a C tree's. Both of its first rules would change the tree.
+const TREE_MAKEFILE: &str = "\
+Makefile: ../../Makefile.build
+\tcp $< $@
+tests/blank:
+\tdd if=/dev/zero of=$@ count=1
+results: tests/yes.result tests/no.result
+tests/%.result: kernel.bin tests/blank
+\tpintos -v -T 60 --filesys-size=2 -p tests/echo -p tests/blank -- -q -f run 'echo $*' > tests/$*.output
+\tperl ../../tests/wants-yes.ck tests/$* $@
+";
+
+const CHECKER: &str = r#"open my $output, '<', "$ARGV[0].output" or die;
+open my $result, '>', $ARGV[1] or die;
+print $result (grep { $_ eq "yes\n" } <$output>) ? "PASS\n" : "FAIL\nNo yes.\n";
+"#;
+
+/// A checkout with the real build, and no tests but ours.
+struct Checkout(tempfile::TempDir);
+
+impl Checkout {
+    fn new() -> Self {
+        let this = Self(tempfile::tempdir().unwrap());
+        write(&this.path("tests/demo/cases/all.toml"), CASES);
+        write(&this.path("build/host-tests.json"), "");
+        write(&this.path("build/doc-tests.txt"), "");
+        fs::create_dir(this.path("build/bin")).unwrap();
+        let built = "kernel.bin kernel.o loader.bin programs \
+            bin/pintos bin/pintos-mkdisk bin/pintos-fs bin/pintos-gdb";
+        for name in built.split(' ') {
+            let real = checkout().join("build").join(name);
+            symlink(real, this.path("build").join(name)).unwrap();
+        }
+        this
+    }
+
+    fn path(&self, path: &str) -> PathBuf {
+        self.0.path().join(path)
+    }
+
+    fn runner(&self, task: &str, variables: &[(&str, &str)], input: &str) -> Ran {
+        let mut runner = Command::new(env!("CARGO_BIN_EXE_runner"));
+        runner.arg(task).envs(variables.iter().copied());
+        run(runner.current_dir(&self.0), input)
+    }
+
+    fn check(&self, variables: &[(&str, &str)]) -> Ran {
+        self.runner("check", variables, "")
+    }
+
+    fn listing_of_tree(&self) -> String {
+        let mut list = Command::new("ls");
+        run(list.arg("-lR").arg(self.path("tree")), "")
+            .succeeded()
+            .stdout
+    }
+}
+
+#[test]
+fn a_failure_shows_what_was_expected_what_came_and_how_to_repeat_it() {
+    let checkout = Checkout::new();
+    let ran = (checkout.check(&[("SEED", "42")]).failed())
+        .said("pass demo/right (seed 42)\n")
+        .said("FAIL demo/wrong (seed 42)\n")
+        .said("Expected:\n    | no\n    | ...\n    Came:\n    | yes\n")
+        .said("Repeat: make check TEST=demo/wrong SEED=42\n");
+    assert!(ran.stdout.ends_with("\n1 passed, 1 failed\n"));
+    assert!(
+        checkout
+            .path("build/failures/demo/wrong-42/test.dsk")
+            .exists()
+    );
+    let junit = fs::read_to_string(checkout.path("build/junit.xml")).unwrap();
+    assert!(junit.contains(r#"<testsuite name="demo" tests="2" failures="1">"#));
+}
+
+#[test]
+fn each_repeat_has_a_new_seed() {
+    let variables = [("TEST", "right"), ("REPEAT", "2"), ("SEED", "7")];
+    let ran = Checkout::new().check(&variables).succeeded();
+    ran.said("(seed 7)")
+        .said("(seed 8)")
+        .said("2 passed, 0 failed");
+}
+
+#[test]
+fn the_disk_checker_can_fail_a_test_whose_output_is_right() {
+    let checkout = Checkout::new();
+    let checker = checkout.path("build/bin/pintos-fs");
+    fs::remove_file(&checker).unwrap();
+    write_script(&checker, "echo sector 5 is in two files; exit 1");
+    let ran = checkout.check(&[("TEST", "right")]).failed();
+    ran.said("The disk is damaged").said("sector 5");
+}
+
+#[test]
+fn a_mistaken_variable_is_an_error_and_not_an_empty_success() {
+    let checkout = Checkout::new();
+    for (variable, value, complaint) in [
+        ("TEST", "rihgt", "no test's name contains 'rihgt'"),
+        ("PROJECT", "dmeo", "'dmeo' has no tests"),
+        ("REPEAT", "0", "REPEAT must be a whole number from 1 up"),
+        ("SUITE", "nowhere", "SUITE=nowhere: No such file"),
+        ("SUITE", "tests", "is not a Pintos tree"),
+    ] {
+        checkout
+            .check(&[(variable, value)])
+            .failed()
+            .said(complaint);
+    }
+}
+
+#[test]
+fn a_c_tree_is_judged_by_its_own_checkers_and_left_as_it_was() {
+    let checkout = Checkout::new();
+    let suite = ("SUITE", "tree");
+    write(&checkout.path("tree/Makefile.build"), TREE_MAKEFILE);
+    write(&checkout.path("tree/tests/wants-yes.ck"), CHECKER);
+    checkout.check(&[suite]).failed().said("is not built");
+    write(&checkout.path("tree/vm/build/tests/no.result"), "PASS\n");
+    checkout
+        .check(&[suite])
+        .failed()
+        .said("tests/echo is missing");
+    let echo = checkout.path("tree/vm/build/tests/echo");
+    fs::copy(checkout.path("build/programs/echo"), echo).unwrap();
+
+    let before = checkout.listing_of_tree();
+    (checkout.check(&[suite]).failed())
+        .said("Left out, since not built: threads, userprog, filesys")
+        .said("pass vm/yes\n")
+        .said("FAIL vm/no\n    The checker says:\n    | No yes.\n")
+        .said("vm: 1 of 2\n1 passed, 1 failed\n");
+    let flagged = [suite, ("TEST", "yes"), ("KERNELFLAGS", "-no-such-option")];
+    checkout.check(&flagged).failed().said("-no-such-option");
+    assert_eq!(checkout.listing_of_tree(), before);
+}
+
+#[test]
+fn debug_stops_the_test_under_gdb_with_the_programs_symbols() {
+    let commands = "break _start\ncontinue\ninfo symbol $pc\nquit\n";
+    let ran = Checkout::new().runner("debug", &[("TEST", "wrong")], commands);
+    ran.succeeded()
+        .said("Executing 'echo yes'")
+        .said("programs/echo.o");
+}
