@@ -3,7 +3,7 @@
 define HELP
 make                  build the kernel, the tools and the programs into build/
 make run              boot to a shell on a disk that lasts     DISK= KERNELFLAGS=
-make check            run the tests                            TEST= REPEAT= SEED= JOBS= KERNELFLAGS=
+make check            run the tests                            TEST= PROJECT= REPEAT= SEED= JOBS= KERNELFLAGS=
 make check SUITE=src  run the tests of a built C Pintos tree   (the same variables)
 make torture          run the tests at full length             (the same variables)
 make debug TEST=name  stop one test under gdb                  SEED= SUITE= KERNELFLAGS=
@@ -12,7 +12,7 @@ make lint             run the formatter's check and the linters
 make install          install into PREFIX/bin and PREFIX/share/pintos
 make dist             pack the same files into build/dist/
 make setup            install what `make check` needs
-make clean            remove build/ and target/, and keep the disk
+make clean            remove build/ and target/, but keep the disks
 Add DEBUG=1 to any of them for a kernel whose locals can be read.
 endef
 
@@ -41,19 +41,17 @@ MAKEFLAGS += --no-print-directory
 .SILENT:
 
 # The packages that run on Pintos alone. All others build for the host.
-packages = $(foreach file,$(wildcard $(1:=/Cargo.toml)),$(shell sed -n '0,/^name/s/^name = "\(.*\)"/\1/p' $(file)))
-KERNEL_PACKAGES := $(call packages,threads devices vm userprog tests/threads boot)
-USER_PACKAGES := $(call packages,lib/user)
-TEST_PACKAGES := $(call packages,tests/support tests/userprog tests/vm tests/filesys tests/bench)
-GUEST_PACKAGES = $(KERNEL_PACKAGES) $(USER_PACKAGES) $(TEST_PACKAGES)
+TEST_PACKAGES = test-support userprog-tests vm-tests filesys-tests bench-programs
+GUEST_PACKAGES = threads devices vm userprog thread-tests kernel pintos-user $(TEST_PACKAGES)
 
 CARGO = scripts/with-rust cargo
 RUNNER = scripts/with-rust build/runner
 export HOST_PACKAGES = --workspace $(GUEST_PACKAGES:%=--exclude %)
 GUEST_CARGO = RUSTC_BOOTSTRAP=1 CARGO_TARGET_I686_PINTOS_LINKER=$(BINUTILS)ld $(CARGO)
-GUEST = --target i686-pintos.json -Zjson-target-spec \
+GUEST = --profile $(if $(filter-out 0,$(DEBUG)),kernel-debug,kernel) \
+	--target i686-pintos.json -Zjson-target-spec \
 	-Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem
-PROFILE = --profile $(if $(filter-out 0,$(DEBUG)),kernel-debug,kernel)
+GUEST_BUILD = $(GUEST_CARGO) build $(GUEST)
 
 # Standard input belongs to the shell of `make run`, so no other step may read it.
 COLLECT = --message-format=json-render-diagnostics </dev/null | scripts/collect
@@ -66,18 +64,18 @@ all: product test-programs
 product: kernel tools programs
 
 kernel:
-	$(if $(wildcard boot/Cargo.toml),$(GUEST_CARGO) build $(GUEST) $(PROFILE) -p kernel $(COLLECT) kernel build)
+	$(GUEST_BUILD) -p kernel $(COLLECT) kernel build
 
 tools:
 	$(CARGO) build $(HOST_PACKAGES) $(COLLECT) tools build/bin
 
 programs:
-	$(if $(USER_PACKAGES),$(GUEST_CARGO) build $(GUEST) $(PROFILE) -p pintos-user --examples $(COLLECT) programs build/programs)
+	$(GUEST_BUILD) -p pintos-user --examples $(COLLECT) programs build/programs
 
 test-programs:
-	$(if $(TEST_PACKAGES),$(GUEST_CARGO) build $(GUEST) $(PROFILE) $(TEST_PACKAGES:%=-p %) $(COLLECT) programs build/tests)
+	$(GUEST_BUILD) $(TEST_PACKAGES:%=-p %) $(COLLECT) programs build/tests
 
-host-tests:
+host-tests: tools
 	$(CARGO) test $(HOST_PACKAGES) --no-run --message-format=json-render-diagnostics \
 		>build/host-tests.json
 	$(CARGO) test $(HOST_PACKAGES) --doc --quiet -- --list >build/doc-tests.txt
@@ -97,8 +95,7 @@ lint: PYTHON_FILES = $(wildcard utils/*/*.py utils/*/*/*.py)
 lint: setup-lint
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy $(HOST_PACKAGES) --all-targets -- -D warnings
-	$(if $(GUEST_PACKAGES),$(GUEST_CARGO) clippy $(GUEST) $(PROFILE) $(GUEST_PACKAGES:%=-p %) --lib --bins --examples \
-		-- -D warnings)
+	$(GUEST_CARGO) clippy $(GUEST) $(GUEST_PACKAGES:%=-p %) --lib --bins --examples -- -D warnings
 	shellcheck -x .ci/run $(filter-out %.mk,$(wildcard scripts/*))
 	$(if $(PYTHON_FILES),ruff check --no-cache $(PYTHON_FILES))
 	$(if $(PYTHON_FILES),ruff format --no-cache --check $(PYTHON_FILES))
@@ -121,9 +118,12 @@ setup:
 setup-build setup-run setup-lint:
 	scripts/setup $(@:setup-%=%)
 
+# The launcher looks for disks in build/, so users keep some there.
 clean:
-	rm -rf build target
-	if [ -e "$$DISK" ]; then echo "Kept $$DISK, the disk of 'make run'."; fi
+	rm -rf target
+	[ ! -d build ] || find build -mindepth 1 -maxdepth 1 ! -name '*.dsk' -exec rm -rf {} +
+	for disk in "$$DISK" build/*.dsk; do [ ! -e "$$disk" ] || echo "Kept $$disk."; done
+	rmdir build 2>/dev/null || true
 
 help:
 	echo "$$HELP"

@@ -1,2 +1,2 @@
-PROJECT = filesys
+PROJECT = filesys,disk
 include ../scripts/project.mk

@@ -79,8 +79,9 @@ fn run_takes_piped_commands_and_its_disk_outlasts_clean() {
     let first = sandbox.make(&["run"], "echo hello\nmkdir kept\nexit\n");
     first.succeeded().said("\nhello\n").said("Powering off...");
 
-    sandbox.make(&["clean"], "").said("Kept pintos.dsk");
-    assert!(!sandbox.path("checkout/build").exists());
+    fs::write(sandbox.path("checkout/build/filesys.dsk"), "").unwrap();
+    (sandbox.make(&["clean"], "").succeeded()).said("Kept pintos.dsk.\nKept build/filesys.dsk.\n");
+    assert!(!sandbox.path("checkout/build/bin").exists());
     let paths: Vec<_> = BUILT_CHECKOUT.split(' ').collect();
     copy_from_checkout(&paths, &sandbox.path("checkout"));
     sandbox.make(&["run"], "ls").succeeded().said("kept");

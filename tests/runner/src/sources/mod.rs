@@ -22,9 +22,10 @@ pub fn project_of(name: &str) -> &str {
 /// Never empty: a run of nothing must not look like a success.
 pub fn chosen_jobs(variables: &Variables, effort: Effort) -> Result<Vec<Box<dyn Job>>> {
     let mut jobs = all_jobs(variables, effort)?;
-    if let Some(project) = &variables.project {
-        jobs.retain(|job| job.names().iter().any(|name| project_of(name) == project));
-        ensure!(!jobs.is_empty(), "the project '{project}' has no tests");
+    if let Some(projects) = &variables.project {
+        let is_wanted = |name: &String| projects.split(',').any(|p| p == project_of(name));
+        jobs.retain(|job| job.names().iter().any(is_wanted));
+        ensure!(!jobs.is_empty(), "the project '{projects}' has no tests");
     }
     if let Some(words) = &variables.test {
         let names: Vec<_> = jobs.iter().flat_map(|job| job.names()).collect();
