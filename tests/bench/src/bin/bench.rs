@@ -42,6 +42,7 @@ fn main(mut args: Args) -> Result<()> {
         b"call" => call(count, block),
         b"console" => print_blocks(count, block),
         b"exec" => repeat(count, |_| run(c"bench-nothing")),
+        b"paging" => measure(1, || run(&cformat!("bench-paging {count}"))),
         b"processes" => measure(count, || nest(count)),
         b"nest" => nest(count),
         _ => panic!("no such work: {work:?}"),
@@ -54,7 +55,26 @@ fn cycles() -> u64 {
     unsafe { core::arch::x86::_rdtsc() }
 }
 
+/// Touches every page of this program's code, so that none is read from disk within the time.
+fn load_own_code() {
+    const PAGE_BYTES: usize = 4096;
+    /// Where the first program header, which follows the ELF header, has its segment's size.
+    const SEGMENT_SIZE_OFFSET: usize = 52 + 20;
+    unsafe extern "C" {
+        static __ehdr_start: u8;
+    }
+    let segment = &raw const __ehdr_start;
+    // SAFETY: the linker script starts the first segment with the headers, and it is readable.
+    unsafe {
+        let size = segment.add(SEGMENT_SIZE_OFFSET).cast::<usize>().read();
+        for offset in (0..size).step_by(PAGE_BYTES) {
+            segment.add(offset).read_volatile();
+        }
+    }
+}
+
 fn measure(operations: u32, work: impl FnOnce() -> Result<()>) -> Result<()> {
+    load_own_code();
     println!("bench: start");
     let start = cycles();
     work()?;

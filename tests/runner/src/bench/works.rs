@@ -48,10 +48,11 @@ fn in_guest(name: &'static str, title: &'static str, arguments: &str) -> Work {
 }
 
 #[rustfmt::skip]
-const IN_GUEST: [[&str; 3]; 9] = [
+const IN_GUEST: [[&str; 3]; 10] = [
     ["write",         "Write a new 1 MiB file, per 4 KiB call",  "write 256"],
     ["read-back",     "Read it back, per 4 KiB call",            "read 256"],
-    ["paging",        "Page through 2 MiB four times",           "run bench-paging"],
+    ["paging",        "Sweep 2 MiB of memory four times",        "paging 2"],
+    ["swapping",      "Sweep 4 MiB, more than the RAM",          "paging 4"],
     ["exec",          "`exec` and `wait`",                       "exec 200"],
     ["console",       "4 KiB to the console",                    "console 8"],
     ["cached-read",   "Cached 512-byte read",                    "cached-read 40000"],
