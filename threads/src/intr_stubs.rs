@@ -4,6 +4,8 @@
 //! completes an [`InterruptFrame`]. `enter_user` is the way out to user mode: it leaves its
 //! caller's registers on the stack and has traps land just below them, so that when the program
 //! is done `intr_entry` can drop the frame and return from `enter_user`.
+//!
+//! The `unwind_*` and `.cfi_*` lines are for debuggers, and are no instructions.
 
 use core::arch::global_asm;
 
@@ -65,22 +67,40 @@ pub(crate) fn entry(vector: u8) -> usize {
 }
 
 global_asm!(
+    include_str!("unwind.s"),
     r#"
     .text
+    .cfi_sections .debug_frame
+
+    # `vector` is two hexadecimal digits.
+    .macro stub vector
+    .if 0x\vector < {vectors}
+    .balign {stub_size}
+intr\vector\()_stub:
+    # The CPU pushes an error code for some exceptions only.
+    .set .Ln, 0x\vector
+    .if .Ln != 8 && (.Ln < 10 || .Ln > 14) && .Ln != 17 && .Ln != 21
+    unwind_depth 0
+    pushl $0
+    .endif
+    unwind_depth 1
+    pushl $.Ln
+    unwind_depth 2
+    jmp intr_entry
+    .endif
+    .endm
+
     .balign {stub_size}
     .global intr_stubs
 intr_stubs:
-    .set vector, 0
-    .rept {vectors}
-    .balign {stub_size}
-    # The CPU pushes an error code for some exceptions only.
-    .if vector != 8 && (vector < 10 || vector > 14) && vector != 17 && vector != 21
-    pushl $0
-    .endif
-    pushl $vector
-    jmp intr_entry
-    .set vector, vector + 1
+    # No signal frame yet: gdb then takes a trap for a call, and steps over it.
+    unwind_begin
+    .irp high, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, a, b, c, d, e, f
+    .irp low, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, a, b, c, d, e, f
+    stub \high\low
     .endr
+    .endr
+    unwind_end
 
     # Loading a segment register is slow, and only a program that changed its own needs it.
     .macro if_segments_changed target
@@ -93,10 +113,15 @@ intr_stubs:
     .global intr_entry
     .type intr_entry, @function
 intr_entry:
+    unwind_begin S
+    unwind_depth 2
     push %ds
+    unwind_depth 3
     push %es
+    unwind_depth 4
     .irp register, eax, ecx, edx, ebx, ebp, esi, edi
     push %\register
+    unwind_pushed \register
     .endr
     cld
     if_segments_changed .Lload_kernel_segments
@@ -104,21 +129,29 @@ intr_entry:
     # A frame record, so that a call stack continues into the interrupted code.
     mov %esp, %eax
     pushl {eip}(%eax)
+    unwind_depth 12
     push %ebp
+    unwind_depth 13
     mov %esp, %ebp
     push %eax
+    unwind_depth 14
     call {dispatch}
     add $12, %esp
+    unwind_depth 11
     test %eax, %eax
-    jnz .Lleave_user
+    jnz leave_user
     if_segments_changed .Lload_saved_segments
 .Lreturn:
+    unwind_remember
     .irp register, edi, esi, ebp, ebx, edx, ecx, eax
     pop %\register
+    unwind_popped \register
     .endr
     add $16, %esp
+    unwind_depth 0
     iretl
 .Lload_kernel_segments:
+    unwind_recall
     mov ${user_data}, %eax
     mov %eax, %ds
     mov %eax, %es
@@ -127,22 +160,35 @@ intr_entry:
     movw {es}(%esp), %es
     movw {ds}(%esp), %ds
     jmp .Lreturn
-.Lleave_user:
+    # A breakpoint here shows where a program was when it ended.
+leave_user:
     add ${user_frame_size}, %esp
+    unwind_end
+    .cfi_startproc
+    .cfi_def_cfa_offset 20
+    .cfi_offset %ebp, -8
+    .cfi_offset %ebx, -12
+    .cfi_offset %esi, -16
+    .cfi_offset %edi, -20
     .irp register, edi, esi, ebx, ebp
     pop %\register
+    .cfi_adjust_cfa_offset -4
     .endr
     ret
+    .cfi_endproc
     .size intr_entry, . - intr_entry
 
     .global enter_user
     .type enter_user, @function
 enter_user:
-    push %ebp
-    mov %esp, %ebp
-    .irp register, ebx, esi, edi
+    .cfi_startproc
+    .irp register, ebp, ebx, esi, edi
     push %\register
+    .cfi_adjust_cfa_offset 4
+    .cfi_rel_offset %\register, 0
     .endr
+    lea 12(%esp), %ebp
+    .cfi_def_cfa %ebp, 8
     pushl 16(%ebp)
     mov %esp, {tss} + {trap_stack}
     pushl ${user_data}
@@ -150,11 +196,13 @@ enter_user:
     pushl ${user_flags}
     pushl ${user_code}
     pushl 8(%ebp)
+    .cfi_def_cfa %esp, 44
     # The program learns nothing from what the kernel left in the registers.
     .irp register, eax, ecx, edx, ebx, ebp, esi, edi
     xor %\register, %\register
     .endr
     iretl
+    .cfi_endproc
     .size enter_user, . - enter_user
     "#,
     stub_size = const STUB_SIZE,

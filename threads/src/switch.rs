@@ -46,25 +46,30 @@ pub(crate) fn prepare(stack: &mut KernelStack, entry: extern "C" fn() -> !) -> u
 #[unsafe(naked)]
 pub(crate) unsafe extern "C" fn switch_threads(save: *mut usize, resume: usize) {
     naked_asm!(
-        "mov 4(%esp), %eax",
-        "mov 8(%esp), %edx",
-        "pushl %ebp",
-        "pushl %ebx",
-        "pushl %esi",
-        "pushl %edi",
-        "pushl %fs",
-        "pushl %gs",
-        "pushl {tss} + {trap_stack}",
-        "mov %esp, (%eax)",
-        "mov %edx, %esp",
-        "popl {tss} + {trap_stack}",
-        "popl %gs",
-        "popl %fs",
-        "popl %edi",
-        "popl %esi",
-        "popl %ebx",
-        "popl %ebp",
-        "ret",
+        r#"
+        .cfi_startproc
+        mov 4(%esp), %eax
+        mov 8(%esp), %edx
+        .irp register, ebp, ebx, esi, edi
+        pushl %\register
+        .cfi_adjust_cfa_offset 4
+        .cfi_rel_offset %\register, 0
+        .endr
+        .irp word, %fs, %gs, {tss}+{trap_stack}
+        pushl \word
+        .cfi_adjust_cfa_offset 4
+        .endr
+        mov %esp, (%eax)
+        mov %edx, %esp
+        # A debugger starts here to unwind a thread that is not running.
+    switch_threads_parked:
+        .irp word, {tss}+{trap_stack}, %gs, %fs, %edi, %esi, %ebx, %ebp
+        popl \word
+        .cfi_adjust_cfa_offset -4
+        .endr
+        ret
+        .cfi_endproc
+        "#,
         tss = sym gdt::TSS,
         trap_stack = const gdt::TRAP_STACK_OFFSET,
         options(att_syntax),
