@@ -1,0 +1,284 @@
+//! The gdb commands, and the unwind rules, against the kernel that `make` left in `build/`.
+//!
+//! Between them these tests have the commands read every kernel field that they know of.
+
+mod session;
+
+use std::process::Command;
+use std::{env, fs};
+
+use session::{Session, in_checkout, line_with};
+
+/// Only the idle thread has its stack below this.
+const STACKS_BASE: u32 = 0xf000_0000;
+
+/// Boots `probe.c`, with too little memory for all of its pages.
+fn boot_probe() -> (Session, u16) {
+    let mut session = Session::new();
+    let flags = "-m32 -g -ffreestanding -nostdlib -static -fno-pie -no-pie -fno-stack-protector \
+                 -mgeneral-regs-only -o probe";
+    let compiler = format!("{}gcc", env::var("BINUTILS").unwrap_or_default());
+    let mut gcc = Command::new(compiler);
+    gcc.args(flags.split(' '))
+        .arg(in_checkout("utils/tests/gdb/probe.c"));
+    assert!(
+        gcc.current_dir(session.folder())
+            .status()
+            .unwrap()
+            .success()
+    );
+    for file in ["build/programs/cat", "utils/tests/gdb/trap.gdb"] {
+        let file = in_checkout(file);
+        fs::copy(&file, session.folder().join(file.file_name().unwrap())).unwrap();
+    }
+    fs::write(session.folder().join("note"), "hello\n").unwrap();
+    let port = session
+        .boot("--filesys-size=2 --swap-size=1 -p probe -p cat -p note -- -q -f -ul=16 run probe");
+    (session, port)
+}
+
+#[test]
+fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
+    let mut session = Session::new();
+    let port = session.boot("-- -q run priority-donate-nest");
+    session.follow(&format!(
+        r#"
+        (gdb) debugpintos {port}
+        (gdb) tbreak threads::scheduler::Scheduler::bequeath
+        (gdb) continue
+        (gdb) dumpthreads
+            0 idle Ready 0 0
+            * 1 main Running 33 31
+            2 medium AwaitingLock 33 32 lock 0x..<thread_tests::donation::A>, held by 1 (main)
+            3 visitor AwaitingLock 33 33 lock 0x..<thread_tests::donation::B>, held by 2 (medium)
+        (gdb) frame 2
+        (gdb) btthreadall
+            Thread 0 (idle):
+            kernel::start::rust_start
+            Thread 1 (main):
+            ::bequeath
+            thread_tests::donation::nested
+            Thread 2 (medium):
+            #0 ..switch_threads
+            ::await_lock
+            threads::thread::thread_entry
+            Thread 3 (visitor):
+            thread_tests::donation::spawn_visitor
+        (gdb) frame
+            #2
+        (gdb) btthread medium
+            thread_tests::donation::nested
+            ! spawn_visitor
+        (gdb) btthread 3
+            spawn_visitor
+        (gdb) btthread nobody
+            There is no thread 'nobody'.
+        (gdb) print threads::scheduler::SCHEDULER
+            slots: Vec(len=4) = ..name: "idle"..name: "visitor"
+        (gdb) dumpfds
+            Thread 1 (main) runs no program.
+        (gdb) dumpcache
+            No file system is mounted.
+        (gdb) btpagefault
+            not in a page fault
+        (gdb) continue
+        "#
+    ));
+    let console = session.console();
+    assert!(
+        console.contains("'priority-donate-nest' complete."),
+        "{console}"
+    );
+}
+
+#[test]
+fn a_backtrace_crosses_an_interrupt_and_a_stack_overflow() {
+    let mut session = Session::new();
+    let port = session.boot("-- -q run alarm-single run panic-stack-overflow");
+    let tick = line_with("threads/src/scheduler/mod.rs", "self.now.0 += 1");
+    session.follow(&format!(
+        "
+        (gdb) debugpintos {port}
+        (gdb) tbreak {tick} if ($sp as u32) < {STACKS_BASE}
+        (gdb) continue
+            {tick}
+        (gdb) backtrace
+            threads::interrupt::dispatch
+            <timer interrupt>
+            threads::thread::start
+            kernel::main
+        (gdb) dumpthreads
+            * 0 idle Running
+            Sleeping 31 31 .. more ticks
+        (gdb) tbreak kernel::panic::panic
+        (gdb) continue
+        (gdb) btthread diver 3
+            #1 ..descend
+            #2 ..descend
+        "
+    ));
+}
+
+#[test]
+fn a_c_program_is_stepped_examined_and_caught_crashing() {
+    let (mut session, port) = boot_probe();
+    let store = line_with("utils/tests/gdb/probe.c", "*nowhere = 1");
+    session.follow(&format!(
+        "
+        (gdb) debugpintos {port}
+        (gdb) loadusersymbols probe
+        (gdb) tbreak open_files
+        (gdb) continue
+            call(CREATE
+        (gdb) next
+            closed =
+        (gdb) step
+            call (number=6
+        (gdb) source trap.gdb
+            back after
+            ! wrong
+            ! after 0
+        (gdb) tbreak filesys::cache::Cache::write_slots
+        (gdb) continue
+        (gdb) dumpcache
+            valid
+            of 64 slots in use
+            ! , 0 dirty
+        (gdb) tbreak run_child
+        (gdb) continue
+        (gdb) dumpfds
+            runs 'probe'.
+            cwd Dir 2
+            1 Console
+            3 File .. 1005 removed
+            4 Dir 2 0
+            ! 2 File
+        (gdb) dumpmappings
+            0x08048000 0x08049000 Read 1 0 0 executable, inode
+            Write 40 .. executable, inode
+            0x10000000 0x10002000 Write 2 0 0 mapping 0, inode .., 5000 bytes
+            0xbffff000 0xc0000000 Write 1 1 0 stack
+            ! Write 40 0
+            ! Write 40 .. 0 executable
+        (gdb) tbreak {store} if $in_program()
+        (gdb) continue
+        (gdb) tbreak intr0e_stub
+        (gdb) continue
+        (gdb) btpagefault
+            Page fault in user mode, writing 0x1234: page not present.
+            #0 ..crash (nowhere=0x1234)..{store}
+            #1 .._start
+        (gdb) tbreak leave_user
+        (gdb) continue
+        (gdb) backtrace
+            #0 ..<page fault>
+            #1 ..crash (nowhere=0x1234)
+            #2 .._start
+        (gdb) btpagefault
+            writing 0x1234
+            #0 ..crash
+        (gdb) continue
+        "
+    ));
+    let console = session.console();
+    assert!(
+        console.contains("hello\ncat: exit(0)\nprobe: exit(-1)\n"),
+        "{console}"
+    );
+}
+
+#[test]
+fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
+    let (session, port) = boot_probe();
+    // Only `make DEBUG=1` promises every local.
+    let locals = match env::var("DEBUG").unwrap_or_default().as_str() {
+        "" | "0" => "",
+        _ => {
+            "File::read_with \n count = 6 \n UserThread::read (self=0x.., fd=2, \n ! optimized out"
+        }
+    };
+    let disk_read = line_with("devices/src/ide.rs", "fn read(&self");
+    let cat = in_checkout("build/programs/cat");
+    let cat = cat.display();
+    session.follow(&format!(
+        "
+        (gdb) debugpintos {port}
+        (gdb) loadusersymbols cat
+            cat is stripped
+        (gdb) loadusersymbols '{cat}'
+            cat.o
+        (gdb) tbreak cat::main if $in_program()
+        (gdb) continue
+        (gdb) tbreak userprog::process::UserThread::read
+        (gdb) continue
+            UserThread::read
+        (gdb) tbreak {disk_read} if $in_program()
+        (gdb) continue
+        (gdb) backtrace
+            filesys::cache::Cache::load
+            filesys::file::File::read_at
+            userprog::process::UserThread::read
+            <system call>
+            pintos_user::fs::File::read
+            cat::main
+        (gdb) backtrace -full
+            {locals}
+        (gdb) dumpcache
+            Slot Sector Inode State Dirty Locked by
+            loading thread
+            of 64 slots in use
+        (gdb) btthread probe
+            Children::wait
+            <system call>
+            <probe: use loadusersymbols>
+        (gdb) loadusersymbols probe
+        (gdb) btthread probe
+            <system call>
+            call (number=3
+            run_child (command=..\"cat note\")
+            _start
+        (gdb) dumpfds cat
+            runs 'cat note'.
+            2 File
+        (gdb) backtrace
+            <cat: use loadusersymbols>
+        "
+    ));
+}
+
+#[test]
+fn mistakes_get_one_line_with_the_remedy() {
+    let mut session = Session::new();
+    let port = session.boot("-- -q");
+    fs::write(session.folder().join("text"), "no program").unwrap();
+    let kernel = in_checkout("build/kernel.o");
+    let kernel = kernel.display();
+    session.follow(&format!(
+        "
+        (gdb) dumpthreads
+            Use 'debugpintos' first.
+        (gdb) debugpintos 65536
+            '65536' is no port.
+        (gdb) debugpintos 1 2
+            Usage: debugpintos [PORT]
+        (gdb) loadusersymbols
+            Usage: loadusersymbols PROGRAM
+        (gdb) loadusersymbols missing
+            Cannot find the program 'missing'.
+        (gdb) loadusersymbols text
+            text is not a Pintos user program
+        (gdb) loadusersymbols '{kernel}'
+            kernel.o is not a Pintos user program
+        (gdb) loadusersymbols sh
+            programs/sh.o
+        (gdb) python import os; os.environ['GDB_PORT'] = '{port}'
+        (gdb) debugpintos
+        (gdb) btthreadall
+            The kernel has not started.
+        (gdb) tbreak kernel::start::rust_start
+        (gdb) continue
+        (gdb) dumpthreads
+            There are no threads yet.
+        "
+    ));
+}
