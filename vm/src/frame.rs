@@ -40,7 +40,10 @@ pub(crate) struct FilePiece {
 impl FilePiece {
     /// Changes to a running executable are refused, as they are for `write`, and that is no error.
     pub fn write(&self, frame: &Frame) -> Result<(), filesys::Error> {
-        match self.file.write_at(self.offset, &frame.bytes()[..self.length])? {
+        match self
+            .file
+            .write_at(self.offset, &frame.bytes()[..self.length])?
+        {
             count if count == 0 || count == self.length => Ok(()),
             _ => Err(filesys::Error::Io(IoError::Failed)),
         }

@@ -3,9 +3,9 @@
 use core::hint::black_box;
 
 use pintos_user::raw;
-use test_support::memory::{PAGE, with_stack_pages};
+use test_support::memory::{PAGE, settle, touch, with_stack_pages};
 use test_support::pattern::Pattern;
-use test_support::{Counter, KILLED, counter, is_writable, spawn};
+use test_support::{Case, Counter, KILLED, counter, is_writable, spawn};
 
 pub fn only_the_greedy_die() {
     with_stack_pages(24, &mut |pages| {
@@ -40,4 +40,38 @@ pub fn too_large_to_start() {
         assert!(is_writable(c"large"));
     }
     assert_eq!(spawn!("swap::dirty_and_leave 32 0").wait(), 0);
+}
+
+/// A process that was given the last page there is can still use all of its pages.
+pub fn promises_are_kept() {
+    let (mut enough, mut too_many) = (1, 1024);
+    while too_many - enough > 1 {
+        let pages = (enough + too_many) / 2;
+        let status = spawn!("exhaustion::take_and_use {pages}").wait();
+        if raw::remove(c"taken") {
+            assert_eq!(status, 0, "with {pages} pages");
+            enough = pages;
+        } else {
+            assert_eq!(status, KILLED);
+            too_many = pages;
+        }
+    }
+    assert!((16..1000).contains(&enough), "{enough} pages");
+}
+
+pub fn take_and_use(mut case: Case) {
+    with_stack_pages(case.number(), &mut |pages| {
+        // The calls below need their stack too.
+        settle();
+        touch(pages);
+        assert!(raw::create(c"taken", 0));
+        for seed in 1..=2 {
+            for (index, page) in pages.chunks_mut(PAGE).enumerate() {
+                Pattern(seed).fill(index, &mut page[..16]);
+            }
+            for (index, page) in black_box(&*pages).chunks(PAGE).enumerate() {
+                Pattern(seed).check(index, &page[..16]);
+            }
+        }
+    });
 }

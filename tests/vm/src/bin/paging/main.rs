@@ -6,16 +6,18 @@
 mod exhaustion;
 mod mapped_io;
 mod mapping;
+mod overlap;
 mod stack;
 mod swap;
 
 test_support::cases! {
-    exhaustion::{only_the_greedy_die, hog, too_large_to_start};
+    exhaustion::{only_the_greedy_die, hog, too_large_to_start, promises_are_kept, take_and_use};
     mapped_io::{larger_than_memory, onto_itself, crosswise, copy_through_mapping, on_a_full_disk};
     mapping::{
         contents, write_back, change_and_leave, clean_pages, outlives_its_file, refusals,
-        bad_accesses, limit,
+        bad_accesses, limit, change_and_halt, after_halt,
     };
+    overlap::{page_in_meanwhile, fault_without_io};
     stack::{grows, grows_in_a_call, reaches_its_limit, bad_accesses};
     swap::{round_trip, keeps_clean_slots, keeps_hot_pages, parallel, churn, exit_during_eviction, dirty_and_leave};
 }

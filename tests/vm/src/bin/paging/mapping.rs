@@ -14,6 +14,8 @@ pub fn contents() {
     let length = PAGES * PAGE - 100;
     let mut file = Pattern(1).create(c"data", length);
     file.seek(77);
+    // The frames that the mapping gets are not blank.
+    assert_eq!(spawn!("swap::dirty_and_leave {} 0", 3 * PAGES).wait(), 0);
     let free_before = counter(Counter::FreeFrames);
     let first = Mapping::new(&file, VACANT).unwrap();
     let adjacent = Mapping::new(&file, VACANT + PAGES * PAGE).unwrap();
@@ -61,6 +63,17 @@ pub fn change_and_leave(mut case: Case) {
         peek(0);
     }
     process::exit(0);
+}
+
+/// `halt` writes changes back too. The next boot runs [`after_halt`].
+pub fn change_and_halt() {
+    let mut mapping = Mapping::new(&Pattern(1).create(c"data", LENGTH), VACANT).unwrap();
+    Pattern(2).fill(0, &mut mapping);
+    pintos_user::system::halt();
+}
+
+pub fn after_halt() {
+    Pattern(2).verify(c"data", LENGTH);
 }
 
 /// A page that was only read is not written back, and a running program's file not at all.
