@@ -145,6 +145,7 @@ fn no_tool_touches_the_disk_of_a_machine_that_someone_else_started() {
     qemu.wait_for("Boot complete");
     for line in [
         "pintos --disk=d.dsk -p file -- -q",
+        "pintos -g file -a d.dsk -- -q",
         "pintos-set-cmdline d.dsk -- -q",
         "pintos-mkdisk copy.dsk --filesys-from=d.dsk",
     ] {

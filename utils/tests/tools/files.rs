@@ -65,6 +65,17 @@ fn a_file_that_the_machine_did_not_finish_is_not_fetched() {
 }
 
 #[test]
+fn a_fetched_file_does_not_replace_the_disk_it_came_from() {
+    let lab = Lab::new();
+    lab.write("one", "1");
+    lab.run("pintos-mkdisk d.dsk --filesys-size=1").exits(0);
+    lab.run("pintos --disk=d.dsk -p one -g one -a d.dsk -- -q -f")
+        .exits(1)
+        .says("d.dsk is in use");
+    assert!(lab.read("d.dsk").len() > 1 << 20);
+}
+
+#[test]
 fn a_scratch_partition_of_the_users_is_used_if_it_is_large_enough() {
     let lab = Lab::new();
     lab.run("pintos-mkdisk d.dsk --filesys-size=1 --scratch-size=0.01")

@@ -11,7 +11,7 @@ use anyhow::{Context, Result, bail, ensure};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::syscall::NAME_MAX;
 use pintos_lib::ustar::{Header, Kind};
-use pintos_utils::disk::Region;
+use pintos_utils::disk::{Access, Image, Region};
 use pintos_utils::report::{self, cannot};
 
 use crate::options::{Direction, Transfer};
@@ -90,6 +90,7 @@ impl Transfers {
             host.push(base_name(guest));
         }
         fs::metadata(folder_of(&host)).map_err(cannot("create", &host))?;
+        lock_if_present(&host)?;
         self.gets.push(Get {
             guest: guest.to_owned(),
             host,
@@ -139,6 +140,7 @@ impl Transfers {
             let Some(bytes) = read_member(scratch, offset, &get.guest) else {
                 break;
             };
+            let _lock = lock_if_present(&get.host)?;
             replace(&get.host, &bytes).map_err(cannot("write", &get.host))?;
             offset += (SECTOR_SIZE + bytes.len().next_multiple_of(SECTOR_SIZE)) as u64;
             fetched += 1;
@@ -183,6 +185,13 @@ fn read_member(scratch: &Region, offset: u64, guest: &Path) -> Option<Vec<u8>> {
         .read_bytes(offset + SECTOR_SIZE as u64, &mut bytes)
         .ok()?;
     Some(bytes)
+}
+
+/// The file that is about to be replaced may be the disk of a running machine.
+fn lock_if_present(path: &Path) -> Result<Option<Image>> {
+    path.is_file()
+        .then(|| Image::open(path, Access::Write))
+        .transpose()
 }
 
 /// Gives `path` the new contents whole, or leaves it as it was.
