@@ -1,14 +1,12 @@
 //! One process's page I/O does not hold up another's faults.
-
-use core::hint::black_box;
+//!
+//! This shows only on a slow disk, so a host test runs it, and no manifest does.
 
 use pintos_user::{Mapping, fs};
-use test_support::Counter::DiskSectorsRead;
+use test_support::Counter::{DiskSectorsRead, PageFaults};
 use test_support::memory::{PAGE, VACANT, settle, touch, with_stack_pages};
 use test_support::pattern::Pattern;
 use test_support::{counter, exists, rise, spawn};
-
-const SECTORS_PER_PAGE: usize = 8;
 
 /// Keeps faulting on a file that is larger than the buffer cache, for as long as the child runs.
 pub fn page_in_meanwhile() {
@@ -20,19 +18,22 @@ pub fn page_in_meanwhile() {
     assert_eq!(child.wait(), 0);
 }
 
-/// If each fault had to wait its turn, the parent would read a page for every one of them.
+/// Faults just after the parent has had the CPU, so while it is in the middle of a read. A fault
+/// that had to wait for the parent would let it go on to its next one.
 pub fn fault_without_io() {
-    const FAULTS: usize = 200;
-    let mut sectors_read = 0;
-    with_stack_pages(FAULTS, &mut |pages| {
+    const ROUNDS: usize = 12;
+    let mut held_up = 0;
+    with_stack_pages(ROUNDS, &mut |pages| {
         settle();
-        let before = counter(DiskSectorsRead);
-        while counter(DiskSectorsRead) == before {}
-        sectors_read = rise(DiskSectorsRead, || touch(black_box(pages)));
+        for page in pages.chunks(PAGE) {
+            let before = counter(DiskSectorsRead);
+            while counter(DiskSectorsRead) == before {}
+            held_up += usize::from(rise(PageFaults, || touch(page)) > 1);
+        }
     });
     fs::create(c"done", 0).unwrap();
     assert!(
-        (sectors_read as usize) < FAULTS * SECTORS_PER_PAGE / 2,
-        "{sectors_read} sectors"
+        held_up <= ROUNDS / 2,
+        "{held_up} of {ROUNDS} faults were held up"
     );
 }
