@@ -1,0 +1,95 @@
+//! Disks that this release must keep reading, and disks that it must refuse untouched.
+
+use filesys::{FileSystem, MountError, Options};
+use pintos_lib::block::SECTOR_SIZE;
+use pintos_utils::fsck::format::put_word;
+use pintos_utils::fsck::{self, Refusal};
+
+use crate::harness::disk::{Disk, Image, formatted};
+use crate::harness::{judge, require};
+
+/// A bare partition that release 0.1.0 wrote. It must never be made again: users have such disks.
+const VERSION_1: &[u8] = include_bytes!("../version-1.dsk");
+
+/// The files on it. `/empty` is a directory, and `/many` has several blocks.
+fn version_1_files() -> Vec<(Vec<u8>, Vec<u8>)> {
+    let mut sparse = vec![0; 195_000];
+    for offset in [0, 62_970, 128_500, 194_980] {
+        sparse[offset..][..20].copy_from_slice(b"across a sector edge");
+    }
+    let mut files = vec![
+        (b"/hello".to_vec(), b"Hello from format 1.\n".to_vec()),
+        (
+            b"/a/b/fourteen-bytes".to_vec(),
+            (0..1500).map(|n| (n % 251) as u8).collect(),
+        ),
+        (b"/a/caf\xc3\xa9 \xff".to_vec(), Vec::new()),
+        (b"/sparse".to_vec(), sparse),
+    ];
+    files.extend((0..70).map(|number| (format!("/many/{number}").into_bytes(), Vec::new())));
+    files
+}
+
+fn mount(disk: &Disk) -> Result<FileSystem, MountError> {
+    FileSystem::mount(Box::new(disk.clone()), Options::default())
+}
+
+#[test]
+fn version_1_is_read_repaired_and_changed() {
+    for clean in [1, 0] {
+        let mut image: Image = VERSION_1.as_chunks().0.to_vec();
+        put_word(&mut image[0], 4, clean);
+        let disk = Disk::new(image);
+        let report = require(judge::sound(&disk));
+        assert_eq!(report.nodes.len(), version_1_files().len() + 5);
+        let mounted = require(judge::mounts(&disk, &report));
+        require(judge::reads_alike(&mounted, &disk, &report));
+
+        let root = mounted.root();
+        for (path, expected) in version_1_files() {
+            let mut bytes = vec![0xee; expected.len() + 1];
+            let count = root
+                .open_file(&path)
+                .unwrap()
+                .read_at(0, &mut bytes)
+                .unwrap();
+            assert!(bytes[..count] == expected, "{}", path.escape_ascii());
+        }
+        root.remove(b"/sparse").unwrap();
+        root.remove(b"/empty").unwrap();
+        root.create(b"/many/new", 100_000).unwrap();
+        mounted.unmount().unwrap();
+        require(judge::sound(&disk));
+    }
+}
+
+/// Disks that are not ours, each with the words for its cause and for its remedy.
+pub fn foreign_disks() -> [(Image, &'static str, &'static str); 3] {
+    let blank = vec![[0; SECTOR_SIZE]; 2048];
+    // The C kernel starts with the free map's inode: its first sector, its length and a magic number.
+    let mut c_pintos = blank.clone();
+    for (index, value) in [2, 256, 0x494e_4f44].into_iter().enumerate() {
+        put_word(&mut c_pintos[0], index, value);
+    }
+    let mut newer = formatted(2048);
+    put_word(&mut newer[0], 2, 2);
+    [
+        (blank, "not formatted", "pintos-fs format"),
+        (c_pintos, "C Pintos", "copy its files out"),
+        (newer, "format version 2", "use a newer release"),
+    ]
+}
+
+#[test]
+fn foreign_disks_are_refused_untouched() {
+    for (image, cause, remedy) in foreign_disks() {
+        let disk = Disk::new(image);
+        let message = mount(&disk).err().unwrap().to_string();
+        assert!(
+            message.contains(cause) && message.contains(remedy),
+            "{message}"
+        );
+        assert_eq!(fsck::check(&disk).unwrap_err(), Refusal::Foreign);
+        assert!(!disk.was_written());
+    }
+}

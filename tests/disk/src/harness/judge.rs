@@ -1,0 +1,90 @@
+//! Holds one state of a disk against the promise.
+
+use filesys::{FileSystem, Options};
+use pintos_lib::block::SECTOR_SIZE;
+use pintos_utils::fsck::{self, Kind, Report, State};
+
+use super::Verdict;
+use super::disk::Disk;
+
+/// The checker finds the tree whole, and the stored free map right if the disk says it is.
+pub fn sound(disk: &Disk) -> Verdict<Report> {
+    let report = fsck::check(disk).map_err(|refusal| format!("the checker says {refusal:?}"))?;
+    match report.faults.first() {
+        Some(fault) => Err(report.describe(fault)),
+        None => Ok(report),
+    }
+}
+
+/// The kernel mounts the disk by itself and loses no space. It writes nothing on the way, so a
+/// second cut during the repair leaves this same state.
+pub fn mounts(disk: &Disk, report: &Report) -> Verdict<FileSystem> {
+    disk.state().events.clear();
+    let mounted = FileSystem::mount(Box::new(disk.clone()), Options::default())
+        .map_err(|error| format!("mount: {error}"))?;
+    let (free, unused) = (
+        mounted.space().free_sectors,
+        report.sectors - report.used_sectors,
+    );
+    if free != unused {
+        return Err(format!("{free} sectors are free, but {unused} are unused"));
+    }
+    if mounted.was_repaired() == (report.state == State::Clean) {
+        return Err(format!(
+            "mount did not take the disk for {:?}",
+            report.state
+        ));
+    }
+    if report.state != State::MapUnusable && disk.was_written() {
+        return Err("mount wrote to the disk".into());
+    }
+    Ok(mounted)
+}
+
+/// The kernel reads the same names and bytes as the checker.
+pub fn reads_alike(mounted: &FileSystem, disk: &Disk, report: &Report) -> Verdict {
+    for (index, node) in report.nodes.iter().enumerate() {
+        let path = report.path(index);
+        let agrees = || match node.kind {
+            Kind::Directory => {
+                let (dir, mut position, mut names) =
+                    (mounted.root().open_dir(&path)?, 0, Vec::new());
+                while let Some(name) = dir.read_entry(&mut position)? {
+                    names.push(name);
+                }
+                let children = report.nodes[1..]
+                    .iter()
+                    .filter(|child| child.parent == index);
+                Ok(children
+                    .map(|child| &child.name[..])
+                    .eq(names.iter().map(|name| name.as_bytes())))
+            }
+            Kind::File => {
+                let (mut blocks, mut same) = (node.blocks.iter(), true);
+                let count =
+                    mounted
+                        .root()
+                        .open_file(&path)?
+                        .read_with(0, usize::MAX, &mut |piece| {
+                            same &= match blocks.next() {
+                                Some(Some(sector)) => {
+                                    disk.state().image[*sector as usize].starts_with(piece)
+                                }
+                                _ => [0; SECTOR_SIZE].starts_with(piece),
+                            }
+                        })?;
+                Ok::<_, filesys::Error>(same && count == node.length as usize)
+            }
+        };
+        match agrees() {
+            Ok(true) => {}
+            other => {
+                return Err(format!(
+                    "reading {} back: {other:?}",
+                    fsck::printable(&path)
+                ));
+            }
+        }
+    }
+    Ok(())
+}

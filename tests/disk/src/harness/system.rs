@@ -1,0 +1,123 @@
+//! One interface to two file systems: the kernel's, and the mutant that `build.rs` makes of it.
+
+use super::disk::Disk;
+
+#[derive(Debug, PartialEq)]
+pub enum Failure {
+    /// An ordinary answer, such as that the name exists or the disk is full.
+    Refused,
+    Io,
+    /// One that a sound disk never gives.
+    Unexpected(String),
+}
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Cache {
+    pub slots: usize,
+    pub policy: filesys::Policy,
+}
+
+#[derive(Clone, Copy)]
+pub struct System {
+    pub format: fn(&Disk) -> Outcome,
+    pub mount: fn(&Disk, Cache) -> Outcome<Box<dyn Mounted>>,
+}
+
+pub trait Mounted: Sync {
+    fn create(&self, path: &str, length: u32) -> Outcome;
+    fn mkdir(&self, path: &str) -> Outcome;
+    fn remove(&self, path: &str) -> Outcome;
+    fn open(&self, path: &str) -> Outcome<Box<dyn OpenFile>>;
+    fn free_sectors(&self) -> u32;
+    fn sync(&self) -> Outcome;
+    fn unmount(&self) -> Outcome;
+}
+
+pub trait OpenFile: Send {
+    fn read(&self, offset: u32, buffer: &mut [u8]) -> Outcome<usize>;
+    fn write(&self, offset: u32, bytes: &[u8]) -> Outcome<usize>;
+}
+
+macro_rules! system {
+    ($name:ident over $($module:ident)::+) => {
+        pub mod $name {
+            use super::*;
+            use $($module)::+::{Error, File, FileSystem, MountError, Options, Policy, format};
+
+            impl From<Error> for Failure {
+                fn from(error: Error) -> Self {
+                    use Error::*;
+                    match error {
+                        NotFound | Exists | NotADirectory | IsADirectory | NotEmpty | DiskFull => {
+                            Self::Refused
+                        }
+                        Io(_) => Self::Io,
+                        _ => Self::Unexpected(error.to_string()),
+                    }
+                }
+            }
+
+            impl From<MountError> for Failure {
+                fn from(error: MountError) -> Self {
+                    match error {
+                        MountError::Failed(error) => error.into(),
+                        _ => Self::Unexpected(error.to_string()),
+                    }
+                }
+            }
+
+            impl Mounted for FileSystem {
+                fn create(&self, path: &str, length: u32) -> Outcome {
+                    Ok(self.root().create(path.as_bytes(), length)?)
+                }
+                fn mkdir(&self, path: &str) -> Outcome {
+                    Ok(self.root().mkdir(path.as_bytes())?)
+                }
+                fn remove(&self, path: &str) -> Outcome {
+                    Ok(self.root().remove(path.as_bytes())?)
+                }
+                fn open(&self, path: &str) -> Outcome<Box<dyn OpenFile>> {
+                    Ok(Box::new(self.root().open_file(path.as_bytes())?))
+                }
+                fn free_sectors(&self) -> u32 {
+                    self.space().free_sectors
+                }
+                fn sync(&self) -> Outcome {
+                    Ok(FileSystem::sync(self)?)
+                }
+                fn unmount(&self) -> Outcome {
+                    Ok(FileSystem::unmount(self)?)
+                }
+            }
+
+            impl OpenFile for File {
+                fn read(&self, offset: u32, buffer: &mut [u8]) -> Outcome<usize> {
+                    Ok(self.read_at(offset, buffer)?)
+                }
+                fn write(&self, offset: u32, bytes: &[u8]) -> Outcome<usize> {
+                    Ok(self.write_at(offset, bytes)?)
+                }
+            }
+
+            pub const SYSTEM: System = System {
+                format: |disk| Ok(format(disk)?),
+                mount: |disk, cache| {
+                    let policy = match cache.policy {
+                        filesys::Policy::Clock => Policy::Clock,
+                        filesys::Policy::SecondChance => Policy::SecondChance,
+                    };
+                    let options = Options { policy, cache_sectors: cache.slots };
+                    Ok(Box::new(FileSystem::mount(Box::new(disk.clone()), options)?))
+                },
+            };
+        }
+    };
+}
+
+system!(kernel over filesys);
+system!(mutant over crate::mutant);
+
+pub const KERNEL: System = kernel::SYSTEM;
+pub const MUTANT: System = mutant::SYSTEM;

@@ -1,0 +1,183 @@
+//! The calls that the file system is put through.
+
+use filesys::Policy;
+use pintos_lib::random::Random;
+
+use super::system::Cache;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Offset {
+    At(u32),
+    /// This far past the end of the file, or before it.
+    FromEnd(i32),
+    /// Somewhere inside the file, so many thousandths along.
+    Within(u32),
+}
+
+#[derive(Clone, Debug)]
+pub enum Call {
+    Create(String, u32),
+    Mkdir(String),
+    Remove(String),
+    Write(String, Offset, u32),
+    Read(String, Offset, u32),
+    /// Opens a file, removes it, and writes to it. It stays open until `Close`.
+    RemoveOpen(String),
+    Close,
+    Sync,
+    /// Makes a file that leaves about this many sectors free.
+    Fill(u32),
+}
+
+#[derive(Clone, Debug)]
+pub struct Workload {
+    pub cache: Cache,
+    /// The calls of each thread. No two threads change the same path.
+    pub threads: Vec<Vec<Call>>,
+}
+
+/// The lengths at which a file gets its indirect, its doubly indirect and its next index sector.
+const EDGES: [u32; 3] = [123 * 512, 251 * 512, 379 * 512];
+
+pub const SHORT_SET: usize = 9;
+
+/// The calls that come before each short workload.
+pub fn short_setup() -> Vec<Call> {
+    let mut calls = Vec::new();
+    for (file, length) in [("/f0", 0), ("/f1", EDGES[0] + 100), ("/f2", 0)] {
+        calls.push(Call::Create(file.into(), length));
+        calls.push(Call::Write(file.into(), Offset::FromEnd(0), 700));
+    }
+    calls.extend(["/d0", "/d1", "/d2"].map(|path| Call::Mkdir(path.into())));
+    calls
+}
+
+/// The calls for these numbers below `SHORT_SET`. Each acts on the newest file or directory, and
+/// a new one takes the name of the last one removed, so that the calls get in each other's way.
+pub fn short(choices: &[usize]) -> Vec<Call> {
+    let mut files: Vec<String> = ["/f0", "/f1", "/f2"].map(Into::into).into();
+    let mut dirs: Vec<String> = ["/d0", "/d1", "/d2"].map(Into::into).into();
+    let mut calls = Vec::new();
+    for choice in choices {
+        let file = files.last().expect("three calls leave a file").clone();
+        let dir = dirs.last().expect("three calls leave a directory").clone();
+        let place = if dirs.len() > 3 { &dir[..] } else { "" };
+        calls.push(match choice {
+            0 => Call::Create(
+                files.push_mut(format!("{place}/f{}", files.len())).clone(),
+                600,
+            ),
+            1 => Call::Write(file, Offset::FromEnd(0), 900),
+            2 => Call::Write(file, Offset::At(300), 400),
+            3 => Call::Write(file, Offset::FromEnd(EDGES[0] as i32 + 2000), 600),
+            4 => Call::Remove(files.pop().unwrap()),
+            5 => Call::RemoveOpen(files.pop().unwrap()),
+            6 => Call::Mkdir(dirs.push_mut(format!("{place}/d{}", dirs.len())).clone()),
+            7 => Call::Remove(dirs.pop().unwrap()),
+            _ => Call::Sync,
+        });
+    }
+    calls
+}
+
+pub fn cache(random: &mut Random, slots: &[usize]) -> Cache {
+    Cache {
+        slots: *random.pick(slots),
+        policy: *random.pick(&[Policy::Clock, Policy::SecondChance]),
+    }
+}
+
+/// A few files in a few directories, whose names all end in `owner`.
+pub fn mixed(random: &mut Random, owner: usize, count: usize) -> Vec<Call> {
+    let dirs = [format!("/d{owner}"), format!("/d{owner}/e")];
+    let files = [
+        format!("/a{owner}"),
+        format!("/b{owner}"),
+        format!("/c{owner}"),
+        format!("{}/f", dirs[0]),
+        // A name that is a file at one time and a directory at another.
+        dirs[1].clone(),
+        format!("{}/g", dirs[1]),
+    ];
+    let long_files = *random.pick(&[1, 6]);
+    let mut calls = Vec::new();
+    while calls.len() < count {
+        let (file, dir) = (random.pick(&files).clone(), random.pick(&dirs).clone());
+        let near_edge = random.pick(&EDGES) - 1500 + random.below(2000);
+        let bytes_max = *random.pick(&[30, 600, 600, 2500, 2500, 9000]);
+        let bytes = 1 + random.below(bytes_max);
+        calls.push(match random.below(32) {
+            roll if roll < long_files => Call::Create(file, near_edge),
+            0..6 => Call::Create(file, *random.pick(&[0, bytes])),
+            6..13 => Call::Write(file, Offset::FromEnd(0), bytes),
+            13..16 => Call::Write(file, Offset::Within(random.below(1000)), bytes),
+            16..19 => Call::Write(
+                file,
+                Offset::FromEnd(random.below(2000) as i32 - 500),
+                bytes,
+            ),
+            19 => Call::Write(file, Offset::At(near_edge), bytes),
+            20..22 => Call::Read(file, Offset::Within(random.below(1000)), bytes),
+            22..25 => Call::Remove(file),
+            25 => Call::RemoveOpen(file),
+            26 => Call::Close,
+            27..29 => Call::Mkdir(dir),
+            29 => Call::Remove(dir),
+            _ => Call::Sync,
+        });
+    }
+    calls
+}
+
+/// More names than one block of a directory holds come and go, so they move between blocks.
+pub fn crowded(random: &mut Random, owner: usize, names: u32, count: usize) -> Vec<Call> {
+    let name = |number| format!("/n{number}-{owner}");
+    let mut calls: Vec<_> = (0..names)
+        .map(|number| Call::Create(name(number), 0))
+        .collect();
+    while calls.len() < count {
+        let mut batch: Vec<_> = (0..3).map(|_| name(random.below(names))).collect();
+        calls.extend(batch.iter().cloned().map(Call::Remove));
+        batch.rotate_left(random.below(3) as usize);
+        calls.extend(batch.into_iter().map(|path| match random.below(4) {
+            0 => Call::Mkdir(path),
+            _ => Call::Create(path, random.below(600)),
+        }));
+        if random.below(4) == 0 {
+            calls.push(Call::Sync);
+        }
+    }
+    calls
+}
+
+/// Long files are made and written in long strokes, so that their index sectors get evicted.
+pub fn streaming(random: &mut Random, count: usize) -> Vec<Call> {
+    let mut calls = Vec::new();
+    while calls.len() < count {
+        let file = random.pick(&["/a", "/b"]).to_string();
+        calls.push(Call::Remove(file.clone()));
+        calls.push(Call::Create(
+            file.clone(),
+            EDGES[*random.pick(&[0, 0, 1, 2])] + 8000 - random.below(12_000),
+        ));
+        for _ in 0..random.below(6) {
+            // These keep the directory and the inode in the cache, while the index sectors age.
+            for _ in 0..*random.pick(&[0, 0, 12]) {
+                calls.push(Call::Write(
+                    file.clone(),
+                    Offset::At(random.below(EDGES[0])),
+                    1,
+                ));
+            }
+            let bytes_max = *random.pick(&[600, 6000, 20_000]);
+            let (bytes, inside) = (1 + random.below(bytes_max), random.below(1000));
+            calls.push(match random.below(8) {
+                0..4 => Call::Write(file.clone(), Offset::FromEnd(0), bytes),
+                4..6 => Call::Write(file.clone(), Offset::Within(inside), bytes),
+                6 => Call::Read(file.clone(), Offset::Within(inside), bytes),
+                _ => Call::Sync,
+            });
+        }
+    }
+    calls
+}

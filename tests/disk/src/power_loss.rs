@@ -1,0 +1,235 @@
+//! The proof that a power cut leaves a sound disk with all that was synced.
+//!
+//! Each scenario adds one round of workloads to a proof. Their disks differ in size, so no state
+//! counts for two of them.
+
+use std::time::Instant;
+
+use pintos_utils::fsck::{self, Refusal, format};
+
+use crate::harness::cuts::Cutter;
+use crate::harness::disk::{Disk, Event, Image, formatted};
+use crate::harness::proof::{Proof, Start};
+use crate::harness::system::KERNEL;
+use crate::harness::workload::{self, Call, SHORT_SET, Workload};
+use crate::harness::{Verdict, effort, judge, require, seed};
+
+pub type Scenario = fn(&mut Proof) -> Verdict;
+
+const TINY_CACHES: &[usize] = &[1, 2, 3, 4, 6];
+pub const ALL_CACHES: &[usize] = &[1, 2, 3, 5, 8, 16, 64];
+
+/// How many subsets of the unflushed writes are tried at each cut of a random workload.
+fn subsets() -> usize {
+    effort(5, 16)
+}
+
+pub fn alone(proof: &mut Proof, slots: &[usize], calls: Vec<Call>) -> Workload {
+    Workload {
+        cache: workload::cache(&mut proof.random, slots),
+        threads: vec![calls],
+    }
+}
+
+/// The disk that these calls and a shutdown leave.
+pub fn prepared(proof: &mut Proof, sectors: u32, calls: Vec<Call>) -> Verdict<Image> {
+    let (disk, workload) = (Disk::new(formatted(sectors)), alone(proof, &[64], calls));
+    proof.record(&disk, &workload)?;
+    Ok(disk.into_image())
+}
+
+fn mixed(proof: &mut Proof, start: &Start, slots: &[usize]) -> Verdict {
+    let calls = workload::mixed(&mut proof.random, 0, 150);
+    let workload = alone(proof, slots, calls);
+    proof.try_workload(start, &workload, subsets()).map(drop)
+}
+
+pub fn ordinary(proof: &mut Proof) -> Verdict {
+    mixed(proof, &formatted(1500).into(), &[16, 64, 64])
+}
+
+pub fn tiny_cache(proof: &mut Proof) -> Verdict {
+    mixed(proof, &formatted(1000).into(), TINY_CACHES)
+}
+
+/// Now and then the disk is large enough for a free map of two sectors.
+pub fn nearly_full(proof: &mut Proof) -> Verdict {
+    let sectors = if proof.random.below(16) == 0 {
+        4110
+    } else {
+        170
+    };
+    let spare = 5 + proof.random.below(60);
+    let image = prepared(proof, sectors, vec![Call::Fill(spare)])?;
+    mixed(proof, &image.into(), ALL_CACHES)
+}
+
+pub fn crowded_directory(proof: &mut Proof) -> Verdict {
+    let names = *proof.random.pick(&[30, 34, 40, 60]);
+    let calls = workload::crowded(&mut proof.random, 0, names, 140);
+    let workload = alone(proof, ALL_CACHES, calls);
+    proof
+        .try_workload(&formatted(200).into(), &workload, subsets())
+        .map(drop)
+}
+
+pub fn long_files(proof: &mut Proof) -> Verdict {
+    let calls = workload::streaming(&mut proof.random, 80);
+    let workload = alone(proof, &[3, 4, 6, 8, 12, 16, 64], calls);
+    proof
+        .try_workload(&formatted(1200).into(), &workload, subsets())
+        .map(drop)
+}
+
+/// A machine starts on what the last cut left, repairs it, works on, and is cut off in its turn.
+/// Every other time only the kernel restarts, and the drive keeps its unflushed writes.
+pub fn cut_again(proof: &mut Proof) -> Verdict {
+    let mut start = Start::from(formatted(500));
+    for _ in 0..12 {
+        let calls = workload::mixed(&mut proof.random, 0, 20);
+        let workload = alone(proof, ALL_CACHES, calls);
+        let events = proof.try_workload(&start, &workload, subsets())?.events;
+        let restart = start.unflushed.len() + 1;
+        let restart = restart + proof.random.below((events.len() - restart) as u32) as usize;
+        start = match proof.random.below(2) {
+            0 => start.after(&events[..restart]),
+            _ => proof.survivor.take().expect("a workload has states").into(),
+        };
+        // A free map with a wrong hash is the one case in which repair changes the disk.
+        if start.unflushed.is_empty() && proof.random.below(4) == 0 {
+            format::mark_clean(&mut start.stored[0], &[0x55; 512]);
+        }
+    }
+    Ok(())
+}
+
+/// Three threads share the root directory, the cache and the free sectors, and all of them sync.
+/// The host's scheduler decides the order, so the seed does not repeat it.
+fn concurrent(proof: &mut Proof) -> Verdict {
+    let random = &mut proof.random;
+    let threads = vec![
+        workload::mixed(random, 0, 50),
+        workload::mixed(random, 1, 50),
+        workload::crowded(random, 2, 26, 50),
+    ];
+    let workload = Workload {
+        cache: workload::cache(random, ALL_CACHES),
+        threads,
+    };
+    let start = formatted(*random.pick(&[120, 700])).into();
+    proof.try_workload(&start, &workload, subsets()).map(drop)
+}
+
+/// A cut while formatting leaves the old file system, none, or the new one.
+pub fn formatting(proof: &mut Proof) -> Verdict {
+    let old = prepared(proof, 400, workload::short_setup())?;
+    let disk = Disk::new(old.clone());
+    (proof.system.format)(&disk).map_err(|failure| format!("{failure:?}"))?;
+    disk.record(Event::ShutDown);
+    let events = disk.state().events.clone();
+    Cutter::new(old.clone(), &mut proof.random).explore(
+        &events,
+        |_| usize::MAX,
+        |cut| {
+            let is_old = cut.disk.state().image == old;
+            let is_blank = matches!(fsck::check(cut.disk), Err(Refusal::Foreign));
+            if !cut.must_be_clean && (is_old || is_blank)
+                || judge::sound(cut.disk)?.nodes.len() == 1
+            {
+                return Ok(());
+            }
+            Err("the old file system shows through".into())
+        },
+    )
+}
+
+/// Repeats `round` until the proof has at least `states` different states.
+fn prove(name: &str, states: usize, round: Scenario) {
+    let (mut proof, began) = (Proof::new(KERNEL, seed()), Instant::now());
+    while proof.states() < states {
+        require(round(&mut proof));
+    }
+    print_count(name, &proof, began);
+}
+
+fn print_count(name: &str, proof: &Proof, began: Instant) {
+    let (states, workloads, time) = (proof.states(), proof.workloads, began.elapsed());
+    println!("{name}: {states} distinct crash states of {workloads} workloads in {time:.1?}");
+}
+
+/// Tries every sequence of up to three calls from the short set.
+fn prove_short(name: &str, sectors: u32, slots: usize, last_step: Call, states_min: usize) {
+    let (mut proof, began) = (Proof::new(KERNEL, seed()), Instant::now());
+    let setup = [workload::short_setup(), vec![last_step]].concat();
+    let start = require(prepared(&mut proof, sectors, setup)).into();
+    for length in 1..=3 {
+        for number in 0..SHORT_SET.pow(length) {
+            let digit = |place| number / SHORT_SET.pow(place) % SHORT_SET;
+            let choices: Vec<_> = (0..length).map(digit).collect();
+            let workload = alone(&mut proof, &[slots], workload::short(&choices));
+            require(proof.try_workload(&start, &workload, usize::MAX));
+        }
+    }
+    print_count(name, &proof, began);
+    assert!(proof.states() >= states_min);
+}
+
+/// The share of each of the seven random scenarios, which alone add up to 100,000 or 10 million.
+fn share() -> usize {
+    effort(100_000_usize, 10_000_000).div_ceil(7)
+}
+
+#[test]
+fn every_short_workload() {
+    prove_short("short", 560, 64, Call::Sync, 20_000);
+}
+
+#[test]
+fn every_short_workload_with_a_tiny_cache() {
+    prove_short("short, tiny cache", 561, 2, Call::Sync, 2_000);
+}
+
+#[test]
+fn every_short_workload_on_a_nearly_full_disk() {
+    prove_short("short, nearly full", 160, 8, Call::Fill(3), 2_000);
+}
+
+#[test]
+fn random_workloads() {
+    prove("random", share(), ordinary);
+}
+
+#[test]
+fn random_workloads_with_a_tiny_cache() {
+    prove("tiny cache", share(), tiny_cache);
+}
+
+#[test]
+fn random_workloads_on_a_nearly_full_disk() {
+    prove("nearly full", share(), nearly_full);
+}
+
+#[test]
+fn random_workloads_in_a_crowded_directory() {
+    prove("crowded directory", share(), crowded_directory);
+}
+
+#[test]
+fn random_workloads_with_long_files() {
+    prove("long files", share(), long_files);
+}
+
+#[test]
+fn cut_again_during_and_after_repair() {
+    prove("cut again", share(), cut_again);
+}
+
+#[test]
+fn concurrent_workloads() {
+    prove("concurrent", share(), concurrent);
+}
+
+#[test]
+fn cut_while_formatting() {
+    require(formatting(&mut Proof::new(KERNEL, seed())));
+}

@@ -1,0 +1,120 @@
+//! Errors from QEMU's `blkdebug` driver, as the ATA driver and the programs above it see them.
+
+use std::fs;
+
+use super::rig::Rig;
+
+const ONCE: &str = "once = \"on\"";
+const ALWAYS: &str = "once = \"off\"";
+
+/// Makes `disk` fail at `kind` of request: `read`, `write` or `flush`.
+fn inject(rig: &Rig, disk: &str, kind: &str, settings: &[&str]) {
+    let event = if kind == "flush" {
+        "flush_to_disk".into()
+    } else {
+        format!("{kind}_aio")
+    };
+    let rule = format!("[inject-error]\nevent = \"{event}\"\niotype = \"{kind}\"\nerrno = \"5\"");
+    fs::write(
+        rig.path("errors"),
+        format!("{rule}\n{}\n", settings.join("\n")),
+    )
+    .unwrap();
+    rig.wrap_qemu(&format!(
+        r#""${{@/#file={disk},/file=blkdebug:errors:{disk},}}""#
+    ));
+}
+
+/// Runs `case` with errors at the second block of `/data`. Returns what was printed, and the file.
+fn run_on_bad_sector(case: &str, kind: &str, how_often: &str) -> (String, Vec<u8>) {
+    let rig = Rig::new(1);
+    let data = rig
+        .sound()
+        .nodes
+        .into_iter()
+        .find(|node| node.name == b"data")
+        .unwrap();
+    let sector = format!(
+        "sector = \"{}\"",
+        rig.snapshot().0 + data.blocks[1].unwrap()
+    );
+    inject(
+        &rig,
+        "fs.dsk",
+        kind,
+        &[how_often, if kind == "flush" { "" } else { &sector }],
+    );
+    let transcript = rig.run("--", case);
+    assert!(transcript.contains("power: exit(0)"), "{transcript}");
+    rig.sound();
+    (transcript, rig.succeed("pintos-fs get fs.dsk data -"))
+}
+
+#[track_caller]
+fn assert_outcomes(transcript: &str, call: &str, expected: [&str; 2]) {
+    let outcomes = transcript
+        .lines()
+        .filter_map(|line| line.strip_prefix(call));
+    assert!(outcomes.eq(expected), "{transcript}");
+}
+
+#[test]
+fn a_read_error_fails_the_call() {
+    for (how_often, second) in [(ONCE, "works"), (ALWAYS, "fails")] {
+        let (transcript, _) = run_on_bad_sector("failing::read", "read", how_often);
+        assert_outcomes(&transcript, "read ", ["fails", second]);
+        assert!(transcript.contains("cannot read sector"), "{transcript}");
+    }
+}
+
+#[test]
+fn a_write_that_failed_is_tried_again() {
+    let (transcript, data) = run_on_bad_sector("failing::overwrite", "write", ONCE);
+    assert_outcomes(&transcript, "sync ", ["fails", "works"]);
+    assert_eq!(data, [b'n'; 3000]);
+}
+
+#[test]
+fn a_sector_that_cannot_be_written_is_never_called_saved() {
+    for kind in ["write", "flush"] {
+        let (transcript, data) = run_on_bad_sector("failing::overwrite", kind, ALWAYS);
+        assert_outcomes(&transcript, "sync ", ["fails", "fails"]);
+        let (_, shutdown) = transcript.split_once("Resources after").unwrap();
+        assert!(shutdown.contains("Error: "), "{transcript}");
+        assert_eq!(data.len(), 2000, "the length went ahead of the data");
+    }
+}
+
+/// The status of a program that needs swap.
+fn status_with_failing_swap(kind: &str, settings: &[&str]) -> String {
+    let rig = Rig::new(1);
+    rig.succeed("pintos-mkdisk --swap-size=1 pages.dsk");
+    inject(&rig, "pages.dsk", kind, settings);
+    let transcript = rig.run("--disk=pages.dsk -- -ul=24", "failing::swap");
+    assert!(
+        transcript.contains(&format!("cannot {kind} sector")),
+        "{transcript}"
+    );
+    rig.sound();
+    let status = transcript
+        .lines()
+        .find_map(|line| line.strip_prefix("power: "));
+    status.expect(&transcript).into()
+}
+
+#[test]
+fn a_page_that_cannot_be_swapped_out_stays_in_memory() {
+    assert_eq!(
+        status_with_failing_swap("write", &[ONCE, "sector = \"200\""]),
+        "exit(0)"
+    );
+}
+
+#[test]
+fn broken_swap_ends_only_the_program() {
+    assert_eq!(status_with_failing_swap("write", &[ALWAYS]), "exit(-1)");
+    assert_eq!(
+        status_with_failing_swap("read", &[ALWAYS, "sector = \"200\""]),
+        "exit(-1)"
+    );
+}

@@ -1,0 +1,124 @@
+//! What a mount costs, by the disk's and the cache's counters.
+
+use std::collections::HashSet;
+
+use filesys::{Dir, FileSystem, Options};
+use pintos_utils::fsck::Kind;
+
+use crate::harness::disk::{Disk, formatted};
+use crate::harness::{judge, require};
+
+fn mount(disk: &Disk) -> FileSystem {
+    FileSystem::mount(Box::new(disk.clone()), Options::default()).unwrap()
+}
+
+/// Returns the file system with a tree on its disk, synced but not shut down.
+fn grow(sectors: u32, tree: impl Fn(&Dir)) -> (Disk, FileSystem) {
+    let disk = Disk::new(formatted(sectors));
+    let mounted = mount(&disk);
+    tree(&mounted.root());
+    mounted.sync().unwrap();
+    (disk, mounted)
+}
+
+/// The sectors that a mount reads, and how often it looks into the cache.
+fn cost_of_mount(disk: &Disk) -> (Vec<u32>, usize) {
+    disk.state().reads = Some(Vec::new());
+    let stats = mount(disk).cache_stats();
+    (
+        disk.state().reads.take().unwrap(),
+        (stats.hits + stats.misses) as usize,
+    )
+}
+
+fn files(dir: &Dir, count: usize, bytes: usize) {
+    for number in 0..count {
+        let name = format!("f{number}").into_bytes();
+        dir.create(&name, 0).unwrap();
+        assert_eq!(
+            dir.open_file(&name).unwrap().write_at(0, &vec![1; bytes]),
+            Ok(bytes)
+        );
+    }
+}
+
+/// Directories within each other, each with `files_each` files beside the next.
+fn chain(top: &Dir, name: &str, depth: usize, files_each: usize) {
+    let mut dir = top.clone();
+    for _ in 0..depth {
+        files(
+            &dir,
+            if dir.inumber() == top.inumber() {
+                0
+            } else {
+                files_each
+            },
+            0,
+        );
+        dir.mkdir(name.as_bytes()).unwrap();
+        dir = dir.open_dir(name.as_bytes()).unwrap();
+    }
+}
+
+/// Repair reads nothing but metadata, and a tree of 8 times the size costs it at most 10 times.
+fn assert_linear(sectors_each: u32, tree: impl Fn(&Dir, usize)) {
+    let [small, large] = [1, 8].map(|scale| {
+        let (disk, _running) = grow(sectors_each * scale, |root| tree(root, scale as usize));
+        let mut metadata = HashSet::from([0]);
+        for node in require(judge::sound(&disk)).nodes {
+            metadata.insert(node.inode);
+            metadata.extend(node.index_sectors);
+            metadata.extend(
+                node.blocks
+                    .iter()
+                    .flatten()
+                    .filter(|_| node.kind == Kind::Directory),
+            );
+        }
+        let (reads, looks) = cost_of_mount(&disk);
+        assert_eq!(HashSet::from_iter(reads.iter().copied()), metadata);
+        assert!(reads.len() <= 3 * metadata.len(), "{} reads", reads.len());
+        println!(
+            "{} sectors of metadata: {} reads, {looks} looks",
+            metadata.len(),
+            reads.len()
+        );
+        looks as f64 / metadata.len() as f64
+    });
+    assert!(
+        large <= small * 10.0 / 8.0,
+        "{small:.1} looks for each sector, then {large:.1}"
+    );
+}
+
+#[test]
+fn is_linear_in_a_wide_directory() {
+    assert_linear(1200, |root, scale| files(root, 500 * scale, 1));
+}
+
+#[test]
+fn is_linear_in_long_files() {
+    assert_linear(2100, |root, scale| files(root, 2, 500_000 * scale));
+}
+
+#[test]
+fn is_linear_in_a_deep_tree() {
+    assert_linear(2100, |root, scale| chain(root, "d", 500 * scale, 2));
+}
+
+/// Coming back from each deep branch, the walk has to find its place in the wide root again.
+#[test]
+fn is_linear_in_a_wide_directory_of_deep_trees() {
+    assert_linear(15_500, |root, scale| {
+        files(root, 2500 * scale, 0);
+        (0..40 * scale).for_each(|number| chain(root, &format!("d{number}"), 140, 0));
+    });
+}
+
+#[test]
+fn a_clean_mount_reads_only_the_superblock_the_map_and_the_root() {
+    let (disk, mounted) = grow(10_000, |root| files(root, 2000, 600));
+    mounted.unmount().unwrap();
+    let (map, root) = ([1, 2], 4);
+    assert_eq!(cost_of_mount(&disk).0, [0, map[0], map[1], root]);
+}
