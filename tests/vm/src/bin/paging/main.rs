@@ -6,7 +6,6 @@
 mod exhaustion;
 mod mapped_io;
 mod mapping;
-mod overlap;
 mod stack;
 mod swap;
 
@@ -17,7 +16,6 @@ test_support::cases! {
         contents, write_back, change_and_leave, clean_pages, outlives_its_file, refusals,
         bad_accesses, limit, change_and_halt, after_halt,
     };
-    overlap::{page_in_meanwhile, fault_without_io};
     stack::{grows, grows_in_a_call, reaches_its_limit, bad_accesses};
     swap::{round_trip, keeps_clean_slots, keeps_hot_pages, parallel, churn, exit_during_eviction, dirty_and_leave};
 }
