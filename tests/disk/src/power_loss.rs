@@ -104,6 +104,7 @@ pub fn cut_again(proof: &mut Proof) -> Verdict {
 }
 
 /// Three threads share the root directory, the cache and the free sectors, and all of them sync.
+/// The read-ahead worker runs beside them.
 /// The host's scheduler decides the order, so the seed does not repeat it.
 fn concurrent(proof: &mut Proof) -> Verdict {
     let random = &mut proof.random;

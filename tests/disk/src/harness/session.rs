@@ -36,6 +36,7 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
         [only] => only.perform(&workload.threads[0])?,
         several => thread::scope(|scope| {
             disk.state().is_slow = true;
+            mounted.start_read_ahead();
             let threads: Vec<_> = (several.iter_mut().zip(&workload.threads))
                 .map(|(actor, calls)| scope.spawn(|| actor.perform(calls)))
                 .collect();

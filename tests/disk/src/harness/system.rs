@@ -31,6 +31,8 @@ pub trait Mounted: Sync {
     fn remove(&self, path: &str) -> Outcome;
     fn open(&self, path: &str) -> Outcome<Box<dyn OpenFile>>;
     fn free_sectors(&self) -> u32;
+    /// Starts the worker, which ends at shutdown.
+    fn start_read_ahead(&self);
     fn sync(&self) -> Outcome;
     fn unmount(&self) -> Outcome;
 }
@@ -83,6 +85,10 @@ macro_rules! system {
                 }
                 fn free_sectors(&self) -> u32 {
                     self.space().free_sectors
+                }
+                fn start_read_ahead(&self) {
+                    let mounted = self.clone();
+                    std::thread::spawn(move || mounted.run_read_ahead());
                 }
                 fn sync(&self) -> Outcome {
                     Ok(FileSystem::sync(self)?)
