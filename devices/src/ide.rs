@@ -6,8 +6,6 @@
 
 mod channel;
 
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
 use bit_field::BitField;
 use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, Sector, SectorBytes};
 
@@ -16,6 +14,8 @@ use self::channel::{Command, Status};
 
 pub(crate) const DISKS_MAX: u8 = 4;
 const COMMAND_SECTORS_MAX: usize = 256;
+/// Sector numbers have 28 bits. The rest of a larger disk goes unused.
+const SECTOR_COUNT_MAX: u32 = (1 << 28) - 1;
 
 // Words of the answer to IDENTIFY DEVICE.
 const BLOCK_SECTORS_MAX_WORD: usize = 47;
@@ -29,16 +29,12 @@ pub(crate) struct Disk {
     sector_count: u32,
     /// How many sectors move for each interrupt.
     block_sectors: usize,
-    /// Set by a failure, since a reset of the channel may make the drive forget its block size.
-    needs_setup: &'static AtomicBool,
 }
-
-static NEEDS_SETUP: [AtomicBool; DISKS_MAX as usize] = [const { AtomicBool::new(true) }; _];
 
 /// Whether a drive that is no longer busy is where the protocol says it should be.
 fn expect(status: Status, wanted: Status) -> Result<(), IoError> {
-    let telling = Status::ERROR | Status::FAULT | Status::DATA_REQUEST;
-    (status & telling == wanted)
+    let telling = Status::ERROR | Status::FAULT | Status::DATA_REQUEST | Status::READY;
+    (status & telling == wanted | Status::READY)
         .then_some(())
         .ok_or(IoError::Failed)
 }
@@ -49,26 +45,21 @@ impl Disk {
     /// The BIOS has already reset the drives, so there is nothing to wait for.
     pub fn probe(position: u8) -> Option<Self> {
         let (channel, drive) = (&CHANNELS[usize::from(position / 2)], position % 2);
-        let _turn = channel.lock();
         channel.enable_interrupts();
-        // An absent drive reads as no bits set, and an absent channel as all of them.
-        if matches!(channel.select(drive).bits(), 0x00 | 0x7f | 0xff) {
-            return None;
-        }
-        channel.poll().ok()?;
-        // A CD-ROM refuses this command.
+        let _turn = channel.select(drive).ok()?;
+        // A CD-ROM refuses this command, if it claims to be ready at all.
         channel.issue(drive, Command::Identify, Sector(0), 0);
         expect(channel.wait().ok()?, Status::DATA_REQUEST).ok()?;
         let mut identity = [0; SECTOR_SIZE];
         channel.data.read_sector(&mut identity);
 
         let word = |index: usize| u32::from(u16::from_le_bytes(identity.as_chunks().0[index]));
+        let sector_count = word(SECTOR_COUNT_WORD) | word(SECTOR_COUNT_WORD + 1) << 16;
         word(CAPABILITIES_WORD).get_bit(HAS_LBA_BIT).then(|| Self {
             channel,
             drive,
-            sector_count: word(SECTOR_COUNT_WORD) | word(SECTOR_COUNT_WORD + 1) << 16,
+            sector_count: sector_count.min(SECTOR_COUNT_MAX),
             block_sectors: 1 << word(BLOCK_SECTORS_MAX_WORD).get_bits(0..8).max(1).ilog2(),
-            needs_setup: &NEEDS_SETUP[usize::from(position)],
         })
     }
 
@@ -80,35 +71,18 @@ impl Disk {
         count: usize,
         transfer: &mut dyn FnMut() -> Result<(), IoError>,
     ) -> Result<(), IoError> {
-        let _turn = self.channel.lock();
-        let result = self.prepare().and_then(|()| {
-            self.channel.issue(self.drive, command, first, count);
-            transfer()?;
-            expect(self.channel.wait()?, Status::empty())
-        });
-        if result.is_err() {
-            // The drive may be stuck in the middle of the command.
-            self.channel.reset();
-            NEEDS_SETUP
-                .iter()
-                .for_each(|disk| disk.store(true, Relaxed));
-        }
-        result
-    }
-
-    fn prepare(&self) -> Result<(), IoError> {
-        self.channel.poll()?;
-        self.channel.select(self.drive);
-        if !self.channel.poll()?.contains(Status::READY) {
-            return Err(IoError::Failed);
-        }
-        if self.needs_setup.swap(false, Relaxed) && self.block_sectors > 1 {
-            let command = Command::SetMultipleMode;
+        let mut turn = self.channel.select(self.drive)?;
+        let has_block_size = &mut turn.has_block_size[usize::from(self.drive)];
+        if !*has_block_size && self.block_sectors > 1 {
+            let setup = Command::SetMultipleMode;
             self.channel
-                .issue(self.drive, command, Sector(0), self.block_sectors);
+                .issue(self.drive, setup, Sector(0), self.block_sectors);
             expect(self.channel.wait()?, Status::empty())?;
+            *has_block_size = true;
         }
-        Ok(())
+        self.channel.issue(self.drive, command, first, count);
+        transfer()?;
+        expect(self.channel.wait()?, Status::empty())
     }
 
     /// The commands that read and write.

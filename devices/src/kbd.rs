@@ -59,7 +59,7 @@ fn decode(scan_code: u8) {
     match (code, key) {
         (KeyCode::Delete, _) if modifiers.is_ctrl() && modifiers.is_alt() => shutdown::reboot(),
         (KeyCode::Delete, _) => input::push(b"\x1b[3~"),
-        (_, DecodedKey::Unicode('\n')) => input::push(b"\r"),
+        (KeyCode::Return | KeyCode::NumpadEnter, _) => input::push(b"\r"),
         (_, DecodedKey::Unicode(text)) => input::push(text.encode_utf8(&mut [0; 4]).as_bytes()),
         (_, DecodedKey::RawKey(code)) => input::push(escape_sequence(code)),
     }

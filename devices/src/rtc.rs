@@ -1,7 +1,7 @@
 //! The MC146818 real-time clock.
 //!
-//! It follows the host's clock even when the timer runs in virtual time, which makes it the right
-//! measure of how long a disk has been silent.
+//! Unlike the count of ticks it advances with interrupts off, which makes it the right measure of
+//! how long a disk has been silent.
 
 use bit_field::BitField;
 use threads::interrupt;
@@ -23,8 +23,13 @@ fn read(register: u8) -> u8 {
     DATA.read()
 }
 
+/// The date's registers hold anything while the chip advances them.
+fn is_updating() -> bool {
+    read(STATUS_A).get_bit(UPDATING_BIT)
+}
+
 fn read_date() -> [u32; 6] {
-    while read(STATUS_A).get_bit(UPDATING_BIT) {}
+    while is_updating() {}
     DATE.map(read)
         .map(|bcd| u32::from(bcd.get_bits(4..8) * 10 + bcd.get_bits(0..4)))
 }
@@ -68,6 +73,9 @@ impl Timeout {
     }
 
     pub fn has_expired(&mut self) -> bool {
+        if is_updating() {
+            return false;
+        }
         let second = read(SECOND);
         if self
             .last_seen

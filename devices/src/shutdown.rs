@@ -13,7 +13,11 @@ const ACPI_POWER_OFF: u16 = 0x2000;
 const DEBUG_EXIT: Port = Port(0x501);
 const CLEAN_EXIT: u8 = 0x31;
 
+/// A command for the keyboard controller.
 const PULSE_RESET_LINE: u8 = 0xfe;
+/// The chipset's own way, for a machine that has no such controller.
+const RESET_CONTROL: Port = Port(0xcf9);
+const HARD_RESET: u8 = 0x06;
 
 pub fn power_off() -> ! {
     let _off = interrupt::disable();
@@ -29,5 +33,6 @@ pub fn reboot() -> ! {
     println!("Rebooting...");
     serial::flush();
     kbd::CONTROLLER.write(PULSE_RESET_LINE);
+    RESET_CONTROL.write(HARD_RESET);
     interrupt::halt_forever()
 }

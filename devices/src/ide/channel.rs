@@ -34,6 +34,17 @@ bitflags! {
     }
 }
 
+impl Status {
+    /// An absent drive reads as no bits set. So, here, does a bus that nothing drives, whose lines
+    /// float high, except perhaps the one for `BUSY`.
+    fn read(register: Port) -> Self {
+        match register.read() {
+            0x7f | 0xff => Self::empty(),
+            bits => Self::from_bits_retain(bits),
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 #[repr(u8)]
 pub(super) enum Command {
@@ -46,12 +57,18 @@ pub(super) enum Command {
     Identify = 0xec,
 }
 
+/// What each drive has been told since the last reset, which may make it forget.
+#[derive(Default)]
+pub(super) struct Settings {
+    pub has_block_size: [bool; 2],
+}
+
 pub(crate) struct Channel {
     pub(super) data: Port,
     /// Written, the control register. Read, the status, without acknowledging an interrupt.
     control: Port,
     /// A channel carries out one command at a time.
-    turn: Lock<()>,
+    turn: Lock<Settings>,
     /// A hint that the status may have changed.
     news: Semaphore,
 }
@@ -63,7 +80,9 @@ impl Channel {
         Self {
             data: Port(base),
             control: Port(base + 0x206),
-            turn: Lock::new(()),
+            turn: Lock::new(Settings {
+                has_block_size: [false; 2],
+            }),
             news: Semaphore::new(0),
         }
     }
@@ -80,14 +99,22 @@ impl Channel {
         self.news.up();
     }
 
-    pub(super) fn lock(&self) -> LockGuard<'_, ()> {
-        self.turn.lock()
-    }
-
-    /// Makes drive 0 or 1 the one that answers. Returns its status.
-    pub(super) fn select(&self, drive: u8) -> Status {
+    /// Waits for the channel's turn, and makes drive 0 or 1 the one that answers. Fails if there
+    /// is no disk there that is ready for a command.
+    pub(super) fn select(&self, drive: u8) -> Result<LockGuard<'_, Settings>, IoError> {
+        let mut turn = self.turn.lock();
+        // A command that failed may never have ended. Resetting now rather than then lets the
+        // failure be reported first: QEMU stops the whole machine until a write has left the host.
+        if self
+            .status()
+            .intersects(Status::BUSY | Status::DATA_REQUEST)
+        {
+            *turn = Settings::default();
+            self.reset()?;
+        }
         self.data.offset(DEVICE).write(LBA_MODE | drive << 4);
-        self.settled_status()
+        let is_ready = self.poll()? & (Status::READY | Status::DATA_REQUEST) == Status::READY;
+        is_ready.then_some(turn).ok_or(IoError::Failed)
     }
 
     /// Gives the selected drive a command for 256 sectors at most.
@@ -132,13 +159,14 @@ impl Channel {
     }
 
     /// Makes both drives give up whatever they were doing.
-    pub(super) fn reset(&self) {
+    fn reset(&self) -> Result<(), IoError> {
         self.control.write(SOFT_RESET);
         // The bit must stay set for 5 microseconds.
         for _ in 0..16 {
             self.settled_status();
         }
-        self.control.write(0);
+        self.enable_interrupts();
+        self.poll().map(drop)
     }
 
     pub(super) fn enable_interrupts(&self) {
@@ -146,7 +174,7 @@ impl Channel {
     }
 
     fn status(&self) -> Status {
-        Status::from_bits_retain(self.control.read())
+        Status::read(self.control)
     }
 
     /// A drive has 400 nanoseconds to show that it is busy, which is four reads on the bus.
@@ -158,6 +186,6 @@ impl Channel {
     }
 
     fn acknowledge(&self) -> Status {
-        Status::from_bits_retain(self.data.offset(STATUS_AND_COMMAND).read())
+        Status::read(self.data.offset(STATUS_AND_COMMAND))
     }
 }
