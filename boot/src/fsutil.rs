@@ -1,5 +1,8 @@
 //! The actions on files. `extract` and `append` exchange files with the host through a ustar
 //! archive on the scratch device.
+//!
+//! Those two are never inlined: their buffers would then lie on the stack during `run` too, which
+//! needs most of it.
 
 use core::fmt::Write;
 
@@ -69,6 +72,7 @@ pub fn remove(root: &Dir, path: &[u8]) {
         .or_fail(format_args!("cannot remove '{}'", Lossy(path)));
 }
 
+#[inline(never)]
 pub fn extract(root: &Dir, archive: &mut Archive) {
     println!("Extracting ustar archive from scratch device into file system...");
     while let Some(header) = archive.read_header() {
@@ -90,7 +94,7 @@ pub fn extract(root: &Dir, archive: &mut Archive) {
     }
     // The same archive must not be unpacked over newer files at the next boot.
     println!("Erasing ustar archive...");
-    Archive::default().write(&END_OF_ARCHIVE);
+    Archive::default().mark_end();
 }
 
 fn extract_file(root: &Dir, header: &Header, archive: &mut Archive) -> Result<(), Error> {
@@ -131,16 +135,14 @@ fn replace(root: &Dir, path: &[u8], length: u32) -> Result<(), Error> {
     Ok(())
 }
 
+#[inline(never)]
 pub fn append(root: &Dir, path: &[u8], archive: &mut Archive) {
     let shown = Lossy(path);
     println!("Appending '{shown}' to ustar archive on scratch device...");
     let (file, length) = open(root, path);
     let header =
         Header::new(path, Kind::File, length).or_fail(format_args!("cannot get '{shown}'"));
-    if scratch()
-        .check_range(archive.next, 1 + header.data_sectors() as usize)
-        .is_err()
-    {
+    if archive.sectors_left() <= header.data_sectors() {
         fail(format_args!(
             "cannot get '{shown}': the scratch device is too small; raise --scratch-size"
         ));
@@ -155,10 +157,7 @@ pub fn append(root: &Dir, path: &[u8], archive: &mut Archive) {
         let sectors = chunk[..count.div_ceil(SECTOR_SIZE)].iter();
         archive.write(&sectors.collect::<ArrayVec<_, CHUNK_SECTORS>>());
     }
-    let room = scratch().sector_count() - archive.next.0;
-    archive
-        .clone()
-        .write(&END_OF_ARCHIVE[..END_OF_ARCHIVE.len().min(room as usize)]);
+    archive.mark_end();
     at_header.write(&[&header.encode()]);
 }
 
@@ -190,10 +189,33 @@ pub struct Archive {
 }
 
 impl Archive {
+    /// `None` at the end of the archive, which is also the end of the device.
     fn read_header(&mut self) -> Option<Header> {
+        if self.sectors_left() == 0 {
+            return None;
+        }
         let (place, mut sector) = (self.next, [[0; SECTOR_SIZE]]);
         self.read(&mut sector);
-        Header::parse(&sector[0]).or_fail(format_args!("bad archive in scratch sector {place}"))
+        let header = Header::parse(&sector[0])
+            .or_fail(format_args!("bad archive in scratch sector {place}"))?;
+        // Found out now, so that half a file does not replace a whole one.
+        if header.data_sectors() > self.sectors_left() {
+            let path = Lossy(&header.name);
+            fail(format_args!(
+                "bad archive in scratch sector {place}: '{path}' runs past the end of the device"
+            ));
+        }
+        Some(header)
+    }
+
+    /// Ends the archive here, until more is written.
+    fn mark_end(&self) {
+        let length = END_OF_ARCHIVE.len().min(self.sectors_left() as usize);
+        self.clone().write(&END_OF_ARCHIVE[..length]);
+    }
+
+    fn sectors_left(&self) -> u32 {
+        scratch().sector_count() - self.next.0
     }
 
     fn read(&mut self, sectors: &mut [SectorBytes]) {

@@ -20,6 +20,7 @@ core::arch::global_asm!(
     # A call to the BIOS is slow, and can fill less than 64 kB.
     .set CHUNK_SECTORS, 64
     .set TABLE_BUFFER, 0x7e00
+    .set ELF_MAGIC, 0x464c457f
     .set ELF_ENTRY, 0x18
 
     .global loader
@@ -37,7 +38,8 @@ search_disk:
     mov $1, %cx
     mov $TABLE_BUFFER >> 4, %di
     call read_sectors
-    jc no_kernel
+    # An unreadable disk need not be the last one.
+    jc next_disk
     cmpw $0xaa55, TABLE_BUFFER + {signature}
     jne next_disk
     mov $TABLE_BUFFER + {table}, %si
@@ -50,7 +52,6 @@ search_table:
 next_disk:
     inc %dl
     jnz search_disk
-no_kernel:
     mov $no_kernel_text, %si
     jmp give_up
 
@@ -76,6 +77,9 @@ load_chunk:
 
     push $KERNEL_SEGMENT
     pop %es
+    mov $not_a_kernel_text, %si
+    cmpl $ELF_MAGIC, %es:0
+    jne give_up
     push %es
     pushw %es:ELF_ENTRY
     lretw
@@ -99,24 +103,32 @@ read_sectors:
 
 bad_read:
     mov $bad_read_text, %si
-    # Prints the text at %si on the serial port and the screen, and stops.
+    # Prints the line at %si and stops. The serial port gets all of it before the screen gets any,
+    # since some BIOSes copy the screen there too.
 give_up:
-    lodsb
+    push %si
     mov $0x3f8, %dx
+1:  lodsb
     out %al, %dx
+    cmp $'\n', %al
+    jne 1b
+    pop %si
+1:  lodsb
     push %ax
     mov $0x0e, %ah
     xor %bx, %bx
     int $0x10
     pop %ax
     cmp $'\n', %al
-    jne give_up
+    jne 1b
 1:  hlt
     jmp 1b
 
     # Tools recognize a Pintos boot sector by the name in it.
 no_kernel_text:
     .ascii "Pintos loader: no disk has a kernel\n"
+not_a_kernel_text:
+    .ascii "Pintos loader: the kernel is not an ELF file\n"
 bad_read_text:
     .ascii "Pintos loader: cannot read the kernel\n"
 

@@ -38,6 +38,7 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     let seed = options
         .random_seed
         .unwrap_or_else(|| rtc::unix_time().into());
+    println!("Random seed: {seed}");
 
     block::probe();
     storage::assign_roles(&options);

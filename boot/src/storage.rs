@@ -59,6 +59,8 @@ pub fn assign_roles(options: &Options<'_>) {
     }
 }
 
+/// Not inlined, so that the actions get back the stack that this takes.
+#[inline(never)]
 pub fn mount(options: &Options<'_>) -> Result<FileSystem, NoFilesys> {
     let device = block::get(Role::Filesys).ok_or(NoFilesys::NoDevice)?;
     if options.format {
