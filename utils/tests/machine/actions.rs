@@ -1,0 +1,132 @@
+//! `ls`, `cat`, `rm`, `extract` and `append`.
+
+use pintos_lib::block::SECTOR_SIZE;
+use pintos_lib::random::Random;
+use pintos_lib::ustar::Kind;
+
+use crate::lab::{Lab, Outcome};
+use crate::machine::{self, archive_member as member, make_boot_disk, make_file_system};
+
+const END: &[u8] = &[0; 2 * SECTOR_SIZE];
+const OLD: &[u8] = b"Twenty-one bytes\0\n\xffok";
+
+fn noise(length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    Random::new(length as u64).fill(&mut bytes);
+    bytes
+}
+
+/// A lab whose file system holds `old`.
+fn lab_with_a_file() -> Lab {
+    let lab = Lab::new();
+    lab.write("old", OLD);
+    make_file_system(&lab, &["old"], &[]);
+    lab
+}
+
+/// Carries out `actions` with a scratch device that is exactly `scratch`.
+#[track_caller]
+fn perform(lab: &Lab, actions: &str, scratch: &[u8]) -> Outcome {
+    lab.write("scratch", scratch);
+    make_boot_disk(lab, &format!("-q -scratch=hdc {actions}"));
+    machine::run(lab, &["boot.dsk", "fs.dsk", "scratch"], "")
+}
+
+#[track_caller]
+fn assert_holds(lab: &Lab, path: &str, contents: &[u8]) {
+    lab.run(&format!("pintos-fs get fs.dsk {path} copy"))
+        .exits(0);
+    assert!(lab.read("copy") == contents, "{path} differs");
+}
+
+#[test]
+fn files_are_listed_shown_and_removed() {
+    let lab = lab_with_a_file();
+    perform(&lab, "ls cat /old rm old ls", END).prints(
+        "\
+Files in the root directory:
+old
+End of listing.
+Printing '/old' to the console...
+00000000  54 77 65 6e 74 79 2d 6f-6e 65 20 62 79 74 65 73 |Twenty-one bytes|
+00000010  00 0a ff 6f 6b                                  |...ok|
+Deleting 'old'...
+Files in the root directory:
+End of listing.
+",
+    );
+}
+
+#[test]
+fn a_failed_action_says_why_and_is_the_last() {
+    let lab = lab_with_a_file();
+    for (options, action, error) in [
+        ("", "ls", "there is no file-system partition"),
+        ("--disk=fs.dsk", "cat new", "cannot open 'new': "),
+        ("--disk=fs.dsk", "extract", "there is no scratch partition"),
+    ] {
+        let outcome = lab.run(&format!("pintos {options} -- {action} rm old"));
+        outcome
+            .prints(&format!("\nError: {error}"))
+            .prints("Powering off")
+            .never_prints("Deleting");
+        assert_eq!(outcome.stdout.matches("Error").count(), 1);
+    }
+}
+
+#[test]
+fn extract_makes_directories_and_replaces_files_of_any_length() {
+    let lab = lab_with_a_file();
+    let (long, short) = (noise(70_001), noise(5));
+    // The device ends with the last member, with no end marker.
+    let archive = [
+        member("d", Kind::Directory, b""),
+        member("d/shrinks", Kind::File, &long),
+        member("/d", Kind::Directory, b""),
+        member("d/shrinks", Kind::File, &short),
+        member("old", Kind::File, &long),
+    ];
+    perform(&lab, "extract", &archive.concat()).never_prints("Error");
+    assert_holds(&lab, "d/shrinks", &short);
+    assert_holds(&lab, "old", &long);
+    assert!(lab.read("scratch").starts_with(END), "it was not erased");
+}
+
+#[test]
+fn a_member_that_cannot_be_extracted_leaves_the_old_file() {
+    let lab = lab_with_a_file();
+    let mut garbled = member("old", Kind::File, b"new");
+    garbled[1] ^= 1;
+    let cut_short = member("old", Kind::File, &noise(5000))[..9 * SECTOR_SIZE].to_vec();
+    let too_large = member("old", Kind::File, &noise(2 << 20));
+    for (archive, error) in [
+        (garbled, "sector 0: an archive header has a wrong checksum"),
+        (cut_short, "sector 0: 'old' runs past the end of the device"),
+        (too_large, "; remove files or use a larger file system"),
+    ] {
+        perform(&lab, "extract", &archive)
+            .prints("\nError: ")
+            .prints(error);
+        assert_holds(&lab, "old", OLD);
+        assert!(lab.read("scratch") == archive);
+    }
+}
+
+#[test]
+fn append_adds_whole_files_while_they_fit() {
+    let lab = Lab::new();
+    let long = noise(9000);
+    lab.write("long", &long);
+    lab.write("old", OLD);
+    make_file_system(&lab, &["long", "old"], &[]);
+    let archive = [
+        &member("/old", Kind::File, OLD),
+        &member("long", Kind::File, &long),
+        &END[..SECTOR_SIZE],
+    ]
+    .concat();
+    let actions = "append /old append long append old";
+    perform(&lab, actions, &vec![0xee; archive.len()])
+        .prints("\nError: cannot get 'old': the scratch device is too small");
+    assert!(lab.read("scratch") == archive);
+}

@@ -1,0 +1,110 @@
+//! The loader, the size of RAM, the clock, and the options that decide how a run ends.
+
+use pintos_lib::command_line::USAGE;
+
+use crate::lab::Lab;
+use crate::machine::{self, make_boot_disk, make_file_system, number_after, patch};
+
+#[test]
+fn the_loader_names_its_trouble() {
+    let lab = Lab::new();
+    let complains = |disk: &str, trouble: &str| {
+        machine::start(&lab, &[disk], "").wait_for(&format!("Pintos loader: {trouble}\n"));
+    };
+    make_boot_disk(&lab, "-q");
+    let disk = lab.read("boot.dsk");
+
+    lab.write("short.dsk", &disk[..100 * 512]);
+    complains("short.dsk", "cannot read the kernel");
+    patch(&lab, "boot.dsk", 512, b"junk");
+    complains("boot.dsk", "the kernel is not an ELF file");
+    patch(&lab, "boot.dsk", 446, &[0; 16]);
+    complains("boot.dsk", "no disk has a kernel");
+}
+
+#[test]
+fn all_ram_is_reported_and_up_to_512_mb_is_used() {
+    let lab = Lab::new();
+    make_boot_disk(&lab, "-q -audit run echo");
+    make_file_system(&lab, &[], &["echo"]);
+    for megabytes in [4, 64, 1024] {
+        let outcome = machine::run(&lab, &["boot.dsk", "fs.dsk"], &format!("-m {megabytes}"));
+        outcome.prints("echo: exit(0)");
+        // The BIOS keeps a little at the top.
+        let reported_kb = number_after(&outcome, "Pintos booting with ");
+        assert!((megabytes * 1024 - 256..=megabytes * 1024).contains(&reported_kb));
+        let free_kb = 4 * number_after(&outcome, "Resources before: ");
+        let usable_kb = megabytes.min(512) * 1024;
+        assert!((usable_kb * 7 / 8 - 1024..usable_kb).contains(&free_kb));
+    }
+}
+
+#[test]
+fn the_seed_is_the_clocks_time_unless_given() {
+    let lab = Lab::new();
+    let seed = |date: &str| {
+        let clock = format!("-rtc base={date},clock=vm");
+        number_after(&machine::run(&lab, &["boot.dsk"], &clock), "Random seed: ")
+    };
+    make_boot_disk(&lab, "-q");
+    for (date, unix_time) in [
+        ("1999-12-31T23:58:07", 946_684_687),
+        ("2040-03-01T12:34:00", 2_214_218_040),
+    ] {
+        let seconds_to_boot = seed(date).checked_sub(unix_time);
+        assert!(matches!(seconds_to_boot, Some(0..50)), "{date}");
+    }
+    make_boot_disk(&lab, "-q -rs=77");
+    assert_eq!(seed("2000-01-01"), 77);
+}
+
+#[test]
+fn help_is_all_that_happens() {
+    Lab::new()
+        .run("pintos -- -h run alarm-zero")
+        .prints(&format!("{USAGE}\n"))
+        .prints("Powering off")
+        .never_prints("Executing");
+}
+
+#[test]
+fn a_mistake_anywhere_on_the_command_line_comes_before_the_format() {
+    let lab = Lab::new();
+    make_file_system(&lab, &[], &["echo"]);
+    let before = lab.read("fs.dsk");
+    for (words, error) in [
+        ("ls cat", "'cat' needs an argument"),
+        ("-swap=hdd", "-swap=hdd: there is no such device"),
+        (
+            "-filesys=hdb1 -swap=hdb",
+            "-swap=hdb: it overlaps hdb1, the filesys device",
+        ),
+    ] {
+        lab.run(&format!("pintos --disk=fs.dsk -- -f {words}"))
+            .prints(&format!("\nError: {error}"))
+            .prints("Powering off");
+        assert!(lab.read("fs.dsk") == before, "{words}");
+    }
+}
+
+#[test]
+fn a_reboot_writes_the_file_system_and_starts_again() {
+    let lab = Lab::new();
+    lab.write("once", "");
+    make_boot_disk(&lab, "-r rm once");
+    make_file_system(&lab, &["once"], &[]);
+    // The second boot finds the file gone, which is an error and so ends the run.
+    machine::run(&lab, &["boot.dsk", "fs.dsk"], "")
+        .prints("Rebooting...\nPintos booting")
+        .prints("\nError: cannot remove 'once'")
+        .never_prints("repaired");
+}
+
+#[test]
+fn a_machine_with_no_keyboard_controller_reboots_too() {
+    let lab = Lab::new();
+    make_boot_disk(&lab, "-r");
+    machine::start(&lab, &["boot.dsk"], "-machine i8042=off -no-reboot")
+        .finish()
+        .prints("Rebooting...");
+}

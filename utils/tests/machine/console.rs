@@ -1,0 +1,109 @@
+//! The keyboard, the screen, and a serial port that is missing or blocked.
+
+use std::io;
+
+use nix::fcntl::{FcntlArg, fcntl};
+
+use crate::lab::{Lab, Running, eventually};
+use crate::machine::{self, SERIAL, make_boot_disk, make_file_system};
+use crate::monitor::Monitor;
+
+const DISKS: &[&str] = &["boot.dsk", "fs.dsk"];
+const COLUMNS: usize = 80;
+const ROWS: usize = 25;
+
+/// The rows that the card shows, down to the cursor, and the cursor's column. It may be any
+/// mixture while the kernel is writing.
+fn screen(lab: &Lab, monitor: &mut Monitor) -> (Vec<String>, usize) {
+    let [window, cursor] = [0x0c, 0x0e].map(|high| {
+        let bytes = [high, high + 1].map(|register| {
+            monitor.write_port(0x3d4, register);
+            monitor.read_port(0x3d5)
+        });
+        usize::from(u16::from_be_bytes(bytes))
+    });
+    let (address, length) = (0xb8000 + 2 * window, 2 * ROWS * COLUMNS);
+    monitor.save_memory(address, length, "screen");
+
+    let characters: Vec<_> = lab.read("screen").into_iter().step_by(2).collect();
+    let rows = characters.chunks(COLUMNS).map(String::from_utf8_lossy);
+    let place = cursor.saturating_sub(window);
+    let rows = rows.take(place / COLUMNS + 1);
+    let rows = rows.map(|row| row.trim_end().into()).collect();
+    (rows, place % COLUMNS)
+}
+
+/// Waits until the cursor stands after the shell's prompt, below `rows`.
+#[track_caller]
+fn wait_for_screen(lab: &Lab, monitor: &mut Monitor, rows: &[&str]) {
+    let expected = rows.iter().chain(&["/$"]);
+    let expected: Vec<_> = expected.map(ToString::to_string).collect();
+    eventually(&format!("the screen showed {rows:?}"), || {
+        let (shown, column) = screen(lab, monitor);
+        shown.ends_with(&expected) && column == "/$ ".len()
+    });
+}
+
+#[test]
+fn keyboard_and_screen_work_with_no_serial_port() {
+    let lab = Lab::new();
+    // Just enough to bring the window from the end of the card's memory back to its start.
+    let lines: Vec<_> = (0..185).map(|number| format!("line {number}")).collect();
+    let wide = "w".repeat(COLUMNS);
+    let oddities = format!("a\tb\nlate\rd\nxy\x08z\x07\n{wide}ider\n");
+    lab.write("t", format!("{}\n{oddities}", lines.join("\n")));
+    make_boot_disk(&lab, "-q run sh");
+    make_file_system(&lab, &["t"], &["sh", "cat", "echo"]);
+    let machine = Running::start(machine::qemu(&lab, DISKS, "-vga std"));
+    let mut monitor = Monitor::connect(&lab);
+    wait_for_screen(&lab, &mut monitor, &["Boot complete.", "Executing 'sh':"]);
+
+    monitor.press("j u n k ctrl-u c h o spc shift-a 1 x backspace shift-1 q left delete");
+    monitor.press("home e end caps_lock b caps_lock kp_enter");
+    let echoed = ["/$ echo A1!B", "A1!B", "echo: exit(0)"];
+    wait_for_screen(&lab, &mut monitor, &echoed);
+
+    monitor.press("c a t spc t ret");
+    let last = ["a       b", "date", "xz", &wide, "ider", "cat: exit(0)"];
+    let rows: Vec<_> = lines.iter().map(String::as_str).chain(last).collect();
+    wait_for_screen(&lab, &mut monitor, &rows[rows.len() - (ROWS - 1)..]);
+
+    monitor.press_last("ctrl-d");
+    machine.finish().exits(0);
+}
+
+#[test]
+fn a_machine_stays_on_until_ctrl_alt_delete() {
+    let lab = Lab::new();
+    make_boot_disk(&lab, "run alarm-zero");
+    let mut machine = machine::start(&lab, &["boot.dsk"], "-no-reboot");
+    machine.wait_for("Execution of 'alarm-zero' complete.");
+    let mut monitor = Monitor::connect(&lab);
+    monitor.press_last("ctrl-alt-delete");
+    machine.finish().prints("complete.\nRebooting...\n");
+}
+
+#[test]
+fn no_output_is_lost_while_the_serial_port_is_blocked() {
+    const LINE_STATUS: u16 = 0x3fd;
+    const ROOM_TO_SEND: u8 = 1 << 5;
+    let lab = Lab::new();
+    let (output, pipe) = io::pipe().unwrap();
+    let capacity = fcntl(&pipe, FcntlArg::F_SETPIPE_SZ(1)).unwrap();
+    let text: String = (0..capacity / 2).map(|line| format!("{line}\n")).collect();
+    lab.write("text", &text);
+    make_boot_disk(&lab, "-q run 'cat text'");
+    make_file_system(&lab, &["text"], &["cat"]);
+
+    let mut qemu = machine::qemu(&lab, DISKS, SERIAL);
+    qemu.stdout(pipe);
+    let (held_back, mut gate) = io::pipe().unwrap();
+    let machine = Running::start_reading(qemu, held_back);
+    let mut monitor = Monitor::connect(&lab);
+    eventually("the port was blocked", || {
+        monitor.read_port(LINE_STATUS) & ROOM_TO_SEND == 0
+    });
+    io::copy(&mut &output, &mut gate).unwrap();
+    drop(gate);
+    machine.finish().prints(&format!(":\n{text}cat: exit(0)"));
+}

@@ -1,0 +1,181 @@
+//! Finding drives and partitions, and drives that misbehave.
+
+use std::env;
+use std::fs::{self, File};
+
+use pintos_lib::block::SECTOR_SIZE;
+use pintos_lib::boot_sector::{PARTITION_TABLE, SIGNATURE, SIGNATURE_BYTES};
+use pintos_lib::partition::Role;
+use pintos_lib::ustar::Kind;
+
+use crate::lab::{Lab, Running, built};
+use crate::machine::{self, archive_member, make_boot_disk, make_file_system, number_after, patch};
+use crate::monitor::Monitor;
+
+const EXTENDED: u8 = 0x05;
+const FOREIGN: u8 = 0x83;
+
+fn make_blank_disk(lab: &Lab, disk: &str, sectors: u64) {
+    let file = File::create(lab.path(disk)).unwrap();
+    file.set_len(sectors * SECTOR_SIZE as u64).unwrap();
+}
+
+/// Each entry is a type, a first sector and a count of sectors.
+fn write_table(lab: &Lab, disk: &str, sector: u64, entries: &[(u8, u32, u32)]) {
+    let mut table = Vec::new();
+    for &(type_byte, start, count) in entries {
+        table.extend(
+            [0, type_byte.into(), start, count]
+                .map(u32::to_le_bytes)
+                .concat(),
+        );
+    }
+    table.resize(PARTITION_TABLE.len(), 0);
+    let offset = |within: usize| sector * SECTOR_SIZE as u64 + within as u64;
+    patch(lab, disk, offset(PARTITION_TABLE.start), &table);
+    patch(lab, disk, offset(SIGNATURE.start), &SIGNATURE_BYTES);
+}
+
+/// Makes `hda`, which has the loader and the command line of `boot.dsk`, but no partitions.
+fn make_disk_without_kernel(lab: &Lab) {
+    make_blank_disk(lab, "hda", 2048);
+    patch(lab, "hda", 0, &lab.read("boot.dsk")[..SECTOR_SIZE]);
+    write_table(lab, "hda", 0, &[]);
+}
+
+#[test]
+fn four_disks_serve_with_the_kernel_on_the_last() {
+    let lab = Lab::new();
+    let named = "-filesys=hdb -swap=hdc";
+    make_boot_disk(
+        &lab,
+        &format!("-q -f {named} -ul=24 extract run 'p stack::grows_in_a_call'"),
+    );
+    make_disk_without_kernel(&lab);
+    // The scratch partition is the second in a chain of extended ones, at sector 150.
+    write_table(&lab, "hda", 0, &[(EXTENDED, 100, 1900)]);
+    write_table(&lab, "hda", 100, &[(FOREIGN, 1, 9), (EXTENDED, 40, 1800)]);
+    write_table(&lab, "hda", 140, &[(Role::Scratch.type_byte(), 10, 1700)]);
+    let program = archive_member("p", Kind::File, &fs::read(built("tests/paging")).unwrap());
+    patch(&lab, "hda", 150 * SECTOR_SIZE as u64, &program);
+    make_blank_disk(&lab, "hdb", 4096);
+    make_blank_disk(&lab, "hdc", 2048);
+
+    let outcome = machine::run(&lab, &["hda", "hdb", "hdc", "boot.dsk"], "");
+    outcome
+        .prints("hda1: 9 sectors")
+        .prints("scratch: using hda2\n")
+        .prints("kB), kernel\nfilesys: using hdb\nswap: using hdc\n")
+        .prints("p: exit(0)");
+    assert_ne!(number_after(&outcome, "hdc (swap): "), 0);
+    lab.run("pintos-fs ls hdb /p").exits(0);
+}
+
+#[test]
+fn the_loader_looks_past_an_unreadable_disk() {
+    let lab = Lab::new();
+    make_boot_disk(&lab, "-q");
+    make_disk_without_kernel(&lab);
+    let rule = "[inject-error]\nevent = \"read_aio\"\niotype = \"read\"\n";
+    lab.write("errors", rule);
+    make_blank_disk(&lab, "hdb", 2048);
+    let mut machine = machine::start(&lab, &["hda", "blkdebug:errors:hdb", "boot.dsk"], "");
+    machine.wait_for("hdb: cannot read the partition table");
+    machine.wait_for("hdc1: ");
+}
+
+#[test]
+fn a_cd_rom_and_a_missing_master_are_passed_over() {
+    let lab = Lab::new();
+    make_boot_disk(&lab, "-q run echo");
+    make_file_system(&lab, &[], &["echo"]);
+    make_blank_disk(&lab, "cd.iso", 2048);
+    let cd_rom = "-drive file=cd.iso,format=raw,index=1,media=cdrom";
+    machine::run(&lab, &["boot.dsk", "", "", "fs.dsk"], cd_rom)
+        .prints("filesys: using hdd1\n")
+        .prints("echo: exit(0)")
+        .never_prints("hdb")
+        .never_prints("hdc");
+}
+
+#[test]
+fn a_machine_with_no_ata_channels_runs_without_disks() {
+    let lab = Lab::new();
+    make_boot_disk(&lab, "-q run alarm-zero");
+    machine::run(&lab, &["boot.dsk"], "-machine q35")
+        .prints("Execution of 'alarm-zero' complete.")
+        .never_prints("hda");
+}
+
+#[test]
+fn a_huge_disk_is_used_up_to_the_last_28_bit_sector() {
+    let lab = Lab::new();
+    let (usable, size) = ((1 << 28) - 1, 2048);
+    let start = usable - size;
+    make_boot_disk(&lab, "-q -f");
+    make_blank_disk(&lab, "huge", 1 << 29);
+    let filesys = (Role::Filesys.type_byte(), start, size);
+    let beyond = (Role::Swap.type_byte(), usable, size);
+    write_table(&lab, "huge", 0, &[filesys, beyond]);
+    machine::run(&lab, &["boot.dsk", "huge"], "")
+        .prints(&format!("hdb: {usable} sectors"))
+        .prints("hdb: partition 2 runs past the end of the disk");
+    lab.run("pintos-fs check huge").exits(0);
+}
+
+/// A machine whose shell waits for keys. The file `t` is on `hdb`, and has not been read yet.
+fn start_shell(lab: &Lab, disk: &str) -> (Running, Monitor) {
+    lab.write("t", "the file's text\n");
+    make_boot_disk(lab, "run sh");
+    make_file_system(lab, &["t"], &["sh", "cat"]);
+    let mut machine = machine::start(lab, &["boot.dsk", disk], "");
+    machine.wait_for("/$ ");
+    let mut monitor = Monitor::connect(lab);
+    // Loads the rest of the shell, and `cat`.
+    monitor.press("c a t ret");
+    machine.wait_for(")\n/$ ");
+    (machine, monitor)
+}
+
+#[test]
+fn a_drive_that_is_left_in_mid_command_is_reset() {
+    const COMMAND: u16 = 0x1f7;
+    const IDENTIFY: u8 = 0xec;
+    const DATA_REQUEST: u8 = 1 << 3;
+    let lab = Lab::new();
+    let (mut machine, mut monitor) = start_shell(&lab, "fs.dsk");
+    monitor.write_port(COMMAND, IDENTIFY);
+    assert_ne!(monitor.read_port(COMMAND) & DATA_REQUEST, 0);
+    monitor.press("c a t spc t ret");
+    machine.wait_for("cat t\nthe file's text\ncat: exit(0)");
+}
+
+#[test]
+fn a_drive_whose_interrupts_are_lost_still_works() {
+    const CONTROL: u16 = 0x3f6;
+    const NO_INTERRUPTS: u8 = 1 << 1;
+    let lab = Lab::new();
+    let (mut machine, mut monitor) = start_shell(&lab, "fs.dsk");
+    monitor.write_port(CONTROL, NO_INTERRUPTS);
+    monitor.press("c a t spc t ret");
+    machine.wait_for("cat t\nthe file's text\ncat: exit(0)");
+}
+
+/// Takes the driver's 30 seconds in `make torture`. Otherwise the disk speaks up after one.
+#[test]
+fn a_silent_disk_is_waited_for_until_the_time_limit() {
+    let lab = Lab::new();
+    let (mut machine, mut monitor) = start_shell(&lab, "blkdebug::fs.dsk");
+    monitor.tell("qemu-io ide0-hd1 \"break read_aio silence\"");
+    monitor.press("c a t spc t ret");
+    machine.wait_for("Suspended request");
+    if env::var_os("PINTOS_TORTURE").is_some() {
+        machine.wait_for("the disk did not answer\n");
+        // The lost read is still out when the next one is made.
+        monitor.press("c a t spc t ret");
+    } else {
+        std::thread::sleep(std::time::Duration::from_secs(1));
+        monitor.tell("qemu-io ide0-hd1 \"resume silence\"");
+    }
+    machine.wait_for("the file's text\ncat: exit(0)");
+}

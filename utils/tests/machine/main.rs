@@ -1,0 +1,12 @@
+//! The boot sector, the kernel's command line and the drivers, on machines of many shapes. The
+//! kernel and the programs are those that `make` left in `build/`.
+
+mod actions;
+mod boot;
+mod console;
+mod disks;
+#[expect(dead_code, reason = "the tools' tests use the rest")]
+#[path = "../tools/lab.rs"]
+mod lab;
+mod machine;
+mod monitor;

@@ -1,0 +1,93 @@
+//! QEMU's machine protocol, through which a test presses keys and reaches ports and memory.
+//!
+//! A request is a line of JSON, and so is its answer.
+
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::net::UnixStream;
+
+use crate::lab::{Lab, eventually};
+
+pub struct Monitor(BufReader<UnixStream>);
+
+impl Monitor {
+    pub fn connect(lab: &Lab) -> Self {
+        let mut socket = None;
+        eventually("QEMU listened", || {
+            socket = UnixStream::connect(lab.path("monitor")).ok();
+            socket.is_some()
+        });
+        let mut monitor = Self(BufReader::new(socket.unwrap()));
+        monitor.execute("qmp_capabilities", "");
+        monitor
+    }
+
+    /// Gives a command in the form that people type, which must have nothing to say.
+    #[track_caller]
+    pub fn tell(&mut self, command: &str) {
+        assert_eq!(self.ask(command), "", "{command}");
+    }
+
+    pub fn read_port(&mut self, port: u16) -> u8 {
+        let answer = self.ask(&format!("i /b {port}"));
+        u8::from_str_radix(&answer.rsplit_once("0x").unwrap().1[..2], 16).unwrap()
+    }
+
+    pub fn write_port(&mut self, port: u16, byte: u8) {
+        self.tell(&format!("o /b {port} {byte}"));
+    }
+
+    pub fn save_memory(&mut self, address: usize, length: usize, file: &str) {
+        self.tell(&format!("pmemsave {address} {length} {file:?}"));
+    }
+
+    /// Presses and releases each of the chords, such as `a` or `ctrl-u`.
+    pub fn press(&mut self, chords: &str) {
+        const KEYBOARD_STATUS: u16 = 0x64;
+        const HAS_BYTE: u8 = 1;
+        for chord in chords.split(' ') {
+            self.execute("input-send-event", &key_events(chord));
+            // The keyboard drops what does not fit in 16 bytes.
+            eventually("the kernel took the key", || {
+                self.read_port(KEYBOARD_STATUS) & HAS_BYTE == 0
+            });
+        }
+    }
+
+    /// Presses a chord that may end the machine before it answers.
+    pub fn press_last(&mut self, chord: &str) {
+        self.send("input-send-event", &key_events(chord));
+    }
+
+    fn ask(&mut self, command: &str) -> String {
+        let arguments = format!(r#""command-line": {command:?}"#);
+        let answer = self.execute("human-monitor-command", &arguments);
+        answer.trim_matches('"').into()
+    }
+
+    fn execute(&mut self, command: &str, arguments: &str) -> String {
+        self.send(command, arguments);
+        // The greeting and events come on lines of their own.
+        for line in (&mut self.0).lines().map(Result::unwrap) {
+            assert!(!line.starts_with(r#"{"error""#), "{command}: {line}");
+            if let Some(answer) = line.strip_prefix(r#"{"return": "#) {
+                return answer.strip_suffix('}').unwrap().into();
+            }
+        }
+        panic!("QEMU ended during {command}");
+    }
+
+    fn send(&mut self, command: &str, arguments: &str) {
+        let request = format!(r#"{{"execute": "{command}", "arguments": {{{arguments}}}}}"#);
+        self.0.get_mut().write_all(request.as_bytes()).unwrap();
+    }
+}
+
+fn key_events(chord: &str) -> String {
+    let presses = chord.split('-').map(|key| (key, true));
+    let releases = chord.rsplit('-').map(|key| (key, false));
+    let events = presses.chain(releases).map(|(key, down)| {
+        let key = format!(r#"{{"type": "qcode", "data": "{key}"}}"#);
+        format!(r#"{{"type": "key", "data": {{"down": {down}, "key": {key}}}}}"#)
+    });
+    format!(r#""events": [{}]"#, events.collect::<Vec<_>>().join(", "))
+}
