@@ -8,7 +8,7 @@ use userprog::System;
 
 use crate::audit;
 use crate::fsutil::{self, Archive};
-use crate::shutdown::{self, fail};
+use crate::shutdown::{self, OrFail, fail};
 use crate::storage::NoFilesys;
 
 static SYSTEM: spin::Once<System> = spin::Once::new();
@@ -63,7 +63,9 @@ impl Kernel {
         let shown = Lossy(command);
         println!("Executing '{shown}':");
         match (thread_tests::find(command), self.system) {
-            (Some(scenario), _) => scenario.run(self.seed),
+            (Some(scenario), _) => scenario
+                .run(self.seed)
+                .or_fail(format_args!("{shown} tests the other scheduler")),
             (None, Ok(system)) => userprog::run(system, command),
             (None, Err(reason)) => fail(format_args!(
                 "'{shown}' is no thread scenario, and {reason}"

@@ -12,7 +12,7 @@ pub fn fail_allocation(nth: u32) -> u32 {
     COUNTDOWN.swap(nth, Relaxed)
 }
 
-/// Every allocator asks here first.
+/// The heap asks here first, and so does `vm` for each frame and each reservation.
 pub fn permit_allocation() -> Result<(), OutOfMemory> {
     match COUNTDOWN.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)) {
         Ok(1) => Err(OutOfMemory),

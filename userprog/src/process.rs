@@ -79,6 +79,8 @@ pub(crate) fn exec(
         let body = move || parent.report(child.run());
         thread::spawn_with_frames(name, Priority::DEFAULT, vm::allocate_wired_frame, body)
     })?;
+    // Otherwise a parent could fill the memory with short-lived children that have yet to start.
+    thread::yield_now();
     Ok(pid)
 }
 

@@ -20,7 +20,6 @@ mod rwlock;
 mod stage;
 mod synch;
 
-use devices::println;
 use threads::thread::{self, Policy};
 
 pub struct Scenario {
@@ -104,13 +103,13 @@ pub fn find(name: &[u8]) -> Option<&'static Scenario> {
 
 impl Scenario {
     /// Returns once all of the scenario's threads are gone. `seed` decides its random choices.
-    pub fn run(&self, seed: u64) {
-        let remedy = match self.policy.filter(|&needed| needed != thread::policy()) {
-            None => return stage::perform(self.name, seed, self.body),
-            Some(Policy::Mlfqs) => "add",
-            Some(Policy::Priority) => "leave out",
-        };
-        let name = self.name;
-        println!("Error: {name} tests the other scheduler; {remedy} the kernel option -mlfqs.");
+    /// The error says how to get the scheduler that the scenario tests.
+    pub fn run(&self, seed: u64) -> Result<(), &'static str> {
+        match self.policy.filter(|&needed| needed != thread::policy()) {
+            Some(Policy::Mlfqs) => return Err("add the kernel option -mlfqs"),
+            Some(Policy::Priority) => return Err("leave out the kernel option -mlfqs"),
+            None => stage::perform(self.name, seed, self.body),
+        }
+        Ok(())
     }
 }

@@ -1,12 +1,13 @@
 //! Waiting for locks, and priority donation.
 //!
-//! A lock has no queue of its own. Its waiters stand in the `donors` queue of the thread that
-//! holds it, whose priority is then simply the highest in that queue or its own.
+//! Each thread has a chain of the wait lists of the locks that it holds. Its priority is the
+//! highest of its own and those at the front of these lists.
 
-use core::mem;
+use core::iter;
 
-use super::queue::{End, Queue};
+use super::queue::End;
 use super::table::State;
+use super::wait_list::{HeldLock, ListId};
 use super::{IDLE, Scheduler};
 use crate::interrupt::IrqGuard;
 use crate::thread::{self, Policy, Priority, ThreadId};
@@ -24,64 +25,93 @@ impl Scheduler {
                 self.ready.remove(&mut self.threads, id);
             }
             self.threads[id].priority = priority;
-            match state {
+            let list = match state {
                 State::Ready => return self.ready.push(&mut self.threads, id, End::Back),
-                State::AwaitingLock { holder, .. } => id = holder,
+                State::Waiting(list) => &mut self.wait_lists[list],
                 _ => return,
+            };
+            list.waiters.remove(&mut self.threads, id);
+            list.waiters.insert_by_priority(&mut self.threads, id);
+            match list.lock {
+                Some(lock) => id = lock.holder,
+                None => return,
             }
         }
     }
 
     fn deserved_priority(&self, id: ThreadId) -> Priority {
-        let thread = &self.threads[id];
         match self.policy {
-            Policy::Mlfqs => thread.mlfqs_priority(),
-            Policy::Priority => (thread.donors.iter(&self.threads))
+            Policy::Mlfqs => self.threads[id].mlfqs_priority(),
+            Policy::Priority => (self.contended_locks(id))
+                .filter_map(|list| self.wait_lists[list].waiters.front())
                 .map(|donor| self.threads[donor].priority)
-                .fold(thread.base_priority, Priority::max),
+                .fold(self.threads[id].base_priority, Priority::max),
         }
     }
 
-    /// Passes `lock` from the current thread to its most urgent waiter, and wakes that one.
-    /// Returns the heir, and whether others still wait.
-    pub fn bequeath(&mut self, lock: usize) -> (ThreadId, bool) {
+    /// Passes the lock at `address` from the current thread to its most urgent waiter, and wakes
+    /// that one. Returns the heir, and whether others still wait.
+    pub fn bequeath(&mut self, address: usize) -> (ThreadId, bool) {
         let holder = thread::current();
-        let mut donors = mem::take(&mut self.threads[holder].donors);
-        let mut waiters = Queue::new();
-        while let Some(donor) = donors.pop(&mut self.threads) {
-            if self.threads[donor].state == (State::AwaitingLock { lock, holder }) {
-                waiters.push(&mut self.threads, donor, End::Back);
-            } else {
-                self.add_donor(holder, donor);
-            }
-        }
-
-        let heir = waiters
-            .pop_highest(&mut self.threads)
+        let list = self
+            .list_of(HeldLock { address, holder })
             .expect("the lock has a waiter");
-        let others_wait = !waiters.is_empty();
-        while let Some(waiter) = waiters.pop(&mut self.threads) {
-            self.threads[waiter].state = State::AwaitingLock { lock, holder: heir };
-            self.add_donor(heir, waiter);
+        self.unchain(list, holder);
+        let (heir, others) = self.take_waiter(list);
+        if let Some(list) = others {
+            self.chain(
+                list,
+                HeldLock {
+                    address,
+                    holder: heir,
+                },
+            );
         }
         self.wake(heir);
         self.refresh_priority(holder);
-        (heir, others_wait)
+        (heir, others.is_some())
     }
 
-    fn add_donor(&mut self, holder: ThreadId, donor: ThreadId) {
-        let mut donors = mem::take(&mut self.threads[holder].donors);
-        donors.push(&mut self.threads, donor, End::Back);
-        self.threads[holder].donors = donors;
+    fn contended_locks(&self, holder: ThreadId) -> impl Iterator<Item = ListId> {
+        iter::successors(self.threads[holder].contended_locks, |&list| {
+            self.wait_lists[list].next
+        })
+    }
+
+    fn list_of(&self, lock: HeldLock) -> Option<ListId> {
+        self.contended_locks(lock.holder)
+            .find(|&list| self.wait_lists[list].lock == Some(lock))
+    }
+
+    fn chain(&mut self, list: ListId, lock: HeldLock) {
+        self.wait_lists[list].lock = Some(lock);
+        self.wait_lists[list].next = self.threads[lock.holder].contended_locks.replace(list);
+    }
+
+    fn unchain(&mut self, list: ListId, holder: ThreadId) {
+        let next = self.wait_lists[list].next;
+        let previous = self
+            .contended_locks(holder)
+            .take_while(|&other| other != list)
+            .last();
+        match previous {
+            Some(previous) => self.wait_lists[previous].next = next,
+            None => self.threads[holder].contended_locks = next,
+        }
     }
 }
 
 impl IrqGuard<'_, Scheduler> {
-    /// Sleeps until `lock` is bequeathed to the current thread.
-    pub(crate) fn await_lock(mut self, lock: usize, holder: ThreadId) {
-        self.add_donor(holder, thread::current());
+    /// Sleeps until the lock at `address` is bequeathed to the current thread.
+    pub(crate) fn await_lock(mut self, address: usize, holder: ThreadId) {
+        let lock = HeldLock { address, holder };
+        let existing = self.list_of(lock);
+        let list = self.join(existing);
+        if existing.is_none() {
+            self.chain(list, lock);
+        }
         self.refresh_priority(holder);
-        self.block(State::AwaitingLock { lock, holder });
+        self.wait_in(list);
     }
 
     /// Lets the heir of a lock run now, even if it is only our equal. Otherwise two busy threads

@@ -8,6 +8,7 @@ mod donation;
 mod mlfqs;
 mod queue;
 mod table;
+mod wait_list;
 
 use alloc::boxed::Box;
 use alloc::collections::BinaryHeap;
@@ -16,9 +17,10 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use pintos_lib::fixed_point::Fixed;
 
-pub(crate) use self::queue::Queue;
 use self::queue::{End, ReadyQueues};
 use self::table::{State, Thread, ThreadTable};
+pub(crate) use self::wait_list::ListId;
+use self::wait_list::WaitLists;
 use crate::interrupt::{self, IrqGuard, IrqLock};
 use crate::palloc::Frame;
 use crate::stack::KernelStack;
@@ -37,6 +39,7 @@ pub(crate) struct Scheduler {
     pub load_average: Fixed,
     pub statistics: Statistics,
     ready: ReadyQueues,
+    wait_lists: WaitLists,
     sleepers: BinaryHeap<Reverse<Alarm>>,
     alarms_set: u32,
     /// Who was charged for each of the last few ticks, under [`Policy::Mlfqs`].
@@ -66,6 +69,7 @@ pub(crate) static SCHEDULER: IrqLock<Scheduler> = IrqLock::new(Scheduler {
         user_ticks: 0,
     },
     ready: ReadyQueues::new(),
+    wait_lists: WaitLists::new(),
     sleepers: BinaryHeap::new(),
     alarms_set: 0,
     lately_running: [IDLE; _],
@@ -82,6 +86,7 @@ pub(crate) fn lock() -> IrqGuard<'static, Scheduler> {
 pub(crate) fn init(thread_limit: usize) {
     let mut scheduler = lock();
     scheduler.threads.init(thread_limit);
+    scheduler.wait_lists.init(thread_limit);
     scheduler.sleepers.reserve_exact(thread_limit);
 }
 
@@ -167,13 +172,6 @@ impl Scheduler {
 }
 
 impl IrqGuard<'_, Scheduler> {
-    /// Sleeps in `queue` until another thread or a handler wakes us.
-    pub(crate) fn wait_in(mut self, mut queue: IrqGuard<'_, Queue>) {
-        queue.push(&mut self.threads, thread::current(), End::Back);
-        drop(queue);
-        self.block(State::Waiting);
-    }
-
     pub(crate) fn sleep_until(mut self, moment: Ticks) {
         if moment > self.now {
             self.alarms_set = self.alarms_set.wrapping_add(1);

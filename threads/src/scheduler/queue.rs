@@ -1,6 +1,5 @@
 //! Queues of threads, linked through the thread table so that waiting never allocates.
 
-use core::cmp::Reverse;
 use core::iter;
 
 use bit_field::BitField;
@@ -34,12 +33,8 @@ impl Queue {
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.front.is_none()
-    }
-
-    pub fn iter<'a>(&self, threads: &'a ThreadTable) -> impl Iterator<Item = ThreadId> + use<'a> {
-        iter::successors(self.front, |&id| threads[id].links.next)
+    pub fn front(&self) -> Option<ThreadId> {
+        self.front
     }
 
     pub fn push(&mut self, threads: &mut ThreadTable, id: ThreadId, end: End) {
@@ -60,13 +55,14 @@ impl Queue {
         self.front.inspect(|&id| self.remove(threads, id))
     }
 
-    /// Takes the thread of the highest priority, and of those the one that came first. Priorities
-    /// change while threads wait, so the queue is searched rather than kept sorted.
-    pub fn pop_highest(&mut self, threads: &mut ThreadTable) -> Option<ThreadId> {
-        let highest = self
-            .iter(threads)
-            .min_by_key(|&id| Reverse(threads[id].priority));
-        highest.inspect(|&id| self.remove(threads, id))
+    /// Puts a thread behind all those of its priority or higher. The search starts at the back,
+    /// and so ends at once among equals.
+    pub fn insert_by_priority(&mut self, threads: &mut ThreadTable, id: ThreadId) {
+        let previous = iter::successors(self.back, |&other| threads[other].links.previous)
+            .find(|&other| threads[other].priority >= threads[id].priority);
+        let next = previous.map_or(self.front, |previous| threads[previous].links.next);
+        self.link(threads, previous, Some(id));
+        self.link(threads, Some(id), next);
     }
 
     /// Makes `second` follow `first`. `None` stands for an end of the queue.
@@ -125,7 +121,8 @@ impl ReadyQueues {
     pub fn remove(&mut self, threads: &mut ThreadTable, id: ThreadId) {
         let level = threads[id].priority.level() as usize;
         self.levels[level].remove(threads, id);
-        self.occupied.set_bit(level, !self.levels[level].is_empty());
+        self.occupied
+            .set_bit(level, self.levels[level].front.is_some());
         self.count -= 1;
     }
 

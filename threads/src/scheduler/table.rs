@@ -7,7 +7,8 @@ use core::ops::{Index, IndexMut};
 
 use pintos_lib::fixed_point::Fixed;
 
-use super::queue::{Links, Queue};
+use super::queue::Links;
+use super::wait_list::ListId;
 use crate::OutOfMemory;
 use crate::stack::KernelStack;
 use crate::thread::{Name, Priority, ThreadId};
@@ -18,13 +19,8 @@ pub(crate) enum State {
     Ready,
     /// Until an alarm rings.
     Sleeping,
-    /// On a semaphore or a condition variable.
-    Waiting,
-    /// `lock` is the lock's address.
-    AwaitingLock {
-        lock: usize,
-        holder: ThreadId,
-    },
+    /// For a lock, a semaphore or a condition variable.
+    Waiting(ListId),
     /// Not started yet, or ended.
     Dead,
 }
@@ -42,8 +38,8 @@ pub(crate) struct Thread {
     pub slice_left: u8,
     /// Its neighbours in the one queue that it is in.
     pub links: Links,
-    /// The threads that wait for any lock that this one holds.
-    pub donors: Queue,
+    /// The first of the lists of threads that wait for its locks.
+    pub contended_locks: Option<ListId>,
     /// The physical address of its page directory, if it runs a program.
     pub directory: Option<usize>,
     /// The address of what it runs in user mode. Only a debugger reads this.
@@ -65,7 +61,7 @@ impl Thread {
             recent_cpu: Fixed::ZERO,
             slice_left: 0,
             links: Links::default(),
-            donors: Queue::new(),
+            contended_locks: None,
             directory: None,
             debug_tag: 0,
             stack: None,
