@@ -59,12 +59,15 @@ def dumpthreads() -> None:
     alarms = [inside(alarm) for alarm in vec_items(inside(scheduler()["sleepers"]))]
     wakes_at = {number(alarm["thread"]): number(alarm["moment"]) for alarm in alarms}
     now = number(scheduler()["now"])
+    wait_lists = vec_items(scheduler()["wait_lists"]["lists"])
 
     def waits_for(thread: Thread) -> str:
-        if thread.state == "AwaitingLock":
-            lock = name_of_lock(number(thread.state_fields["lock"]))
-            holder = number(thread.state_fields["holder"])
-            return f"lock {lock}, held by {by_id.get(holder, holder)}"
+        if thread.state == "Waiting":
+            lock = some(wait_lists[number(thread.state_fields)]["lock"])
+            if lock is None:
+                return "a semaphore or condition"
+            name, holder = name_of_lock(number(lock["address"])), number(lock["holder"])
+            return f"lock {name}, held by {by_id.get(holder, holder)}"
         if thread.id in wakes_at:
             return f"{wakes_at[thread.id] - now} more ticks"
         return ""

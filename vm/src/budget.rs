@@ -4,13 +4,16 @@
 //! *private* page (data, stack) needs a frame or a swap slot. Code and mapped files need neither,
 //! since they can be read again, but they must be able to visit: some frames are never promised.
 
+use core::ops::RangeInclusive;
+
 use threads::synch::Lock;
 use threads::{OutOfMemory, fault_injection};
 
 /// Frames that are never wired, so that programs do not thrash however many there are.
 const PAGEABLE_FRAMES_MIN: usize = 64;
-/// Frames that are left for visitors when private pages fill all the rest, and swap too.
-const VISITOR_FRAMES: usize = 32;
+/// Frames that are left for visitors when private pages fill all the rest, and swap too. One
+/// instruction can need six.
+const VISITOR_FRAMES: RangeInclusive<usize> = 6..=32;
 
 struct Budget {
     frames: usize,
@@ -42,7 +45,8 @@ impl Budget {
     fn covers(&self, wired: usize, private: usize) -> bool {
         let unwired = self.frames.saturating_sub(wired);
         let pageable = unwired.min(self.user_page_limit);
-        let for_private = pageable - VISITOR_FRAMES.min(pageable / 2);
+        let for_private = pageable
+            .saturating_sub((pageable / 2).clamp(*VISITOR_FRAMES.start(), *VISITOR_FRAMES.end()));
         unwired >= PAGEABLE_FRAMES_MIN && private <= for_private + self.swap_slots
     }
 }

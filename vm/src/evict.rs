@@ -9,11 +9,12 @@ use threads::interrupt::{self, InterruptsOff};
 use threads::pagedir::Entry;
 use threads::palloc::Frame;
 use threads::synch::LockGuard;
+use threads::thread::{self, Ticks};
 use threads::vaddr::PAGE_SIZE;
 
-use crate::frame::{FrameTable, Home, Resident, SETTLED, TABLE};
+use crate::frame::{self, FrameTable, Home, Resident, SETTLED, TABLE};
 use crate::page::Away;
-use crate::swap::{self, CLUSTER_PAGES, Slot};
+use crate::swap::{CLUSTER_PAGES, Slot};
 
 pub(crate) enum NoVictim {
     /// Every page is pinned, or has nowhere to go.
@@ -22,49 +23,53 @@ pub(crate) enum NoVictim {
     WriteFailed,
 }
 
+/// Which pages may be chosen.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum SwapRoom {
-    Likely,
-    None,
+pub(crate) enum Victims {
+    Any,
+    /// Swap is full, or there is none.
+    CleanOrMapped,
+    /// The disk has just failed a write.
+    Clean,
 }
+
+/// How long a shutdown waits for system calls to let go of mapped pages.
+const PIN_PATIENCE: Ticks = Ticks::from_seconds(2);
 
 /// Pages that are [`Away::Leaving`], and go to one place in one write.
 type Departures = ArrayVec<(Frame, Resident), CLUSTER_PAGES>;
 
 /// Frees at least one frame, and returns it. May sleep.
-pub(crate) fn evict(mut table: LockGuard<'_, FrameTable>) -> Result<Frame, NoVictim> {
-    let mut room = if swap::exists() {
-        SwapRoom::Likely
-    } else {
-        SwapRoom::None
-    };
+pub(crate) fn evict(
+    mut table: LockGuard<'static, FrameTable>,
+    mut victims: Victims,
+) -> Result<Frame, NoVictim> {
     // The first round may do no more than clear the marks of use.
     for _ in 0..2 * table.residents.len() {
         let number = table.hand;
         table.hand = (number + 1) % table.residents.len();
-        let Some((frame, mut victim)) = table.take_if_idle(number, room) else {
+        let Some((frame, mut victim)) = table.take_if_idle(number, victims) else {
             continue;
         };
         if !victim.modified {
             victim.go_home();
             return Ok(frame);
         }
-        if !matches!(victim.home, Home::File(_)) {
+        if !victim.is_mapped() {
             // An old copy in swap is out of date. A fresh slot may have free neighbours.
             victim.home = Home::Origin;
             match Slot::allocate().or_else(|| table.reclaim_slot()) {
                 Some(slot) => victim.home = Home::Swap(slot),
                 None => {
                     table.insert(frame, victim);
-                    room = SwapRoom::None;
+                    victims = Victims::CleanOrMapped;
                     continue;
                 }
             }
         }
         let mut departures = Departures::from_iter([(frame, victim)]);
         while !departures.is_full() && table.take_neighbour(&mut departures).is_some() {}
-        drop(table);
-        return write_out(departures);
+        return write_out(table, departures);
     }
     Err(NoVictim::AllBusy)
 }
@@ -72,32 +77,48 @@ pub(crate) fn evict(mut table: LockGuard<'_, FrameTable>) -> Result<Frame, NoVic
 /// Writes every changed page of every mapped file, for a shutdown. A failure is reported on the
 /// console by the disk's driver.
 pub fn write_back_mappings() {
+    let deadline = thread::now() + PIN_PATIENCE;
     let frames = TABLE.lock().residents.len();
     for number in 0..frames {
-        let mut table = TABLE.lock();
-        let off = interrupt::disable();
-        let is_due = |page: &Resident| {
-            matches!(page.home, Home::File(_)) && page.is_modified() && !page.is_pinned(&off)
-        };
-        if table.residents[number].as_ref().is_some_and(is_due) {
-            let departure = table.remove(number, Away::Leaving);
-            drop((off, table));
-            let _ = write_out(Departures::from_iter([departure]));
+        while write_back_mapped(number).is_err() && thread::now() < deadline {
+            thread::sleep(Ticks(1));
         }
+    }
+    let mut table = TABLE.lock();
+    while table.writes_in_progress > 0 && thread::now() < deadline {
+        table = SETTLED.wait(table);
     }
 }
 
-fn write_out(departures: Departures) -> Result<Frame, NoVictim> {
-    let (first_frame, first) = &departures[0];
-    let written = match &first.home {
-        Home::File(piece) => piece.write(first_frame).is_ok(),
-        Home::Swap(slot) => slot
-            .write_run(departures.iter().map(|(frame, _)| frame))
-            .is_ok(),
-        Home::Origin => unreachable!("an executable is never written"),
-    };
+struct StillPinned;
 
+fn write_back_mapped(number: usize) -> Result<(), StillPinned> {
     let mut table = TABLE.lock();
+    let off = interrupt::disable();
+    let resident = table.residents[number].as_ref();
+    match resident.filter(|page| page.is_mapped() && page.is_modified()) {
+        Some(page) if page.is_pinned(&off) => return Err(StillPinned),
+        Some(_) => {
+            let departure = table.remove(number, Away::Leaving);
+            drop(off);
+            let _ = write_out(table, Departures::from_iter([departure]));
+        }
+        None => {}
+    }
+    Ok(())
+}
+
+fn write_out(
+    table: LockGuard<'static, FrameTable>,
+    departures: Departures,
+) -> Result<Frame, NoVictim> {
+    let (first_frame, first) = &departures[0];
+    let frames = departures.iter().map(|(frame, _)| frame);
+    let (written, mut table) = frame::write_unlocked(table, || match &first.home {
+        Home::File(piece) => piece.write(first_frame).is_ok(),
+        Home::Swap(slot) => slot.write_run(frames).is_ok(),
+        Home::Origin => unreachable!("an executable is never written"),
+    });
     let mut result = Err(NoVictim::WriteFailed);
     for (frame, resident) in departures {
         if written {
@@ -107,19 +128,22 @@ fn write_out(departures: Departures) -> Result<Frame, NoVictim> {
             table.insert(frame, resident);
         }
     }
-    SETTLED.notify_all();
     result
 }
 
 impl FrameTable {
     /// Unmaps the page in a frame, unless it was used lately or must stay.
-    fn take_if_idle(&mut self, number: usize, room: SwapRoom) -> Option<(Frame, Resident)> {
+    fn take_if_idle(&mut self, number: usize, victims: Victims) -> Option<(Frame, Resident)> {
         let resident = self.residents[number].as_ref()?;
         // The owner pins and writes without our lock, so it must not run between look and act.
         let off = interrupt::disable();
-        let is_private = !matches!(resident.home, Home::File(_));
+        let may_be_written = match victims {
+            Victims::Any => true,
+            Victims::CleanOrMapped => resident.is_mapped(),
+            Victims::Clean => false,
+        };
         let must_stay = resident.is_pinned(&off)
-            || (is_private && room == SwapRoom::None && resident.is_modified())
+            || (!may_be_written && resident.is_modified())
             || resident.owner.directory.take_accessed(resident.page);
         (!must_stay).then(|| self.remove(number, Away::Leaving))
     }
@@ -135,11 +159,11 @@ impl FrameTable {
             return None;
         };
         let neighbour = self.residents[mapped.frame_number].as_ref()?;
-        if mapped.accessed || !neighbour.is_modified() || matches!(neighbour.home, Home::File(_)) {
+        if mapped.accessed || !neighbour.is_modified() || neighbour.is_mapped() {
             return None;
         }
         let slot = last_slot.allocate_next()?;
-        let (frame, mut neighbour) = self.take_if_idle(mapped.frame_number, SwapRoom::Likely)?;
+        let (frame, mut neighbour) = self.take_if_idle(mapped.frame_number, Victims::Any)?;
         neighbour.home = Home::Swap(slot);
         departures.push((frame, neighbour));
         Some(())
@@ -163,6 +187,10 @@ impl FrameTable {
 }
 
 impl Resident {
+    fn is_mapped(&self) -> bool {
+        matches!(self.home, Home::File(_))
+    }
+
     fn is_pinned(&self, _: &InterruptsOff) -> bool {
         self.owner.is_pinned(self.page)
     }

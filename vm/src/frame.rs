@@ -15,7 +15,7 @@ use threads::thread::{self, Ticks};
 use threads::vaddr::UserPage;
 use threads::{OutOfMemory, fault_injection};
 
-use crate::evict::{self, NoVictim};
+use crate::evict::{self, NoVictim, Victims};
 use crate::page::{Away, PageTable};
 use crate::swap::Slot;
 
@@ -64,6 +64,8 @@ pub(crate) struct FrameTable {
     pub residents: Vec<Option<Resident>>,
     /// The frame that the clock looks at next.
     pub hand: usize,
+    /// Writes of pages that are in no frame's entry any more.
+    pub writes_in_progress: usize,
     count: usize,
     count_limit: usize,
 }
@@ -71,11 +73,12 @@ pub(crate) struct FrameTable {
 pub(crate) static TABLE: Lock<FrameTable> = Lock::new(FrameTable {
     residents: Vec::new(),
     hand: 0,
+    writes_in_progress: 0,
     count: 0,
     count_limit: 0,
 });
 
-/// Some page is no longer [`Away::Leaving`].
+/// A write has ended, so some page may no longer be [`Away::Leaving`].
 pub(crate) static SETTLED: Condvar = Condvar::new();
 
 pub(crate) fn init(user_page_limit: usize) {
@@ -115,6 +118,20 @@ impl Resident {
     }
 }
 
+/// Unlocks the table for the time of a write, and returns its result with the table locked again.
+pub(crate) fn write_unlocked<T>(
+    mut table: LockGuard<'static, FrameTable>,
+    write: impl FnOnce() -> T,
+) -> (T, LockGuard<'static, FrameTable>) {
+    table.writes_in_progress += 1;
+    drop(table);
+    let result = write();
+    let mut table = TABLE.lock();
+    table.writes_in_progress -= 1;
+    SETTLED.notify_all();
+    (result, table)
+}
+
 /// Locks the table at a moment when `page` is not on its way out.
 pub(crate) fn settle(owner: &PageTable, page: UserPage) -> LockGuard<'static, FrameTable> {
     let mut table = TABLE.lock();
@@ -151,9 +168,12 @@ pub(crate) fn allocate(purpose: Purpose) -> Result<Frame, OutOfMemory> {
         {
             return Ok(frame);
         }
-        match evict::evict(table) {
+        match evict::evict(table, Victims::Any) {
             Ok(frame) => return Ok(frame),
-            Err(NoVictim::WriteFailed) => write_failures += 1,
+            Err(NoVictim::WriteFailed) => match evict::evict(TABLE.lock(), Victims::Clean) {
+                Ok(frame) => return Ok(frame),
+                Err(_) => write_failures += 1,
+            },
             Err(NoVictim::AllBusy) if purpose == Purpose::Optional => break,
             // The budget says that some frame can be had, so it is pinned or under I/O just now.
             // That is too rare to make every system call signal the end of its pin.

@@ -193,9 +193,8 @@ impl AddressSpace {
             let mut table = frame::settle(&self.table, page);
             if let Entry::Present(mapped) = self.table.directory.entry(page) {
                 let (frame, resident) = table.remove(mapped.frame_number, Away::Unknown);
-                drop(table);
                 if let (Home::File(piece), true) = (&resident.home, resident.modified) {
-                    result = result.and(piece.write(&frame));
+                    result = result.and(frame::write_unlocked(table, || piece.write(&frame)).0);
                 }
             } else {
                 if let Some(Away::Swapped { slot_number }) = self.table.away(page) {

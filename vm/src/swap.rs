@@ -29,6 +29,7 @@ struct Swap {
 
 struct SlotMap {
     taken: Bitmap<Vec<u32>>,
+    count: usize,
     used: usize,
     /// Where the last search ended. What follows is likely to be free, and in one piece.
     cursor: usize,
@@ -44,6 +45,7 @@ pub(crate) fn init() -> usize {
     let count = (device.sector_count() as usize / SECTORS_PER_SLOT).min(SLOTS_MAX);
     let slots = Lock::new(SlotMap {
         taken: Bitmap::new(vec![0; bitmap::words_for(count)], count),
+        count,
         used: 0,
         cursor: 0,
     });
@@ -53,10 +55,6 @@ pub(crate) fn init() -> usize {
 
 pub fn used_slots() -> usize {
     SWAP.get().map_or(0, |swap| swap.slots.lock().used)
-}
-
-pub(crate) fn exists() -> bool {
-    SWAP.get().is_some()
 }
 
 fn swap() -> &'static Swap {
@@ -77,8 +75,8 @@ impl Slot {
     /// The slot right after this one, if it is free.
     pub fn allocate_next(&self) -> Option<Self> {
         let mut slots = swap().slots.lock();
-        let number = slots.taken.next_clear_run(self.0 + 1, 1)?.start;
-        (number == self.0 + 1).then(|| slots.take(number))
+        let next = self.0 + 1;
+        (next < slots.count && !slots.taken.get(next)).then(|| slots.take(next))
     }
 
     /// Gives up ownership, for a page-table entry to hold.

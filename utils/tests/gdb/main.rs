@@ -49,8 +49,8 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
         (gdb) dumpthreads
             0 idle Ready 0 0
             * 1 main Running 33 31
-            2 medium AwaitingLock 33 32 lock 0x..<thread_tests::donation::A>, held by 1 (main)
-            3 visitor AwaitingLock 33 33 lock 0x..<thread_tests::donation::B>, held by 2 (medium)
+            2 medium Waiting 33 32 lock 0x..<thread_tests::donation::A>, held by 1 (main)
+            3 visitor Waiting 33 33 lock 0x..<thread_tests::donation::B>, held by 2 (medium)
         (gdb) frame 2
         (gdb) btthreadall
             Thread 0 (idle):
