@@ -89,8 +89,11 @@ impl Actor<'_> {
             let outcome = self.call(call);
             let disk_failed = self.disk.state().failures.len() > failures;
             // Closing reports nothing, and taking back a removed file's sectors is part of it.
-            let may_keep_quiet =
-                matches!(call, Call::Remove(_) | Call::RemoveOpen(_) | Call::Close);
+            // A read has had its bytes checked, so the error can only have hit its read-ahead.
+            let may_keep_quiet = matches!(
+                call,
+                Call::Remove(_) | Call::RemoveOpen(_) | Call::Close | Call::Read(..)
+            );
             match outcome {
                 Ok(()) if disk_failed && !may_keep_quiet => {
                     return Err(format!("{call:?} kept quiet about a disk error"));
