@@ -176,7 +176,7 @@ impl Machine<'_> {
             self.console.read_line(&mut line).unwrap();
             self.transcript += &line;
             assert!(
-                line.ends_with('\n') && !line.contains("exit(-1)"),
+                line.ends_with('\n') && !line.contains("panicked") && !line.contains("exit(-1)"),
                 "{}",
                 self.transcript
             );
