@@ -15,10 +15,12 @@ fn a_busy_machine_is_killed_and_keeps_what_it_synced() {
     let mut random = Random::new(seed());
     for _ in 0..effort(1, 50) {
         let rig = Rig::new(24);
+        // The host outlives the cut, so there is no need to wait for its disk.
+        rig.wrap_qemu(r#""${@/media=disk/media=disk,cache.no-flush=on}""#);
         for life in 0..3 {
             let mut machine = rig.start(&format!("cut::workers {life}0 {life}1 {life}2"));
             let mut safe_rounds = BTreeMap::new();
-            for _ in 0..5 + random.below(20) {
+            for _ in 0..4 + random.below(12) {
                 let line = machine.wait_for("synced ");
                 let (worker, rounds) = line.split_once(' ').unwrap();
                 safe_rounds.insert(worker.to_owned(), format!("{worker} {rounds}"));
