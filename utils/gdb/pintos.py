@@ -12,6 +12,7 @@ sys.dont_write_bytecode = True
 
 # Importing a module registers its commands.
 import pintos_backtrace  # noqa: F401
+import pintos_break  # noqa: F401
 import pintos_dump  # noqa: F401
 import pintos_frames  # noqa: F401
 import pintos_printers  # noqa: F401

@@ -22,7 +22,7 @@ from pintos_kernel import (
     static,
     thread_on_cpu,
 )
-from pintos_values import number, once, some
+from pintos_values import inside, number, once, some
 
 GENERAL_REGISTERS = ("eip", "esp", "ebp", "eax", "ebx", "ecx", "edx", "esi", "edi")
 
@@ -51,11 +51,10 @@ def borrowed_registers(values: dict[str, int]) -> Iterator[None]:
 def registers_to_unwind(thread: Thread, on_cpu: Thread) -> dict[str, int]:
     if thread.id == on_cpu.id:
         # After a stack overflow the CPU is on a stack of its own.
-        fault = once(static("threads::debug::DOUBLE_FAULT"))
-        if fault is None:
+        if once(static("threads::debug::DOUBLE_FAULT")) is None:
             return {}
-        ebp = number(fault["__1"])
-        return {"eip": number(fault["__0"]), "ebp": ebp, "esp": ebp}
+        saved = inside(inside(static("threads::gdt::TSS")))
+        return {name: number(saved[name]) for name in GENERAL_REGISTERS}
     values = {
         "eip": label("switch_threads_parked"),
         "esp": number(thread.fields["stack_pointer"]),

@@ -74,6 +74,31 @@ class Renamed(FrameDecorator):
         return None
 
 
+class Local:
+    def __init__(self, symbol: gdb.Symbol) -> None:
+        self.variable = symbol
+
+    def symbol(self) -> gdb.Symbol:
+        return self.variable
+
+    def value(self) -> None:
+        """Leaves it to gdb to read the variable."""
+
+
+class Call(FrameDecorator):
+    def frame_locals(self) -> Iterator[Local] | None:
+        """Gdb 13 would add those of the functions that this one is inlined into."""
+        try:
+            block = self.inferior_frame().block()
+        except RuntimeError:
+            return None
+        own = list(block)
+        while block.function is None and block.superblock is not None:
+            block = block.superblock
+            own += block
+        return (Local(symbol) for symbol in own if symbol.is_variable)
+
+
 class Filter:
     name = "pintos"
     priority = 100
@@ -91,7 +116,7 @@ class Filter:
             if frame.type() == gdb.SIGTRAMP_FRAME:
                 yield Renamed(decorated, f"<{interrupt_name(frame)}>")
             elif frame.level() == 0 or not PLUMBING.match(frame.name() or ""):
-                yield decorated
+                yield Call(decorated)
 
 
 def process_without_symbols(frame: gdb.Frame) -> Thread | None:

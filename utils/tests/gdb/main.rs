@@ -9,9 +9,6 @@ use std::{env, fs};
 
 use session::{Session, in_checkout, line_with};
 
-/// Only the idle thread has its stack below this.
-const STACKS_BASE: u32 = 0xf000_0000;
-
 /// Boots `probe.c`, with too little memory for all of its pages.
 fn boot_probe() -> (Session, u16) {
     let mut session = Session::new();
@@ -44,6 +41,10 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
     session.follow(&format!(
         r#"
         (gdb) debugpintos {port}
+        (gdb) breakpath thread::spawn
+        (gdb) continue
+            threads::thread::spawn<
+        (gdb) delete
         (gdb) tbreak threads::scheduler::Scheduler::bequeath
         (gdb) continue
         (gdb) dumpthreads
@@ -95,11 +96,14 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
 fn a_backtrace_crosses_an_interrupt_and_a_stack_overflow() {
     let mut session = Session::new();
     let port = session.boot("-- -q run alarm-single run panic-stack-overflow");
+    let idle = line_with("threads/src/thread.rs", "hlt");
     let tick = line_with("threads/src/scheduler/mod.rs", "self.now.0 += 1");
     session.follow(&format!(
         "
         (gdb) debugpintos {port}
-        (gdb) tbreak {tick} if ($sp as u32) < {STACKS_BASE}
+        (gdb) tbreak {idle}
+        (gdb) continue
+        (gdb) tbreak {tick}
         (gdb) continue
             {tick}
         (gdb) backtrace
@@ -190,14 +194,18 @@ fn a_c_program_is_stepped_examined_and_caught_crashing() {
 #[test]
 fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
     let (session, port) = boot_probe();
-    // Only `make DEBUG=1` promises every local.
+    // Only `make DEBUG=1` promises locals. A sector from 4.02e9 up is a misread stack address.
     let locals = match env::var("DEBUG").unwrap_or_default().as_str() {
         "" | "0" => "",
         _ => {
-            "File::read_with \n count = 6 \n UserThread::read (self=0x.., fd=2, \n ! optimized out"
+            "   File::read_with
+                count = 6
+                UserThread::read (self=0x.., fd=2,
+                number = 8
+                cat::main
+                ! Tag {sector: ..Sector (402"
         }
     };
-    let disk_read = line_with("devices/src/ide.rs", "fn read(&self");
     let cat = in_checkout("build/programs/cat");
     let cat = cat.display();
     session.follow(&format!(
@@ -212,7 +220,8 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
         (gdb) tbreak userprog::process::UserThread::read
         (gdb) continue
             UserThread::read
-        (gdb) tbreak {disk_read} if $in_program()
+        (gdb) breakpath devices::ide::Disk::read
+        (gdb) condition $bpnum $in_program()
         (gdb) continue
         (gdb) backtrace
             filesys::cache::Cache::load
@@ -221,7 +230,7 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
             <system call>
             pintos_user::fs::File::read
             cat::main
-        (gdb) backtrace -full
+        (gdb) backtrace -full -frame-arguments all
             {locals}
         (gdb) dumpcache
             Slot Sector Inode State Dirty Locked by

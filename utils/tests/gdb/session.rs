@@ -56,13 +56,17 @@ impl Session {
         let machine = self
             .machine
             .insert(pintos.stderr(Stdio::piped()).spawn().unwrap());
-        let mut line = String::new();
-        let mut stderr = BufReader::new(machine.stderr.as_mut().unwrap());
-        stderr.read_line(&mut line).unwrap();
-        let port = line
-            .split_once("127.0.0.1:")
-            .and_then(|(_, rest)| rest.split_once(';'));
-        port.expect(&line).0.parse().unwrap()
+        let notices = BufReader::new(machine.stderr.as_mut().unwrap()).lines();
+        let port = notices.map(Result::unwrap).find_map(|line| {
+            eprintln!("{line}");
+            line.split_once("127.0.0.1:")?
+                .1
+                .split_once(';')?
+                .0
+                .parse()
+                .ok()
+        });
+        port.expect("pintos named no port")
     }
 
     /// Waits for the machine to power off, and returns all that it printed.
