@@ -48,8 +48,9 @@ CARGO = scripts/with-rust cargo
 RUNNER = scripts/with-rust build/runner
 export HOST_PACKAGES = --workspace $(GUEST_PACKAGES:%=--exclude %)
 GUEST_CARGO = RUSTC_BOOTSTRAP=1 CARGO_TARGET_I686_PINTOS_LINKER=$(BINUTILS)ld $(CARGO)
-GUEST = --profile $(if $(filter-out 0,$(DEBUG)),kernel-debug,kernel) \
-	--target i686-pintos.json -Zjson-target-spec \
+PROFILE = kernel
+kernel: PROFILE = $(if $(filter-out 0,$(DEBUG)),kernel-debug --config boot/debug.toml,kernel)
+GUEST = --profile $(PROFILE) --target i686-pintos.json -Zjson-target-spec \
 	-Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem
 GUEST_BUILD = $(GUEST_CARGO) build $(GUEST)
 

@@ -29,6 +29,9 @@ use crate::shutdown::{OrFail, fail};
 fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     console::init();
     println!("Pintos booting with {ram_kb} kB RAM...");
+    if cfg!(debug_assertions) {
+        println!("{}", pintos_lib::DEBUG_KERNEL_NOTICE);
+    }
     let CommandLine { options, actions } = read_command_line(boot_sector);
     if options.help {
         println!("{USAGE}");

@@ -6,6 +6,7 @@
 use core::ops::Range;
 
 use pintos_lib::block::SectorBytes;
+use threads::thread::STACK_PAGES;
 use threads::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, kernel_pointer};
 
 const BOOT_SECTOR: usize = 0x7c00;
@@ -103,10 +104,11 @@ boot_gdt_pointer:
     # The idle thread keeps this stack.
     .section .bss.boot_stack, "aw", @nobits
     .balign 16
-    .skip 16384
+    .skip {stack_size}
 boot_stack_top:
     "#,
     phys_base = const PHYS_BASE,
+    stack_size = const STACK_PAGES * PAGE_SIZE,
     load_address = const LOAD_ADDRESS,
     rust_start = sym rust_start,
     options(att_syntax),

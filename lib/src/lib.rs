@@ -15,3 +15,6 @@ pub mod random;
 pub mod syscall;
 pub mod text;
 pub mod ustar;
+
+/// What a kernel built with `make DEBUG=1` prints at boot. The launcher looks for it in the image.
+pub const DEBUG_KERNEL_NOTICE: &str = "This is the debug kernel: slow, with readable locals.";

@@ -15,7 +15,8 @@ use crate::palloc::Frame;
 use crate::{OutOfMemory, interrupt, scheduler};
 
 pub const TICKS_PER_SECOND: u64 = 100;
-pub const STACK_PAGES: usize = 4;
+/// Unoptimized code copies large values from frame to frame.
+pub const STACK_PAGES: usize = if cfg!(debug_assertions) { 8 } else { 4 };
 
 /// A thread's place in the thread table. A later thread may get it again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -111,7 +111,7 @@ fn spawn_until_refused() -> usize {
 
 /// Threads run out for want of room in the table, of frames for a stack, and of heap memory.
 pub fn threads() {
-    const FRAMES_SPARED: usize = 43;
+    const FRAMES_SPARED: usize = 10 * thread::STACK_PAGES + 3;
     for _ in 0..2 {
         say!(
             "There can be {} threads.",

@@ -3,6 +3,8 @@
 use core::hint::black_box;
 
 use threads::synch::Lock;
+use threads::thread::STACK_PAGES;
+use threads::vaddr::PAGE_SIZE;
 
 use crate::stage::{self, NORMAL};
 
@@ -30,7 +32,7 @@ pub fn stack_overflow() {
 /// the compiler did not touch each page on the way.
 pub fn stack_leap() {
     run_in_thread("leaper", || {
-        let frame = core::mem::MaybeUninit::<[u8; 28 * 1024]>::uninit();
+        let frame = core::mem::MaybeUninit::<[u8; (STACK_PAGES + 3) * PAGE_SIZE]>::uninit();
         black_box(&frame);
     });
 }

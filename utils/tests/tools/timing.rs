@@ -23,6 +23,19 @@ fn the_clock_is_virtual_only_where_it_should_be() {
 }
 
 #[test]
+fn the_debug_kernel_gets_a_faster_virtual_cpu() {
+    let lab = Lab::new();
+    lab.fake_qemu(r#"echo "$@""#);
+    lab.write("plain.bin", "a kernel");
+    lab.write(
+        "debug.bin",
+        format!("a {}", pintos_lib::DEBUG_KERNEL_NOTICE),
+    );
+    lab.run("pintos --kernel=plain.bin --").prints("shift=9");
+    lab.run("pintos --kernel=debug.bin --").prints("shift=7");
+}
+
+#[test]
 fn a_seed_repeats_a_run_and_other_seeds_vary_it() {
     let lab = Lab::new();
     let run = |seed: u32| {

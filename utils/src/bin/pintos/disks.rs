@@ -109,6 +109,16 @@ impl Disks {
         self.planned.kernel_file().map(Path::to_owned)
     }
 
+    pub fn has_debug_kernel(&self) -> bool {
+        const LOADED_BYTES_MAX: u64 = 512 * 1024;
+        let notice = pintos_lib::DEBUG_KERNEL_NOTICE.as_bytes();
+        self.partition(Role::Kernel).is_some_and(|kernel| {
+            let mut image = vec![0; kernel.size_bytes().min(LOADED_BYTES_MAX) as usize];
+            kernel.read_bytes(0, &mut image).is_ok()
+                && image.windows(notice.len()).any(|bytes| bytes == notice)
+        })
+    }
+
     /// Makes the boot disk, and writes the files to put to the scratch partition.
     pub fn build(&mut self, options: &Options, transfers: &Transfers) -> Result<()> {
         if !transfers.is_empty() && self.partition(Role::Scratch).is_none() {

@@ -23,6 +23,8 @@ const MACHINE: &str = "-nodefaults -no-user-config -machine pc,smm=off -device i
 
 /// Each instruction counts as 2^9 ns, so a timer tick is about 20,000 instructions.
 const INSTRUCTION_SHIFT: u32 = 9;
+/// The debug kernel needs many times the instructions, and would miss its ticks on so slow a CPU.
+const DEBUG_INSTRUCTION_SHIFT: u32 = 7;
 
 pub struct Qemu {
     pub program: PathBuf,
@@ -158,7 +160,11 @@ impl Qemu {
         if is_virtual {
             // Skipping idle time would turn a moment's wait for the host's disk into a time-out.
             let sleep = if has_filesys { "on" } else { "off" };
-            self.add(&format!("-icount shift={INSTRUCTION_SHIFT},sleep={sleep}"));
+            let shift = match disks.has_debug_kernel() {
+                true => DEBUG_INSTRUCTION_SHIFT,
+                false => INSTRUCTION_SHIFT,
+            };
+            self.add(&format!("-icount shift={shift},sleep={sleep}"));
             // Kernels seed their random numbers from the date.
             self.add("-rtc base=2000-01-01,clock=vm");
         }

@@ -45,14 +45,17 @@ fn small_writes_coalesce() {
     const SECTORS: u32 = 128;
     let mut file = File::create(c"bytes").unwrap();
     reset_cache().unwrap();
+    let start = counter(TimerTicks);
     let written = rise(DiskSectorsWritten, || {
         for offset in 0..SECTORS as usize * SECTOR {
             file.write_all(&[Pattern(2).byte(offset)]).unwrap();
         }
         sync().unwrap();
     });
+    // Every three seconds write-behind saves the unfinished sector, its index and its inode.
+    let saved_early = (counter(TimerTicks) - start) / (3 * TICKS_PER_SECOND) * 3;
     assert!(
-        (SECTORS..=SECTORS + METADATA_SECTORS).contains(&written),
+        (SECTORS..=SECTORS + METADATA_SECTORS + saved_early).contains(&written),
         "{written} written"
     );
     assert!(counter(CacheWriteBacks) >= SECTORS);
