@@ -75,28 +75,36 @@ class Renamed(FrameDecorator):
 
 
 class Local:
-    def __init__(self, symbol: gdb.Symbol) -> None:
+    def __init__(self, symbol: gdb.Symbol, frame: gdb.Frame) -> None:
         self.variable = symbol
+        self.frame = frame
 
     def symbol(self) -> gdb.Symbol:
         return self.variable
 
-    def value(self) -> None:
-        """Leaves it to gdb to read the variable."""
+    def value(self) -> gdb.Value:
+        """Under a filter, one variable that cannot be printed would cost the frame's others."""
+        try:
+            value = self.variable.value(self.frame)
+            str(value)
+        except gdb.error:
+            return gdb.Value("<unreadable>")
+        return value
 
 
 class Call(FrameDecorator):
     def frame_locals(self) -> Iterator[Local] | None:
         """Gdb 13 would add those of the functions that this one is inlined into."""
+        frame = self.inferior_frame()
         try:
-            block = self.inferior_frame().block()
+            block = frame.block()
         except RuntimeError:
             return None
         own = list(block)
         while block.function is None and block.superblock is not None:
             block = block.superblock
             own += block
-        return (Local(symbol) for symbol in own if symbol.is_variable)
+        return (Local(symbol, frame) for symbol in own if symbol.is_variable)
 
 
 class Filter:
