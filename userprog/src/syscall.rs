@@ -66,28 +66,37 @@ impl UserThread {
     /// Carries out the call whose number is at `stack`. Returns its result, or breaks with the
     /// exit status.
     pub(crate) fn system_call(&mut self, stack: UserAddress) -> ControlFlow<i32, u32> {
-        let Ok(number) = self.process.memory.read_word(stack) else {
+        let words = self.process.memory.peek_words(stack);
+        let Ok([number, arguments @ ..]) = words.map_or_else(|| self.fetch_call(stack), Ok) else {
             return ControlFlow::Break(KILLED);
         };
         let Some(call) = self.system.abi.decode(number) else {
             return ControlFlow::Continue(MINUS_ONE);
         };
-        match self.dispatch(call, stack) {
+        match self.dispatch(call, arguments) {
             Ok(result) => ControlFlow::Continue(result),
             Err(Refused) => ControlFlow::Continue(error_value(call)),
             Err(CallError::Exit(status)) => ControlFlow::Break(status),
         }
     }
 
-    fn dispatch(&mut self, call: Call, stack: UserAddress) -> CallResult {
-        let mut arguments = [0; 3];
-        for (index, argument) in (1..=call.argument_count()).zip(&mut arguments) {
-            *argument = self
-                .process
-                .memory
-                .read_word(stack.offset(index * size_of::<u32>()))?;
+    /// Reads no more words than the call has, since the next one may be past the stack's end.
+    #[cold]
+    fn fetch_call(&mut self, stack: UserAddress) -> Result<[u32; 4], Fault> {
+        let memory = &mut self.process.memory;
+        let mut words = [memory.read_word(stack)?, 0, 0, 0];
+        let count = self
+            .system
+            .abi
+            .decode(words[0])
+            .map_or(0, Call::argument_count);
+        for (index, word) in words.iter_mut().enumerate().skip(1).take(count) {
+            *word = memory.read_word(stack.offset(index * size_of::<u32>()))?;
         }
-        let [first, second, third] = arguments;
+        Ok(words)
+    }
+
+    fn dispatch(&mut self, call: Call, [first, second, third]: [u32; 3]) -> CallResult {
         match call {
             Call::Halt => (self.system.halt)(),
             Call::Exit => Err(CallError::Exit(first as i32)),

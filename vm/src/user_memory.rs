@@ -82,6 +82,20 @@ impl AddressSpace {
         self.pin_for(start, length, Access::Write).map(PinnedMut)
     }
 
+    /// `N` words, if they lie in one page that is in RAM already. Never sleeps.
+    #[inline]
+    pub fn peek_words<const N: usize>(&mut self, start: UserAddress) -> Option<[u32; N]> {
+        let length = size_of::<[u32; N]>();
+        let page = start
+            .page()
+            .filter(|_| start.offset_in_page() + length <= PAGE_SIZE)?;
+        let pinned = self.hold(page.into(), start, length);
+        pinned
+            .space
+            .is_ready(page, Access::Read)
+            .then(|| core::array::from_fn(|index| u32::from_le_bytes(pinned.as_chunks().0[index])))
+    }
+
     pub fn read_word(&mut self, address: UserAddress) -> Result<u32, Fault> {
         let mut word = [0; 4];
         if let Some(&whole) = self.pin(address, word.len())?.first_chunk() {
@@ -130,20 +144,27 @@ impl AddressSpace {
         length: usize,
         access: Access,
     ) -> Result<Pinned<'_>, Fault> {
-        assert!(length != 0 && self.table.directory.is_active());
+        assert!(length != 0);
         let length = length.min(PIN_PAGES_MAX * PAGE_SIZE - start.offset_in_page());
         let pages = UserPages::covering(start, length).ok_or(Fault::BadAddress)?;
-        // Pin first and look second: a page that is seen to be resident then stays so.
-        self.table.pin(pages);
-        let mut pinned = Pinned {
-            space: self,
-            start,
-            length,
-        };
+        let mut pinned = self.hold(pages, start, length);
         if !pages.iter().all(|page| pinned.space.is_ready(page, access)) {
             pinned.load(pages, access)?;
         }
         Ok(pinned)
+    }
+
+    /// Pin first and look second: a page that is seen to be resident then stays so. The result
+    /// must not be read before that look.
+    #[inline]
+    fn hold(&mut self, pages: UserPages, start: UserAddress, length: usize) -> Pinned<'_> {
+        assert!(self.table.directory.is_active());
+        self.table.pin(pages);
+        Pinned {
+            space: self,
+            start,
+            length,
+        }
     }
 
     fn is_ready(&self, page: UserPage, access: Access) -> bool {

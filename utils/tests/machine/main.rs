@@ -10,3 +10,4 @@ mod disks;
 mod lab;
 mod machine;
 mod monitor;
+mod paging;

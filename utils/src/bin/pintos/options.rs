@@ -157,9 +157,11 @@ impl Options {
             "gdb-port" => self.gdb_port = Some(option.parse("a port from 0 to 65535")?),
             "uport" => self.gdb_port = Some(25000 + (nix::unistd::getuid().as_raw() % 5000) as u16),
             "memory" => {
-                self.memory_mb = option
-                    .parse::<std::num::NonZero<u32>>("a whole number of MB")?
-                    .get()
+                self.memory_mb = option.parse("a whole number of MB")?;
+                ensure!(
+                    self.memory_mb >= 2,
+                    "--memory takes 2 MB or more, since the kernel lies partly above 1 MB"
+                );
             }
             "jitter" => {
                 let seed = option.parse::<i128>("a whole number")? as u32;

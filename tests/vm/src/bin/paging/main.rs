@@ -7,6 +7,7 @@ mod exhaustion;
 mod mapped_io;
 mod mapping;
 mod stack;
+mod stalled;
 mod swap;
 
 test_support::cases! {
@@ -17,5 +18,6 @@ test_support::cases! {
         bad_accesses, limit, change_and_halt, after_halt,
     };
     stack::{grows, grows_in_a_call, reaches_its_limit, bad_accesses};
+    stalled::{hog, bystander};
     swap::{round_trip, keeps_clean_slots, keeps_hot_pages, parallel, churn, exit_during_eviction, dirty_and_leave};
 }

@@ -1,0 +1,37 @@
+//! One process waits for swap while another takes faults. The host stalls the swap disk, in
+//! `utils/tests/machine/paging.rs`. These cases expect 256 frames.
+
+use pintos_user::{Mapping, console, fs, println};
+use test_support::memory::{PAGE, VACANT, settle, touch, with_stack_pages};
+use test_support::{Counter, counter, exists, open, rise, spawn};
+
+pub fn hog() {
+    println!("stall the disk");
+    console::read_byte();
+    with_stack_pages(512, &mut |pages| {
+        // These get their frames before the bystander does, so the clock comes to them first.
+        pages[..16 * PAGE].fill(1);
+        let bystander = spawn!("stalled::bystander");
+        while !exists(c"settled") {}
+        pages.fill(2);
+        assert_eq!(bystander.wait(), 0);
+    });
+}
+
+pub fn bystander() {
+    const PAGES: usize = 32;
+    settle();
+    // Frames to give back later, so that the faults need no eviction of their own.
+    fs::create(c"spare", (2 * PAGES * PAGE) as u32).unwrap();
+    let spare = Mapping::new(&open(c"spare"), VACANT).unwrap();
+    touch(&spare);
+    fs::create(c"settled", 0).unwrap();
+
+    while counter(Counter::SwapSectorsWritten) == 0 {}
+    drop(spare);
+    let faults = rise(Counter::PageFaults, || {
+        with_stack_pages(8 + PAGES, &mut |pages| pages.fill(3));
+    });
+    assert!(faults as usize >= PAGES);
+    println!("faults served");
+}
