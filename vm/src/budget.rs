@@ -11,9 +11,10 @@ use threads::{OutOfMemory, fault_injection};
 
 /// Frames that are never wired, so that programs do not thrash however many there are.
 const PAGEABLE_FRAMES_MIN: usize = 64;
-/// Frames that are left for visitors when private pages fill all the rest, and swap too. One
-/// instruction can need six.
-const VISITOR_FRAMES: RangeInclusive<usize> = 6..=32;
+/// An instruction, its source and its destination may each straddle two pages.
+pub(crate) const INSTRUCTION_PAGES_MAX: usize = 6;
+/// Frames that are left for visitors when private pages fill all the rest, and swap too.
+const VISITOR_FRAMES: RangeInclusive<usize> = INSTRUCTION_PAGES_MAX..=32;
 
 struct Budget {
     frames: usize,

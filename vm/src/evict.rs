@@ -29,8 +29,9 @@ pub(crate) enum Victims {
     Any,
     /// Swap is full, or there is none.
     CleanOrMapped,
-    /// The disk has just failed a write.
+    // These two are for when the disk has just failed a write.
     Clean,
+    Modified,
 }
 
 /// How long a shutdown waits for system calls to let go of mapped pages.
@@ -137,13 +138,14 @@ impl FrameTable {
         let resident = self.residents[number].as_ref()?;
         // The owner pins and writes without our lock, so it must not run between look and act.
         let off = interrupt::disable();
-        let may_be_written = match victims {
+        let is_eligible = match victims {
             Victims::Any => true,
-            Victims::CleanOrMapped => resident.is_mapped(),
-            Victims::Clean => false,
+            Victims::CleanOrMapped => resident.is_mapped() || !resident.is_modified(),
+            Victims::Clean => !resident.is_modified(),
+            Victims::Modified => resident.is_modified(),
         };
-        let must_stay = resident.is_pinned(&off)
-            || (!may_be_written && resident.is_modified())
+        let must_stay = !is_eligible
+            || resident.is_pinned(&off)
             || resident.owner.directory.take_accessed(resident.page);
         (!must_stay).then(|| self.remove(number, Away::Leaving))
     }

@@ -15,6 +15,7 @@ use threads::thread::{self, Ticks};
 use threads::vaddr::UserPage;
 use threads::{OutOfMemory, fault_injection};
 
+use crate::budget::INSTRUCTION_PAGES_MAX;
 use crate::evict::{self, NoVictim, Victims};
 use crate::page::{Away, PageTable};
 use crate::swap::Slot;
@@ -88,6 +89,14 @@ pub(crate) fn init(user_page_limit: usize) {
 }
 
 impl FrameTable {
+    fn clean_pages(&self) -> usize {
+        self.residents
+            .iter()
+            .flatten()
+            .filter(|page| !page.is_modified())
+            .count()
+    }
+
     /// Maps the page.
     pub fn insert(&mut self, frame: Frame, resident: Resident) {
         let number = frame.number();
@@ -168,12 +177,16 @@ pub(crate) fn allocate(purpose: Purpose) -> Result<Frame, OutOfMemory> {
         {
             return Ok(frame);
         }
-        match evict::evict(table, Victims::Any) {
+        let victims = match write_failures {
+            0 => Victims::Any,
+            _ if table.clean_pages() > INSTRUCTION_PAGES_MAX => Victims::Clean,
+            // The last clean pages would chase each other out for ever.
+            _ => Victims::Modified,
+        };
+        match evict::evict(table, victims) {
             Ok(frame) => return Ok(frame),
-            Err(NoVictim::WriteFailed) => match evict::evict(TABLE.lock(), Victims::Clean) {
-                Ok(frame) => return Ok(frame),
-                Err(_) => write_failures += 1,
-            },
+            Err(NoVictim::WriteFailed) => write_failures += 1,
+            Err(NoVictim::AllBusy) if write_failures > 0 => write_failures += 1,
             Err(NoVictim::AllBusy) if purpose == Purpose::Optional => break,
             // The budget says that some frame can be had, so it is pinned or under I/O just now.
             // That is too rare to make every system call signal the end of its pin.
