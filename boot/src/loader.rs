@@ -1,5 +1,8 @@
-//! The boot sector. It finds the kernel's partition on one of the disks, has the BIOS copy it to
+//! The boot sector. It finds the kernel's partition on one of the four ATA disks, copies it to
 //! 0x20000, and jumps to the entry point in its ELF header, still in real mode.
+//!
+//! It drives the disk itself. The BIOS reads a sector at a time, which under QEMU would take a
+//! third of a short run.
 //!
 //! The code may take 314 bytes. The launcher fills the rest of the sector with the command line
 //! and the partition table, and the kernel reads the command line from where it lies.
@@ -17,11 +20,16 @@ core::arch::global_asm!(
 
     .set KERNEL_SEGMENT, 0x2000
     .set KERNEL_SECTORS_MAX, 1024
-    # A call to the BIOS is slow, and can fill less than 64 kB.
-    .set CHUNK_SECTORS, 64
+    .set BLOCK_SECTORS, 16
     .set TABLE_BUFFER, 0x7e00
     .set ELF_MAGIC, 0x464c457f
     .set ELF_ENTRY, 0x18
+
+    .set PRIMARY_STATUS, 0x1f7
+    .set READ_MULTIPLE, 0xc4
+    .set SET_MULTIPLE_MODE, 0xc6
+    .set STATUS_READY, 0x40
+    .set STATUS_TROUBLE, 0x21
 
     .global loader
 loader:
@@ -31,15 +39,21 @@ loader:
     mov $0x7c00, %sp
     cld
 
-    # %dl is the BIOS's number for the disk throughout.
-    mov $0x80, %dl
+    # Throughout, %dx is the channel's status port. %ebx is what the drive's four address
+    # registers get: a sector's number, and above it the bits that choose the drive.
+    mov $PRIMARY_STATUS, %dx
+search_channel:
+    mov $0xe0000000, %ebx
 search_disk:
-    xor %ebx, %ebx
-    mov $1, %cx
+    mov $BLOCK_SECTORS, %cx
+    mov $SET_MULTIPLE_MODE, %ah
+    call command
+    # An absent or unreadable disk need not be the last one.
+    jne next_disk
+    mov $1, %cl
     mov $TABLE_BUFFER >> 4, %di
-    call read_sectors
-    # An unreadable disk need not be the last one.
-    jc next_disk
+    call read_block
+    jne next_disk
     cmpw $0xaa55, TABLE_BUFFER + {signature}
     jne next_disk
     mov $TABLE_BUFFER + {table}, %si
@@ -50,30 +64,34 @@ search_table:
     cmp $TABLE_BUFFER + {signature}, %si
     jb search_table
 next_disk:
-    inc %dl
-    jnz search_disk
+    add $0x10000000, %ebx
+    jnc search_disk
+    # The secondary channel's ports are 0x80 lower.
+    xor $0x80, %dl
+    jns search_channel
     mov $no_kernel_text, %si
     jmp give_up
 
     # %si is the partition's entry. %ebp counts the sectors that are left.
 load_kernel:
-    mov 8(%si), %ebx
+    or 8(%si), %ebx
     mov 12(%si), %ebp
     cmp $KERNEL_SECTORS_MAX, %ebp
     jbe 1f
     mov $KERNEL_SECTORS_MAX, %bp
 1:  mov $KERNEL_SEGMENT, %di
-load_chunk:
-    mov $CHUNK_SECTORS, %cx
+    mov $bad_read_text, %si
+load_block:
+    mov $BLOCK_SECTORS, %cl
     cmp %cx, %bp
     jae 1f
     mov %bp, %cx
-1:  call read_sectors
-    jc bad_read
-    add $CHUNK_SECTORS, %ebx
-    add $CHUNK_SECTORS * 512 >> 4, %di
+1:  call read_block
+    jne give_up
+    add $BLOCK_SECTORS, %ebx
+    add $BLOCK_SECTORS * 512 >> 4, %di
     sub %cx, %bp
-    jnz load_chunk
+    jnz load_block
 
     push $KERNEL_SEGMENT
     pop %es
@@ -84,28 +102,55 @@ load_chunk:
     pushw %es:ELF_ENTRY
     lretw
 
-    # Reads %cx sectors from sector %ebx on into segment %di, and sets the carry flag on failure.
-read_sectors:
-    pushal
-    pushl $0
-    push %ebx
-    push %di
-    push $0
-    push %cx
-    push $16
-    mov %sp, %si
-    mov $0x42, %ah
-    int $0x13
-    # Drops the 16-byte request without touching the flags.
+    # Reads %cx sectors into segment %di. Sets the zero flag on success.
+read_block:
+    mov $READ_MULTIPLE, %ah
+    call command
+    jne 1f
+    pushaw
+    mov %di, %es
+    sub $7, %dx
+    shl $7, %cx
+    xor %di, %di
+    rep insl
     popaw
+1:  ret
+
+    # Gives the command %ah with the count %cl, and waits. Sets the zero flag on success.
+command:
+    pushal
+    sub $5, %dx
+    mov %cl, %al
+    mov $5, %cl
+1:  out %al, %dx
+    inc %dx
+    mov %bl, %al
+    shr $8, %ebx
+    loop 1b
+    mov %ah, %al
+    out %al, %dx
+    # The status means nothing for the first four reads.
+    mov $5, %cl
+1:  in %dx, %al
+    loop 1b
+    # The sign bit says busy, except in the -1 of an absent channel.
+    inc %cx
+    cmp $-1, %al
+    jl 1b
+    and $STATUS_READY | STATUS_TROUBLE, %al
+    cmp $STATUS_READY, %al
     popal
     ret
 
-bad_read:
-    mov $bad_read_text, %si
-    # Prints the line at %si and stops. The serial port gets all of it before the screen gets any,
-    # since some BIOSes copy the screen there too.
+    # Prints the line at %si after the loader's name, and stops. The serial port gets all of it
+    # before the screen gets any, since some BIOSes copy the screen there too.
 give_up:
+    push %ds
+    pop %es
+    mov $name_end, %di
+    mov $32, %cl
+    rep movsb
+    mov $name, %si
     push %si
     mov $0x3f8, %dx
 1:  lodsb
@@ -124,13 +169,16 @@ give_up:
 1:  hlt
     jmp 1b
 
-    # Tools recognize a Pintos boot sector by the name in it.
 no_kernel_text:
-    .ascii "Pintos loader: no disk has a kernel\n"
+    .ascii "no kernel\n"
 not_a_kernel_text:
-    .ascii "Pintos loader: the kernel is not an ELF file\n"
+    .ascii "kernel not ELF\n"
 bad_read_text:
-    .ascii "Pintos loader: cannot read the kernel\n"
+    .ascii "disk error\n"
+    # Tools recognize a Pintos boot sector by the name in it.
+name:
+    .ascii "Pintos loader: "
+name_end:
 
     .org {code_end}
     .org {signature}

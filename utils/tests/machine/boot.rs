@@ -15,11 +15,11 @@ fn the_loader_names_its_trouble() {
     let disk = lab.read("boot.dsk");
 
     lab.write("short.dsk", &disk[..100 * 512]);
-    complains("short.dsk", "cannot read the kernel");
+    complains("short.dsk", "disk error");
     patch(&lab, "boot.dsk", 512, b"junk");
-    complains("boot.dsk", "the kernel is not an ELF file");
+    complains("boot.dsk", "kernel not ELF");
     patch(&lab, "boot.dsk", 446, &[0; 16]);
-    complains("boot.dsk", "no disk has a kernel");
+    complains("boot.dsk", "no kernel");
 }
 
 #[test]

@@ -99,12 +99,10 @@ fn a_cd_rom_and_a_missing_master_are_passed_over() {
 }
 
 #[test]
-fn a_machine_with_no_ata_channels_runs_without_disks() {
+fn a_machine_with_no_ata_channels_has_no_kernel_to_load() {
     let lab = Lab::new();
-    make_boot_disk(&lab, "-q run alarm-zero");
-    machine::run(&lab, &["boot.dsk"], "-machine q35")
-        .prints("Execution of 'alarm-zero' complete.")
-        .never_prints("hda");
+    make_boot_disk(&lab, "-q");
+    machine::start(&lab, &["boot.dsk"], "-machine q35").wait_for("Pintos loader: no kernel\n");
 }
 
 #[test]
