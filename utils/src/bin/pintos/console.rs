@@ -61,7 +61,7 @@ pub fn carry_input(mut guest: &PipeWriter, end: EndOfInput) -> io::Result<()> {
 
 /// Hands the guest's output to `sink`, until there is none left and the writer of `stopped` is gone.
 pub fn carry_output(
-    mut guest: PipeReader,
+    mut guest: &PipeReader,
     stopped: PipeReader,
     mut sink: impl FnMut(&[u8]) -> io::Result<()>,
 ) -> io::Result<()> {

@@ -261,7 +261,7 @@ fn spawn_output_thread(
 ) {
     thread::spawn(move || {
         let mut watcher = Watcher::default();
-        let result = console::carry_output(guest, stopped, |bytes| {
+        let result = console::carry_output(&guest, stopped, |bytes| {
             let mut shown = 0;
             for (index, &byte) in bytes.iter().enumerate() {
                 match watcher.push(byte) {
@@ -277,5 +277,7 @@ fn spawn_output_thread(
             show(&bytes[shown..])
         });
         let _ = events.send(Event::OutputEnded(result, watcher));
+        // Only now, or QEMU's death by a broken pipe could be heard of before its cause.
+        drop(guest);
     });
 }
