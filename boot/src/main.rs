@@ -15,7 +15,7 @@ mod storage;
 
 use core::fmt::Write;
 
-use devices::{block, console, println, rtc};
+use devices::{block, console, println};
 use pintos_lib::block::SectorBytes;
 use pintos_lib::boot_sector;
 use pintos_lib::command_line::{CommandLine, USAGE};
@@ -38,9 +38,7 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
         shutdown::power_off();
     }
     shutdown::ENDING.call_once(|| options.ending);
-    let seed = options
-        .random_seed
-        .unwrap_or_else(|| rtc::unix_time().into());
+    let seed = options.random_seed.unwrap_or_else(devices::random_seed);
     println!("Random seed: {seed}");
 
     block::probe();

@@ -14,11 +14,16 @@ pub mod input;
 pub mod kbd;
 mod pic;
 mod port;
-pub mod rtc;
+mod rtc;
 mod serial;
 pub mod shutdown;
 mod timer;
 mod vga;
+
+/// A seed for random numbers: the launcher's if the run is to repeat exactly, or else the time.
+pub fn random_seed() -> i64 {
+    fw_cfg::number("opt/pintos/seed").map_or_else(|| rtc::unix_time().into(), |seed| seed as i64)
+}
 
 /// Starts the clock and lets the devices interrupt, once the CPU turns interrupts on.
 ///

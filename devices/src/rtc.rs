@@ -35,7 +35,7 @@ fn read_date() -> [u32; 6] {
 }
 
 /// Seconds since the start of 1970, for dates up to 2069.
-pub fn unix_time() -> u32 {
+pub(crate) fn unix_time() -> u32 {
     // The clock may advance between two registers, so read until two readings agree.
     let mut date = read_date();
     while date != read_date() {

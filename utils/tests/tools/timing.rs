@@ -40,6 +40,8 @@ fn a_seed_repeats_a_run_and_other_seeds_vary_it() {
     let lab = Lab::new();
     let run = |seed: u32| {
         let outcome = lab.run(&format!("pintos -j {seed} -- -q run lock-stress"));
+        // The date would do as a seed only if booting always took the host equally long.
+        outcome.prints(&format!("Random seed: {seed}\n"));
         outcome.prints("complete.").stdout.clone()
     };
     let first = run(1);

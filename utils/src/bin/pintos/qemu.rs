@@ -165,8 +165,11 @@ impl Qemu {
                 false => INSTRUCTION_SHIFT,
             };
             self.add(&format!("-icount shift={shift},sleep={sleep}"));
-            // Kernels seed their random numbers from the date.
-            self.add("-rtc base=2000-01-01,clock=vm");
+            // C kernels seed their random numbers from the date. It goes at the host's pace, since
+            // our kernel times its disks by it, and so ours gets its seed apart.
+            self.add("-rtc base=2000-01-01,clock=rt");
+            let seed = options.jitter_seed.unwrap_or(0);
+            self.add(&format!("-fw_cfg name=opt/pintos/seed,string={seed}"));
         }
     }
 
