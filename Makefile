@@ -92,15 +92,15 @@ bench: setup-run all
 
 # Ruff and mypy may live in the virtual environment that the set-up made.
 lint: export PATH := $(PATH):$(CURDIR)/target/linters/bin
-lint: PYTHON_FILES = $(wildcard utils/*/*.py utils/*/*/*.py)
+lint: PYTHON_FILES = $(wildcard utils/gdb/*.py)
 lint: setup-lint
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy $(HOST_PACKAGES) --all-targets -- -D warnings
 	$(GUEST_CARGO) clippy $(GUEST) $(GUEST_PACKAGES:%=-p %) --lib --bins --examples -- -D warnings
 	shellcheck -x .ci/run $(filter-out %.mk,$(wildcard scripts/*))
-	$(if $(PYTHON_FILES),ruff check --no-cache $(PYTHON_FILES))
-	$(if $(PYTHON_FILES),ruff format --no-cache --check $(PYTHON_FILES))
-	$(if $(PYTHON_FILES),mypy --strict --cache-dir target/mypy $(PYTHON_FILES))
+	ruff check --no-cache $(PYTHON_FILES)
+	ruff format --no-cache --check $(PYTHON_FILES)
+	mypy --strict --cache-dir target/mypy $(PYTHON_FILES)
 
 install: setup-build product
 	scripts/install "$$DESTDIR$${PREFIX/#\~/$$HOME}"

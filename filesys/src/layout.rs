@@ -15,7 +15,7 @@ pub const DIRECT_WORD: u32 = 3;
 pub const INDIRECT_WORD: u32 = 126;
 pub const DOUBLY_INDIRECT_WORD: u32 = 127;
 
-pub const DIRECT_BLOCKS: u32 = INDIRECT_WORD - DIRECT_WORD;
+const DIRECT_BLOCKS: u32 = INDIRECT_WORD - DIRECT_WORD;
 pub const BLOCKS_MAX: u32 = DIRECT_BLOCKS + WORDS + WORDS * WORDS;
 /// The length of the longest file, in bytes.
 pub const LENGTH_MAX: u32 = BLOCKS_MAX * BLOCK_BYTES;

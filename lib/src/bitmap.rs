@@ -56,17 +56,6 @@ impl<Words: AsRef<[u32]> + AsMut<[u32]>> Bitmap<Words> {
         Some(start..self.first_unlike(start..end, 0).unwrap_or(end))
     }
 
-    /// The first `count` adjacent clear bits at or after `from`.
-    pub fn find_clear(&self, mut from: usize, count: usize) -> Option<Range<usize>> {
-        loop {
-            let run = self.next_clear_run(from, count)?;
-            if run.len() == count {
-                return Some(run);
-            }
-            from = run.end;
-        }
-    }
-
     fn first_unlike(&self, range: Range<usize>, pattern: u32) -> Option<usize> {
         pieces(range).find_map(|(word, mask)| {
             let unlike = (self.words()[word] ^ pattern) & mask;
@@ -126,10 +115,11 @@ mod tests {
             assert!((0..BITS).all(|i| bitmap.get(i) == model[i]));
             assert_eq!(bitmap.count_set(), model.iter().filter(|&&bit| bit).count());
 
-            let (from, count) = (random.below(160) as usize, 1 + random.below(40) as usize);
-            let fits = |&i: &usize| i + count <= BITS && !model[i..i + count].contains(&true);
-            let expected = (from..BITS).find(fits).map(|i| i..i + count);
-            assert_eq!(bitmap.find_clear(from, count), expected);
+            let (from, limit) = (random.below(160) as usize, 1 + random.below(40) as usize);
+            let clear_from = |i: usize| model[i..].iter().take_while(|&&bit| !bit).count();
+            let first_clear = (from..BITS).find(|&i| !model[i]);
+            let expected = first_clear.map(|i| i..i + clear_from(i).min(limit));
+            assert_eq!(bitmap.next_clear_run(from, limit), expected);
         }
     }
 }

@@ -40,7 +40,7 @@ Options:
   -faults              Let programs make the kernel's allocations fail.";
 
 /// One instruction can touch six pages, and must find them all in RAM at once.
-pub const USER_PAGES_MIN: usize = 8;
+const USER_PAGES_MIN: usize = 8;
 
 /// What the kernel does after its actions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -26,7 +26,7 @@ pub use budget::Reservation;
 pub use evict::write_back_mappings;
 pub use frame::allocate_wired_frame;
 pub use mmap::MappingId;
-pub use segment::{SEGMENTS_MAX, Segment, Segments};
+pub use segment::{Segment, Segments};
 pub use space::AddressSpace;
 pub use swap::used_slots as used_swap_slots;
 use threads::{OutOfMemory, palloc};

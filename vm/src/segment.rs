@@ -10,7 +10,7 @@ use threads::vaddr::{PAGE_SIZE, PageBytes, UserAddress, UserPage, UserPages};
 use crate::Fault;
 use crate::space::placeable;
 
-pub const SEGMENTS_MAX: usize = 16;
+const SEGMENTS_MAX: usize = 16;
 
 pub struct Segment {
     pub start: UserAddress,

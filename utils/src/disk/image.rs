@@ -148,7 +148,7 @@ impl Image {
     }
 }
 
-pub(super) fn in_bytes(sectors: u32) -> u64 {
+fn in_bytes(sectors: u32) -> u64 {
     u64::from(sectors) * SECTOR_SIZE as u64
 }
 
@@ -161,10 +161,6 @@ pub struct Region {
 }
 
 impl Region {
-    pub fn image(&self) -> &Image {
-        &self.image
-    }
-
     pub fn size_bytes(&self) -> u64 {
         self.size_bytes
     }

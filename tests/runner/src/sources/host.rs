@@ -107,7 +107,6 @@ impl HostTest {
         command.args(["--exact", "--include-ignored", "--nocapture"]);
         command.env("CARGO_MANIFEST_DIR", &self.binary.package);
         command.env("PINTOS_SEED", settings.seed_text());
-        command.env("PROPTEST_RNG_SEED", settings.seed_text());
         match settings.effort {
             Effort::Quick => command.env_remove("PINTOS_TORTURE"),
             Effort::Torture => command.env("PINTOS_TORTURE", "1"),
