@@ -6,10 +6,10 @@ use pintos_lib::command_line::{Action, Options};
 use pintos_lib::text::Lossy;
 use userprog::System;
 
-use crate::audit;
-use crate::fsutil::{self, Archive};
+use crate::archive::Archive;
 use crate::shutdown::{self, OrFail, fail};
 use crate::storage::NoFilesys;
+use crate::{audit, fsutil};
 
 static SYSTEM: spin::Once<System> = spin::Once::new();
 

@@ -1,5 +1,5 @@
-//! The actions on files. `extract` and `append` exchange files with the host through a ustar
-//! archive on the scratch device.
+//! The actions on files. `extract` and `append` exchange files with the host through an
+//! [`Archive`].
 //!
 //! Those two are never inlined: their buffers would then lie on the stack during `run` too, which
 //! needs most of it.
@@ -7,21 +7,16 @@
 use core::fmt::Write;
 
 use arrayvec::ArrayVec;
-use devices::block::{self, Block};
 use devices::{console, println};
 use filesys::{Dir, Error, File};
-use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector, SectorBytes};
-use pintos_lib::partition::Role;
+use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::text::Lossy;
 use pintos_lib::ustar::{Header, Kind};
 
+use crate::archive::{Archive, CHUNK_SECTORS};
 use crate::shutdown::{OrFail, fail};
 
-/// How much of a file moves to or from the scratch device in one command.
-const CHUNK_SECTORS: usize = 8;
 const CHUNK_BYTES: usize = CHUNK_SECTORS * SECTOR_SIZE;
-
-const END_OF_ARCHIVE: [&SectorBytes; 2] = [&[0; SECTOR_SIZE]; 2];
 
 pub fn list(root: &Dir) {
     println!("Files in the root directory:");
@@ -56,12 +51,9 @@ fn print_row(offset: u32, bytes: &[u8]) {
         };
     }
     console.write(b"|");
-    for byte in bytes {
-        console.write(&[if matches!(byte, b' '..=b'~') {
-            *byte
-        } else {
-            b'.'
-        }]);
+    for &byte in bytes {
+        let is_printable = matches!(byte, b' '..=b'~');
+        console.write(&[if is_printable { byte } else { b'.' }]);
     }
     console.write(b"|\n");
 }
@@ -150,7 +142,7 @@ pub fn append(root: &Dir, path: &[u8], archive: &mut Archive) {
 
     // The header goes last, so that the host never takes half a file for a whole one.
     let mut at_header = archive.clone();
-    archive.write(&END_OF_ARCHIVE[..1]);
+    archive.write(&[&[0; SECTOR_SIZE]]);
     for offset in (0..length).step_by(CHUNK_BYTES) {
         let mut chunk = [[0; SECTOR_SIZE]; CHUNK_SECTORS];
         let count = read(&file, path, offset, chunk.as_flattened_mut());
@@ -172,62 +164,4 @@ fn open(root: &Dir, path: &[u8]) -> (File, u32) {
 fn read(file: &File, path: &[u8], offset: u32, buffer: &mut [u8]) -> usize {
     file.read_at(offset, buffer)
         .or_fail(format_args!("cannot read '{}'", Lossy(path)))
-}
-
-fn scratch() -> &'static Block {
-    block::get(Role::Scratch).unwrap_or_else(|| {
-        fail(format_args!(
-            "there is no scratch partition; pintos -p and -g provide one"
-        ))
-    })
-}
-
-/// A position in the archive on the scratch device.
-#[derive(Clone, Default)]
-pub struct Archive {
-    next: Sector,
-}
-
-impl Archive {
-    /// `None` at the end of the archive, which is also the end of the device.
-    fn read_header(&mut self) -> Option<Header> {
-        if self.sectors_left() == 0 {
-            return None;
-        }
-        let (place, mut sector) = (self.next, [[0; SECTOR_SIZE]]);
-        self.read(&mut sector);
-        let header = Header::parse(&sector[0])
-            .or_fail(format_args!("bad archive in scratch sector {place}"))?;
-        // Found out now, so that half a file does not replace a whole one.
-        if header.data_sectors() > self.sectors_left() {
-            let path = Lossy(&header.name);
-            fail(format_args!(
-                "bad archive in scratch sector {place}: '{path}' runs past the end of the device"
-            ));
-        }
-        Some(header)
-    }
-
-    /// Ends the archive here, until more is written.
-    fn mark_end(&self) {
-        let length = END_OF_ARCHIVE.len().min(self.sectors_left() as usize);
-        self.clone().write(&END_OF_ARCHIVE[..length]);
-    }
-
-    fn sectors_left(&self) -> u32 {
-        scratch().sector_count() - self.next.0
-    }
-
-    fn read(&mut self, sectors: &mut [SectorBytes]) {
-        let mut buffers: ArrayVec<_, CHUNK_SECTORS> = sectors.iter_mut().collect();
-        let result = scratch().read(self.next, &mut buffers);
-        result.or_fail(format_args!("cannot read scratch sector {}", self.next));
-        self.next.0 += buffers.len() as u32;
-    }
-
-    fn write(&mut self, sectors: &[&SectorBytes]) {
-        let result = scratch().write(self.next, sectors);
-        result.or_fail(format_args!("cannot write scratch sector {}", self.next));
-        self.next.0 += sectors.len() as u32;
-    }
 }

@@ -6,6 +6,7 @@
 extern crate alloc;
 
 mod actions;
+mod archive;
 mod audit;
 mod fsutil;
 mod panic;
