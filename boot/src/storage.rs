@@ -45,15 +45,14 @@ pub fn assign_roles(options: &Options<'_>) {
     // Devices that were asked for by name are not left to the defaults.
     let named = choices.iter().filter(|(_, name)| name.is_some());
     for &(role, name) in named.chain(choices.iter().filter(|(_, name)| name.is_none())) {
-        let (option, device) = (role.name(), Lossy(name.unwrap_or_default()));
+        let device = Lossy(name.unwrap_or_default());
         match block::assign(role, name) {
             Ok(()) => {}
             Err(AssignError::NoSuchDevice) => fail(format_args!(
-                "-{option}={device}: there is no such device; name one of those listed above"
+                "-{role}={device}: there is no such device; name one of those listed above"
             )),
             Err(AssignError::Overlaps(other, its_role)) => fail(format_args!(
-                "-{option}={device}: it overlaps {other}, the {} device; name another",
-                its_role.name()
+                "-{role}={device}: it overlaps {other}, the {its_role} device; name another"
             )),
         }
     }

@@ -111,7 +111,7 @@ pub fn assign(role: Role, name: Option<&[u8]>) -> Result<(), AssignError> {
             return Err(AssignError::Overlaps(other, its_role));
         }
         block.role.call_once(|| role);
-        println!("{}: using {block}", role.name());
+        println!("{role}: using {block}");
     }
     Ok(())
 }
@@ -121,7 +121,6 @@ pub fn print_statistics() {
         let Some(block @ Block { traffic, .. }) = get(role) else {
             continue;
         };
-        let role = role.name();
         let (reads, writes) = (traffic.sectors_read.get(), traffic.sectors_written.get());
         let (transfers, flushes) = (traffic.transfers.get(), traffic.flushes.get());
         println!("{block} ({role}): {reads} reads, {writes} writes");
@@ -151,7 +150,7 @@ impl Block {
             .write_fmt(name)
             .expect("a device's name is short");
         let kilobytes = sector_count / 2;
-        match intended_role.map(Role::name) {
+        match intended_role {
             Some(role) => println!("{name}: {sector_count} sectors ({kilobytes} kB), {role}"),
             None => println!("{name}: {sector_count} sectors ({kilobytes} kB)"),
         }

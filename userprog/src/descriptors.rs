@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use filesys::Node;
+use filesys::{File, Node};
 use pintos_lib::syscall::OPEN_MAX;
 
 /// Descriptors 0 and 1 are the console, and are not in the table.
@@ -37,6 +37,16 @@ impl DescriptorTable {
 
     pub fn get(&mut self, fd: u32) -> Option<&mut Descriptor> {
         self.entry(fd)?.as_mut()
+    }
+
+    /// The file and its position. `None` for a directory too.
+    #[inline]
+    pub fn file(&mut self, fd: u32) -> Option<(&File, &mut u32)> {
+        let Descriptor { node, position } = self.get(fd)?;
+        match node {
+            Node::File(file) => Some((file, position)),
+            Node::Dir(_) => None,
+        }
     }
 
     pub fn remove(&mut self, fd: u32) -> Option<Descriptor> {

@@ -85,13 +85,7 @@ impl UserThread {
     }
 
     pub(super) fn mmap(&mut self, fd: u32, start: UserAddress) -> CallResult {
-        let Some(Descriptor {
-            node: Node::File(file),
-            ..
-        }) = self.process.descriptors.get(fd)
-        else {
-            return Err(Refused);
-        };
+        let (file, _) = self.process.descriptors.file(fd).ok_or(Refused)?;
         Ok(self.process.memory.map(file, start).ok_or(Refused)?.0 as u32)
     }
 }

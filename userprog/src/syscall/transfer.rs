@@ -4,14 +4,12 @@
 //! between those pages and its cache.
 
 use devices::{console, input};
-use filesys::Node;
 use pintos_lib::syscall::{STDIN, STDOUT};
 use threads::pagedir::Access;
 use threads::vaddr::UserAddress;
 use vm::Fault;
 
 use super::{CallResult, Refused};
-use crate::descriptors::Descriptor;
 use crate::process::UserThread;
 
 impl UserThread {
@@ -25,13 +23,7 @@ impl UserThread {
             }
             return Ok(length as u32);
         }
-        let Some(Descriptor {
-            node: Node::File(file),
-            position,
-        }) = self.process.descriptors.get(fd)
-        else {
-            return Err(Refused);
-        };
+        let (file, position) = self.process.descriptors.file(fd).ok_or(Refused)?;
         in_pieces(position, length, |done, offset| {
             let mut piece = memory.pin_mut(buffer.offset(done), length - done)?;
             Ok((piece.len(), file.read_at(offset, &mut piece)))
@@ -48,13 +40,7 @@ impl UserThread {
                 Ok((piece.len(), Ok(piece.len())))
             });
         }
-        let Some(Descriptor {
-            node: Node::File(file),
-            position,
-        }) = self.process.descriptors.get(fd)
-        else {
-            return Err(Refused);
-        };
+        let (file, position) = self.process.descriptors.file(fd).ok_or(Refused)?;
         in_pieces(position, length, |done, offset| {
             let piece = memory.pin(buffer.offset(done), length - done)?;
             Ok((piece.len(), file.write_at(offset, &piece)))

@@ -16,6 +16,7 @@ use core::ops::ControlFlow;
 use common::cause::{self, Cause};
 use common::path::{self, Path};
 use editor::{Editor, Input};
+use pintos_lib::text;
 use pintos_user::{Args, Lossy, entry, print, println, process};
 
 entry!(main);
@@ -55,9 +56,7 @@ fn main(args: Args) -> i32 {
 }
 
 fn interpret(line: &[u8]) -> ControlFlow<i32> {
-    let mut words = (line.split(|&byte| byte == b' '))
-        .filter(|word| !word.is_empty())
-        .take_while(|word| !word.starts_with(b"#"));
+    let mut words = text::words(line).take_while(|word| !word.starts_with(b"#"));
     let Some(name) = words.next() else {
         return ControlFlow::Continue(());
     };
