@@ -31,10 +31,10 @@ pub(crate) struct Disk {
     block_sectors: usize,
 }
 
-/// Whether a drive that is no longer busy is where the protocol says it should be.
-fn expect(status: Status, wanted: Status) -> Result<(), IoError> {
-    let telling = Status::ERROR | Status::FAULT | Status::DATA_REQUEST | Status::READY;
-    (status & telling == wanted | Status::READY)
+/// Fails unless a drive that is no longer busy is where the protocol says it should be.
+fn require(status: Status, wanted: Status) -> Result<(), IoError> {
+    let relevant = Status::ERROR | Status::FAULT | Status::DATA_REQUEST | Status::READY;
+    (status & relevant == wanted | Status::READY)
         .then_some(())
         .ok_or(IoError::Failed)
 }
@@ -49,7 +49,7 @@ impl Disk {
         let _turn = channel.select(drive).ok()?;
         // A CD-ROM refuses this command, if it claims to be ready at all.
         channel.issue(drive, Command::Identify, Sector(0), 0);
-        expect(channel.wait().ok()?, Status::DATA_REQUEST).ok()?;
+        require(channel.wait().ok()?, Status::DATA_REQUEST).ok()?;
         let mut identity = [0; SECTOR_SIZE];
         channel.data.read_sector(&mut identity);
 
@@ -63,8 +63,8 @@ impl Disk {
         })
     }
 
-    /// Carries out one command. `transfer` moves its data, if it has any.
-    fn run(
+    /// `transfer` moves the command's data, if it has any.
+    fn carry_out(
         &self,
         command: Command,
         first: Sector,
@@ -77,20 +77,12 @@ impl Disk {
             let setup = Command::SetMultipleMode;
             self.channel
                 .issue(self.drive, setup, Sector(0), self.block_sectors);
-            expect(self.channel.wait()?, Status::empty())?;
+            require(self.channel.wait()?, Status::empty())?;
             *has_block_size = true;
         }
         self.channel.issue(self.drive, command, first, count);
         transfer()?;
-        expect(self.channel.wait()?, Status::empty())
-    }
-
-    /// The commands that read and write.
-    fn commands(&self) -> (Command, Command) {
-        match self.block_sectors {
-            1 => (Command::ReadSectors, Command::WriteSectors),
-            _ => (Command::ReadMultiple, Command::WriteMultiple),
-        }
+        require(self.channel.wait()?, Status::empty())
     }
 }
 
@@ -107,13 +99,17 @@ impl BlockDevice for Disk {
 
     fn read(&self, first: Sector, buffers: &mut [&mut SectorBytes]) -> Result<(), IoError> {
         self.check_range(first, buffers.len())?;
+        let command = match self.block_sectors {
+            1 => Command::ReadSectors,
+            _ => Command::ReadMultiple,
+        };
         for (run, first) in buffers
             .chunks_mut(COMMAND_SECTORS_MAX)
             .zip(command_starts(first))
         {
-            self.run(self.commands().0, first, run.len(), &mut || {
+            self.carry_out(command, first, run.len(), &mut || {
                 for block in run.chunks_mut(self.block_sectors) {
-                    expect(self.channel.wait()?, Status::DATA_REQUEST)?;
+                    require(self.channel.wait()?, Status::DATA_REQUEST)?;
                     block
                         .iter_mut()
                         .for_each(|sector| self.channel.data.read_sector(sector));
@@ -126,15 +122,19 @@ impl BlockDevice for Disk {
 
     fn write(&self, first: Sector, buffers: &[&SectorBytes]) -> Result<(), IoError> {
         self.check_range(first, buffers.len())?;
+        let command = match self.block_sectors {
+            1 => Command::WriteSectors,
+            _ => Command::WriteMultiple,
+        };
         for (run, first) in buffers
             .chunks(COMMAND_SECTORS_MAX)
             .zip(command_starts(first))
         {
-            self.run(self.commands().1, first, run.len(), &mut || {
+            self.carry_out(command, first, run.len(), &mut || {
                 // The drive asks for the first block without an interrupt.
                 self.channel.poll()?;
                 for block in run.chunks(self.block_sectors) {
-                    expect(self.channel.wait()?, Status::DATA_REQUEST)?;
+                    require(self.channel.wait()?, Status::DATA_REQUEST)?;
                     block
                         .iter()
                         .for_each(|sector| self.channel.data.write_sector(sector));
@@ -146,6 +146,6 @@ impl BlockDevice for Disk {
     }
 
     fn flush(&self) -> Result<(), IoError> {
-        self.run(Command::FlushCache, Sector(0), 0, &mut || Ok(()))
+        self.carry_out(Command::FlushCache, Sector(0), 0, &mut || Ok(()))
     }
 }

@@ -170,6 +170,7 @@ impl FileSystem {
     }
 }
 
+/// `damaged_map` is set if the disk was marked clean, but its stored map failed the checksum.
 fn repair(
     cache: &Cache,
     geometry: Geometry,

@@ -2,7 +2,7 @@
 //!
 //! Results too large to hold stick at the largest value instead of wrapping.
 
-use core::ops::{Add, Div, Mul};
+use core::ops::{Add, Div, Mul, Sub};
 
 const ONE: i64 = 1 << 14;
 
@@ -42,6 +42,14 @@ impl<T: Into<Fixed>> Add<T> for Fixed {
     }
 }
 
+impl<T: Into<Fixed>> Sub<T> for Fixed {
+    type Output = Self;
+
+    fn sub(self, other: T) -> Self {
+        Self(self.0.saturating_sub(other.into().0))
+    }
+}
+
 impl<T: Into<Fixed>> Mul<T> for Fixed {
     type Output = Self;
 
@@ -74,6 +82,7 @@ mod tests {
         let large = Fixed::from(100_000);
         assert_eq!((large * large).truncate(), 131_071);
         assert_eq!((large + large).truncate(), 131_071);
+        assert_eq!((Fixed::ZERO - large - large).truncate(), -131_072);
         assert_eq!((large * -100).truncate(), -131_072);
     }
 }

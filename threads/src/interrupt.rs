@@ -19,6 +19,8 @@ pub const DEVICE_VECTORS: Range<u8> = 0x20..0x30;
 
 static DEVICE_HANDLER: spin::Once<fn(u8)> = spin::Once::new();
 static IN_HANDLER: AtomicBool = AtomicBool::new(false);
+/// Whether the running handler interrupted a program rather than the kernel.
+pub(crate) static INTERRUPTED_USER: AtomicBool = AtomicBool::new(false);
 
 pub fn are_on() -> bool {
     // SAFETY: reading the flags changes nothing.
@@ -167,9 +169,6 @@ fn handle_device(line: u8, registers: &InterruptFrame) {
     IN_HANDLER.store(false, Relaxed);
     scheduler::lock().preempt_after_interrupt();
 }
-
-/// Whether the running handler interrupted a program rather than the kernel.
-pub(crate) static INTERRUPTED_USER: AtomicBool = AtomicBool::new(false);
 
 /// Stops the CPU for good.
 pub fn halt_forever() -> ! {

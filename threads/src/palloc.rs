@@ -76,7 +76,7 @@ impl Frame {
     }
 
     pub fn bytes(&self) -> &PageBytes {
-        // SAFETY: we own the frame, and a frame that has an owner is in no page table.
+        // SAFETY: we own the frame, and no program or stack maps a frame that has an owner.
         unsafe { &*self.pointer() }
     }
 

@@ -105,6 +105,7 @@ pub fn current() -> ThreadId {
 pub fn start(policy: Policy, main: impl FnOnce() + Send + 'static) -> ! {
     scheduler::lock().policy = policy;
     spawn("main", Priority::DEFAULT, main).expect("no memory for the main thread");
+    // Interrupts are still off, so `spawn` could not switch to it.
     scheduler::lock().preempt_after_interrupt();
     loop {
         // SAFETY: the idle thread holds no guard. Whatever wakes a thread also switches to it.

@@ -66,6 +66,7 @@ impl UserThread {
     /// Carries out the call whose number is at `stack`. Returns its result, or breaks with the
     /// exit status.
     pub(crate) fn system_call(&mut self, stack: UserAddress) -> ControlFlow<i32, u32> {
+        // Usually the words of the longest call lie in one resident page, and take one pin.
         let words = self.process.memory.peek_words(stack);
         let Ok([number, arguments @ ..]) = words.map_or_else(|| self.fetch_call(stack), Ok) else {
             return ControlFlow::Break(KILLED);

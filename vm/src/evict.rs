@@ -28,9 +28,10 @@ pub(crate) enum NoVictim {
 pub(crate) enum Victims {
     Any,
     /// Swap is full, or there is none.
-    CleanOrMapped,
-    // These two are for when the disk has just failed a write.
+    CleanOrFileBacked,
+    /// The disk has just failed a write.
     Clean,
+    /// The same, with too few clean pages left to spare one.
     Modified,
 }
 
@@ -56,14 +57,14 @@ pub(crate) fn evict(
             victim.go_home();
             return Ok(frame);
         }
-        if !victim.is_mapped() {
+        if !victim.is_file_backed() {
             // An old copy in swap is out of date. A fresh slot may have free neighbours.
             victim.home = Home::Origin;
             match Slot::allocate().or_else(|| table.reclaim_slot()) {
                 Some(slot) => victim.home = Home::Swap(slot),
                 None => {
                     table.insert(frame, victim);
-                    victims = Victims::CleanOrMapped;
+                    victims = Victims::CleanOrFileBacked;
                     continue;
                 }
             }
@@ -97,7 +98,7 @@ fn write_back_mapped(number: usize) -> Result<(), StillPinned> {
     let mut table = TABLE.lock();
     let off = interrupt::disable();
     let resident = table.residents[number].as_ref();
-    match resident.filter(|page| page.is_mapped() && page.is_modified()) {
+    match resident.filter(|page| page.is_file_backed() && page.is_modified()) {
         Some(page) if page.is_pinned(&off) => return Err(StillPinned),
         Some(_) => {
             let departure = table.remove(number, Away::Leaving);
@@ -140,7 +141,7 @@ impl FrameTable {
         let off = interrupt::disable();
         let is_eligible = match victims {
             Victims::Any => true,
-            Victims::CleanOrMapped => resident.is_mapped() || !resident.is_modified(),
+            Victims::CleanOrFileBacked => resident.is_file_backed() || !resident.is_modified(),
             Victims::Clean => !resident.is_modified(),
             Victims::Modified => resident.is_modified(),
         };
@@ -161,7 +162,7 @@ impl FrameTable {
             return None;
         };
         let neighbour = self.residents[mapped.frame_number].as_ref()?;
-        if mapped.accessed || !neighbour.is_modified() || neighbour.is_mapped() {
+        if mapped.accessed || !neighbour.is_modified() || neighbour.is_file_backed() {
             return None;
         }
         let slot = last_slot.allocate_next()?;
@@ -189,7 +190,7 @@ impl FrameTable {
 }
 
 impl Resident {
-    fn is_mapped(&self) -> bool {
+    fn is_file_backed(&self) -> bool {
         matches!(self.home, Home::File(_))
     }
 

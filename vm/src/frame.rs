@@ -23,7 +23,7 @@ use crate::swap::Slot;
 /// How many victims may fail to be written before the one who needs a frame goes without.
 const WRITE_FAILURES_MAX: usize = 8;
 
-/// Where a resident page's bytes are besides, unless it has been modified.
+/// Where a resident page has a copy, which is out of date if the page has been modified.
 pub(crate) enum Home {
     /// In the executable, or all zeros.
     Origin,
@@ -67,6 +67,7 @@ pub(crate) struct FrameTable {
     pub hand: usize,
     /// Writes of pages that are in no frame's entry any more.
     pub writes_in_progress: usize,
+    /// How many pages are resident, and the most that `-ul` allows.
     count: usize,
     count_limit: usize,
 }
@@ -111,7 +112,8 @@ impl FrameTable {
         self.count += 1;
     }
 
-    /// Unmaps the page in a frame, and leaves it `away`. Its process must not be able to run.
+    /// Unmaps the page in a frame, and leaves it `away`. Unless the page is the caller's own,
+    /// interrupts are off: its process could otherwise change it after the look at the dirty flag.
     pub fn remove(&mut self, number: usize, away: Away) -> (Frame, Resident) {
         let mut resident = self.residents[number].take().expect("the frame is in use");
         self.count -= 1;
@@ -152,6 +154,7 @@ pub(crate) fn settle(owner: &PageTable, page: UserPage) -> LockGuard<'static, Fr
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
+    /// A page table or a kernel stack, which `-ul` does not count.
     Wired,
     /// A user page without which the process cannot go on.
     Needed,

@@ -95,6 +95,7 @@ impl Channel {
     /// Has the waiter look at the status again. The timer calls this too, for a drive that
     /// never interrupts.
     pub(crate) fn nudge(&self) {
+        // Hints that nobody has taken must not pile up.
         self.news.try_down();
         self.news.up();
     }

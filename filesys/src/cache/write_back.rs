@@ -1,9 +1,9 @@
 //! Writing dirty slots, in an order that leaves a sound disk wherever the power is cut.
 //!
 //! Every dirty slot has a [`Stage`]. A slot is written only after all dirty slots of the earlier
-//! stages that it may lead to, and from `Links` on only after a flush, since the drive may reorder what it has not
-//! flushed. That covers sectors evicted earlier too. Eviction and `sync` share one routine,
-//! [`Cache::write_through`].
+//! stages that it may lead to, and from `Links` on only after a flush, since the drive may reorder
+//! what it has not flushed. That covers sectors evicted earlier too. `sync` and the eviction of
+//! metadata share one routine, [`Cache::write_through`], apart from a shortcut for leaves.
 //!
 //! The layers above have one duty: to fill a sector before they change the one that leads to it.
 

@@ -12,7 +12,7 @@ use crate::thread::{self, Priority, TICKS_PER_SECOND};
 impl Thread {
     pub(super) fn mlfqs_priority(&self) -> Priority {
         let penalty = self.recent_cpu / 4 + 2 * i32::from(self.nice);
-        Priority::clamped((penalty * -1 + Priority::MAX.level()).truncate())
+        Priority::clamped((Fixed::from(Priority::MAX.level()) - penalty).truncate())
     }
 }
 

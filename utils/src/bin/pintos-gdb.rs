@@ -29,7 +29,7 @@ fn run() -> Result<()> {
     }
     // A build leaves the commands where they are in the source tree.
     match bundle::bundled("gdb/pintos.py").or_else(|| bundle::bundled("../utils/gdb/pintos.py")) {
-        Some(helpers) => _ = command.arg("-x").arg(helpers),
+        Some(script) => _ = command.arg("-x").arg(script),
         None => {
             report::say("warning: no Pintos commands, as gdb/pintos.py is missing; install again")
         }

@@ -18,8 +18,8 @@ Usage: pintos-set-cmdline DISK -- [KERNEL-ARGUMENT]...
 Replaces the command line that the kernel gets when a machine boots from DISK.
 ";
 
-/// A Pintos loader greets with one of these.
-const GREETINGS: [&str; 2] = ["Pintos", "PiLo"];
+/// A Pintos loader, ours or a C kernel's, has one of these names among its messages.
+const LOADER_NAMES: [&str; 2] = ["Pintos", "PiLo"];
 
 fn main() -> ExitCode {
     let words: Vec<_> = std::env::args_os().skip(1).collect();
@@ -44,7 +44,7 @@ fn set(path: &Path, arguments: &[OsString]) -> Result<()> {
     image.whole().read_bytes(0, &mut sector)?;
     let loader = String::from_utf8_lossy(&sector[boot_sector::LOADER]);
     ensure!(
-        GREETINGS.iter().any(|greeting| loader.contains(greeting)),
+        LOADER_NAMES.iter().any(|known| loader.contains(known)),
         "{name} has no Pintos loader; make a bootable disk with pintos-mkdisk --kernel=FILE"
     );
 

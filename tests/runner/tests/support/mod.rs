@@ -1,4 +1,4 @@
-//! Helpers for tests that lay out a folder, run a command in it, and read what it printed.
+//! Lets a test lay out a folder, run a command in it, and read what it printed.
 
 // Each test binary compiles this module for itself, and none uses all of it.
 #![allow(dead_code)]

@@ -1,7 +1,7 @@
 //! Running the machine to its end.
 //!
-//! Helper threads wait for signals and for output, and tell this one through a channel. It never
-//! blocks on anything else, so a signal or a time-out gets through even when nobody reads the output.
+//! Other threads wait for signals and for output, and tell this one through a channel. It blocks
+//! on nothing else, so a signal or a time-out gets through even when nobody reads the output.
 
 use std::io::{self, PipeReader, PipeWriter, Write};
 use std::process::{ExitStatus, Stdio};
@@ -52,7 +52,8 @@ pub struct Machine<'a> {
     terminal: Option<RawTerminal>,
     /// Kept open, so that QEMU never sees the end of its input.
     input: Arc<PipeWriter>,
-    carrying_input: bool,
+    /// The machine has a console, and no thread carries input to it yet.
+    awaits_input: bool,
     /// Dropped to tell the output thread that QEMU is gone.
     running: PipeWriter,
     output: Option<(io::Result<()>, Watcher)>,
@@ -93,14 +94,13 @@ impl<'a> Machine<'a> {
         spawn_output_thread(output, stopped, show, kernel, sender);
 
         let input = Arc::new(input);
-        let carrying_input = !has_console;
         let mut machine = Self {
             options,
             process,
             events,
             terminal,
             input,
-            carrying_input,
+            awaits_input: has_console,
             running,
             output: None,
         };
@@ -220,7 +220,7 @@ impl<'a> Machine<'a> {
     }
 
     fn start_input(&mut self) {
-        if !std::mem::replace(&mut self.carrying_input, true) {
+        if std::mem::take(&mut self.awaits_input) {
             let guest = Arc::clone(&self.input);
             let end = if self.options.shell {
                 EndOfInput::CtrlD

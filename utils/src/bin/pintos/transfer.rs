@@ -108,7 +108,7 @@ impl Transfers {
 
     /// Room for the files in both directions. Unused room is a hole in the image, so it is free.
     pub fn scratch_bytes(&self, filesys_bytes: u64) -> u64 {
-        // A file with gaps can be longer than its file system. C kernels ignore disks of 1 GB.
+        // A C kernel's sparse file can outgrow its file system, and C kernels ignore disks of 1 GB.
         let largest_file = filesys_bytes.max(16 << 20);
         let count = self.gets.len() as u64;
         let coming = largest_file
