@@ -1,7 +1,8 @@
 //! Options in the dialect of Perl's Getopt::Long, which Pintos makefiles and habits are written in.
 //!
 //! Letters bundle (`-vk`), and a number inside a bundle ends at its last digit (`-T60k`). Long
-//! names ignore case and may be cut to any unique prefix (`--mem=8`). No parser crate does all that.
+//! names ignore case and may be cut to any unique prefix (`--mem=8`). No parser crate does all
+//! of that.
 
 use std::collections::VecDeque;
 use std::ffi::{OsStr, OsString};

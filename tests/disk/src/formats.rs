@@ -66,7 +66,7 @@ fn version_1_is_read_repaired_and_changed() {
 /// Disks that are not ours, each with the words for its cause and for its remedy.
 pub fn foreign_disks() -> [(Image, &'static str, &'static str); 3] {
     let blank = vec![[0; SECTOR_SIZE]; 2048];
-    // The C kernel starts with the free map's inode: its first sector, its length and a magic number.
+    // The C kernel starts with the free map's inode: first sector, length and magic number.
     let mut c_pintos = blank.clone();
     for (index, value) in [2, 256, 0x494e_4f44].into_iter().enumerate() {
         put_word(&mut c_pintos[0], index, value);

@@ -15,7 +15,7 @@ use pintos_lib::partition::{self, Role, TableError};
 use super::lock::{self, Access};
 use crate::report::{self, cannot};
 
-/// Opens the file system's partition of a partitioned disk, or all of a file with no partition table.
+/// Opens the file system's partition of a partitioned disk, or all of a bare partition.
 pub fn open_filesys(path: &Path, access: Access) -> Result<Region> {
     let image = Image::open(path, access)?;
     if image.is_partitioned() {

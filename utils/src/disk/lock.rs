@@ -46,7 +46,8 @@ pub fn admit_qemu(file: &File) -> io::Result<()> {
     Ok(set(file, libc::F_UNLCK, QEMU_BYTES)?)
 }
 
-/// Closing is not enough: a child that another thread has just forked shares the lock until it execs.
+/// Closing is not enough: a child that another thread has just forked shares the lock until
+/// it execs.
 pub fn unlock(file: &File) -> io::Result<()> {
     Ok(set(file, libc::F_UNLCK, ALL_BYTES)?)
 }

@@ -1,4 +1,5 @@
-//! The host tools, driven as a user would, against the kernel and programs that `make` left in `build/`.
+//! The host tools, driven as a user would, against the kernel and programs that `make` left
+//! in `build/`.
 
 mod disks;
 mod endings;

@@ -1,4 +1,4 @@
-//! Mounting a disk so that reading it writes nothing, and a change that cannot be done is not begun.
+//! Mounting a disk so that reading writes nothing, and a change that would fail is not begun.
 
 use std::collections::HashMap;
 use std::fmt::Display;

@@ -59,7 +59,7 @@ pub fn carry_input(mut guest: &PipeWriter, end: EndOfInput) -> io::Result<()> {
     }
 }
 
-/// Hands the guest's output to `sink`, until there is none left and the writer of `stopped` is gone.
+/// Hands the guest's output to `sink`, until none is left and the writer of `stopped` is gone.
 pub fn carry_output(
     mut guest: &PipeReader,
     stopped: PipeReader,

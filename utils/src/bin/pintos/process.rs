@@ -25,7 +25,7 @@ use crate::qemu::Qemu;
 /// The program name that tells the second copy what it is.
 const SECOND_COPY: &str = "pintos-start-qemu";
 
-/// A kernel powers off by writing 0x31 to `isa-debug-exit`, and QEMU exits with twice that plus one.
+/// A kernel powers off by writing 0x31 to `isa-debug-exit`, and QEMU exits with 2 * 0x31 + 1.
 const POWERED_OFF: i32 = 0x63;
 
 /// What QEMU says in the normal course of things.

@@ -132,7 +132,7 @@ impl Qemu {
         Ok(())
     }
 
-    /// The image's own path where it has one that needs no quoting, since that reads better in `ps`.
+    /// The image's own path if it has one that needs no quoting, since that reads better in `ps`.
     fn name_for(&mut self, image: &Image) -> Result<String> {
         let is_plain = |path: &&str| {
             path.chars()

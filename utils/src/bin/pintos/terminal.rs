@@ -45,7 +45,7 @@ impl Drop for RawTerminal {
     }
 }
 
-/// Whether standard input is a terminal that belongs to another job. Touching it would stop this one.
+/// Whether standard input is another job's terminal. Touching it would stop this one.
 pub fn in_background() -> bool {
     unistd::tcgetpgrp(io::stdin()).is_ok_and(|foreground| foreground != unistd::getpgrp())
 }

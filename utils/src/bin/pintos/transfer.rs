@@ -108,7 +108,8 @@ impl Transfers {
 
     /// Room for the files in both directions. Unused room is a hole in the image, so it is free.
     pub fn scratch_bytes(&self, filesys_bytes: u64) -> u64 {
-        // A C kernel's sparse file can outgrow its file system, and C kernels ignore disks of 1 GB.
+        // Under a C kernel a sparse file can outgrow its file system, and a
+        // disk of 1 GB is ignored.
         let largest_file = filesys_bytes.max(16 << 20);
         let count = self.gets.len() as u64;
         let coming = largest_file
