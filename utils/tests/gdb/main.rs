@@ -206,6 +206,7 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
                 ! Tag {sector: ..Sector (402"
         }
     };
+    // `probe` is in `wait`, or still in `exec` if the disk was so quick that `cat` never slept.
     let cat = in_checkout("build/programs/cat");
     let cat = cat.display();
     session.follow(&format!(
@@ -237,13 +238,13 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
             loading thread
             of 64 slots in use
         (gdb) btthread probe
-            Children::wait
+            UserThread::system_call
             <system call>
             <probe: use loadusersymbols>
         (gdb) loadusersymbols probe
         (gdb) btthread probe
             <system call>
-            call (number=3
+            call (number=
             run_child (command=..\"cat note\")
             _start
         (gdb) dumpfds cat
