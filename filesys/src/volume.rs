@@ -93,6 +93,10 @@ impl Volume {
         self.unmounted.store(true, SeqCst);
         self.cache.dismiss_read_ahead();
         let tidy = self.loose_ends.load(SeqCst) == 0;
+        if self.marked_clean.load(SeqCst) {
+            // The kernel that set the flag may have been reset before it could flush it.
+            self.cache.assume_unflushed();
+        }
         self.sync()?;
         if tidy && !self.marked_clean.load(SeqCst) {
             let saved_map = self.free_map.lock().save(&self.cache, self.geometry)?;

@@ -234,3 +234,19 @@ fn concurrent_workloads() {
 fn cut_while_formatting() {
     require(formatting(&mut Proof::new(KERNEL, seed())));
 }
+
+/// The drive may still hold the clean flag of a kernel that was reset in its last flush.
+#[test]
+fn a_shutdown_that_changed_nothing_makes_the_clean_flag_durable() {
+    let mut proof = Proof::new(KERNEL, seed());
+    let mut run = |start: &Start, calls| {
+        let workload = alone(&mut proof, ALL_CACHES, calls);
+        require(proof.try_workload(start, &workload, subsets())).events
+    };
+    let start = Start::from(formatted(100));
+    let events = run(&start, vec![Call::Mkdir("/d".into())]);
+    let last_flush = events
+        .iter()
+        .rposition(|event| matches!(event, Event::Flush));
+    run(&start.after(&events[..last_flush.unwrap()]), Vec::new());
+}
