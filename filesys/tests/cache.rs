@@ -149,12 +149,11 @@ fn looking_changes_nothing() {
     let fs = disk.mount_default();
     assert_eq!(disk.take_counts().reads, 3, "superblock, free map and root");
     assert_eq!(contents(&fs.root().open_file(b"kept").unwrap()), b"bytes");
+    let writes_and_flushes = |counts: Counts| (counts.writes, counts.flushes);
     fs.sync().unwrap();
+    assert_eq!(writes_and_flushes(disk.take_counts()), (0, 0));
     fs.unmount().unwrap();
-    let Counts {
-        writes, flushes, ..
-    } = disk.take_counts();
-    assert_eq!((writes, flushes), (0, 0));
+    assert_eq!(writes_and_flushes(disk.take_counts()), (0, 1));
 }
 
 #[test]
