@@ -27,7 +27,7 @@ impl Segment {
     }
 }
 
-/// Segments that are known to lie where a program may be, and apart from each other.
+/// Segments that are known to lie where a program may be, apart from each other, and in order.
 #[derive(Default)]
 pub struct Segments(ArrayVec<(UserPages, Segment), SEGMENTS_MAX>);
 
@@ -43,8 +43,11 @@ impl Segments {
         if self.0.iter().any(|(_, other)| overlaps(other)) {
             return Err("two segments overlap");
         }
+        let place = self
+            .0
+            .partition_point(|(_, other)| other.start < segment.start);
         self.0
-            .try_push((pages, segment))
+            .try_insert(place, (pages, segment))
             .map_err(|_| "too many segments")
     }
 
@@ -69,23 +72,44 @@ impl Segments {
         page: UserPage,
         bytes: &mut PageBytes,
     ) -> Result<(), Fault> {
-        bytes.fill(0);
         let page_start = page.start().0;
+        let mut filled = 0;
         for (_, segment) in &self.0 {
             let from = segment.start.0.max(page_start);
             let to = (segment.start.0 + segment.file_size).min(page_start + PAGE_SIZE);
             if from < to {
-                let offset = segment
-                    .file_offset
-                    .saturating_add((from - segment.start.0) as u32);
-                read_exact(file, offset, &mut bytes[from - page_start..to - page_start])?;
+                bytes[filled..from - page_start].fill(0);
+                filled = to - page_start;
+                let skipped = (from - segment.start.0) as u32;
+                let offset = segment.file_offset.saturating_add(skipped);
+                read_exact(file, offset, &mut bytes[from - page_start..filled])?;
             }
         }
+        bytes[filled..].fill(0);
         Ok(())
     }
 }
 
 pub(crate) fn read_exact(file: &File, offset: u32, bytes: &mut [u8]) -> Result<(), Fault> {
-    let complete = file.read_at(offset, bytes) == Ok(bytes.len());
-    complete.then_some(()).ok_or(Fault::DiskError)
+    let mut done = 0;
+    let count = file.read_with(offset, bytes.len(), &mut |piece| {
+        copy_differences(&mut bytes[done..done + piece.len()], piece);
+        done += piece.len();
+    });
+    (count == Ok(bytes.len()))
+        .then_some(())
+        .ok_or(Fault::DiskError)
+}
+
+/// A program that is run again tends to get its old frames, with its code still in them. QEMU is
+/// slow at every store to such a frame, and then translates the code anew.
+fn copy_differences(target: &mut [u8], source: &[u8]) {
+    let (target_words, target_rest) = target.as_chunks_mut::<4>();
+    let (source_words, source_rest) = source.as_chunks();
+    for (old, new) in target_words.iter_mut().zip(source_words) {
+        if old != new {
+            *old = *new;
+        }
+    }
+    target_rest.copy_from_slice(source_rest);
 }
