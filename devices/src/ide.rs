@@ -19,8 +19,7 @@ const SECTOR_COUNT_MAX: u32 = (1 << 28) - 1;
 
 // Words of the answer to IDENTIFY DEVICE.
 const BLOCK_SECTORS_MAX_WORD: usize = 47;
-const CAPABILITIES_WORD: usize = 49;
-const HAS_LBA_BIT: usize = 9;
+/// A drive too old to number its sectors reports none here.
 const SECTOR_COUNT_WORD: usize = 60;
 
 pub(crate) struct Disk {
@@ -46,16 +45,18 @@ impl Disk {
     pub fn probe(position: u8) -> Option<Self> {
         let (channel, drive) = (&CHANNELS[usize::from(position / 2)], position % 2);
         channel.enable_interrupts();
-        let _turn = channel.select(drive).ok()?;
+        let _turn = channel.claim().ok()?;
+        channel.select(drive).ok()?.is_ready().then_some(())?;
         // A CD-ROM refuses this command, if it claims to be ready at all.
         channel.issue(drive, Command::Identify, Sector(0), 0);
         require(channel.wait().ok()?, Status::DATA_REQUEST).ok()?;
         let mut identity = [0; SECTOR_SIZE];
         channel.data.read_sector(&mut identity);
+        require(channel.wait().ok()?, Status::empty()).ok()?;
 
         let word = |index: usize| u32::from(u16::from_le_bytes(identity.as_chunks().0[index]));
         let sector_count = word(SECTOR_COUNT_WORD) | word(SECTOR_COUNT_WORD + 1) << 16;
-        word(CAPABILITIES_WORD).get_bit(HAS_LBA_BIT).then(|| Self {
+        Some(Self {
             channel,
             drive,
             sector_count: sector_count.min(SECTOR_COUNT_MAX),
@@ -71,7 +72,8 @@ impl Disk {
         count: usize,
         transfer: &mut dyn FnMut() -> Result<(), IoError>,
     ) -> Result<(), IoError> {
-        let mut turn = self.channel.select(self.drive)?;
+        let mut turn = self.channel.claim()?;
+        self.channel.select_when_ready(self.drive)?;
         let has_block_size = &mut turn.has_block_size[usize::from(self.drive)];
         if !*has_block_size && self.block_sectors > 1 {
             let setup = Command::SetMultipleMode;

@@ -60,14 +60,15 @@ pub(crate) fn unix_time() -> u32 {
 ///
 /// It counts how often it sees the second change, so an hour in the debugger costs one second.
 pub(crate) struct Timeout {
-    seconds_left: u32,
+    changes_left: u32,
     last_seen: Option<u8>,
 }
 
 impl Timeout {
     pub fn new(seconds: u32) -> Self {
         Self {
-            seconds_left: seconds,
+            // The first change may come at once.
+            changes_left: seconds + 1,
             last_seen: None,
         }
     }
@@ -82,8 +83,8 @@ impl Timeout {
             .replace(second)
             .is_some_and(|last| last != second)
         {
-            self.seconds_left = self.seconds_left.saturating_sub(1);
+            self.changes_left = self.changes_left.saturating_sub(1);
         }
-        self.seconds_left == 0
+        self.changes_left == 0
     }
 }

@@ -35,6 +35,8 @@ static ROOM: Semaphore = Semaphore::new(0);
 
 /// Sets 115,200 baud.
 pub(crate) fn init() {
+    // The loader's last byte would be garbled.
+    flush();
     INTERRUPT_ENABLE.write(0);
     LINE_CONTROL.write(DIVISOR_LATCH);
     DATA.write(1);
@@ -51,14 +53,23 @@ fn update_interrupts(change: impl FnOnce(&mut u8) -> &mut u8) {
 /// Sleeps while the port is busy, or polls it if interrupts are off. One caller at a time.
 pub(crate) fn write(bytes: &[u8]) {
     for &byte in bytes {
-        while LINE_STATUS.read() & ROOM_TO_SEND == 0 {
+        while !try_send(byte) {
             if interrupt::are_on() {
                 update_interrupts(|wanted| wanted.set_bit(ON_ROOM_BIT, true));
                 ROOM.down();
             }
         }
+    }
+}
+
+fn try_send(byte: u8) -> bool {
+    // Code that prints with interrupts off takes no lock, and must not take the room we saw.
+    let _off = interrupt::disable();
+    let has_room = LINE_STATUS.read() & ROOM_TO_SEND != 0;
+    if has_room {
         DATA.write(byte);
     }
+    has_room
 }
 
 /// Waits until the last byte has left.

@@ -9,7 +9,10 @@ use threads::synch::{Lock, LockGuard, Semaphore};
 use crate::port::Port;
 use crate::rtc::Timeout;
 
-const TIMEOUT_SECONDS: u32 = 30;
+/// The longest that ATA lets a drive stay busy, which is after a reset.
+const TIMEOUT_SECONDS: u32 = 31;
+/// How much longer it may then take to get ready.
+const READY_SECONDS: u32 = 30;
 
 // Offsets from the data register.
 const SECTOR_COUNT: u16 = 2;
@@ -42,6 +45,10 @@ impl Status {
             0x7f | 0xff => Self::empty(),
             bits => Self::from_bits_retain(bits),
         }
+    }
+
+    pub fn is_ready(self) -> bool {
+        self & (Self::READY | Self::DATA_REQUEST) == Self::READY
     }
 }
 
@@ -100,9 +107,8 @@ impl Channel {
         self.news.up();
     }
 
-    /// Waits for the channel's turn, and makes drive 0 or 1 the one that answers. Fails if there
-    /// is no disk there that is ready for a command.
-    pub(super) fn select(&self, drive: u8) -> Result<LockGuard<'_, Settings>, IoError> {
+    /// Waits for the channel's turn.
+    pub(super) fn claim(&self) -> Result<LockGuard<'_, Settings>, IoError> {
         let mut turn = self.turn.lock();
         // A command that failed may never have ended. Resetting now rather than then lets the
         // failure be reported first: QEMU stops the whole machine until a write has left the host.
@@ -113,9 +119,25 @@ impl Channel {
             *turn = Settings::default();
             self.reset()?;
         }
+        Ok(turn)
+    }
+
+    /// Makes drive 0 or 1 the one that answers, and returns its answer.
+    pub(super) fn select(&self, drive: u8) -> Result<Status, IoError> {
         self.data.offset(DEVICE).write(LBA_MODE | drive << 4);
-        let is_ready = self.poll()? & (Status::READY | Status::DATA_REQUEST) == Status::READY;
-        is_ready.then_some(turn).ok_or(IoError::Failed)
+        self.poll()
+    }
+
+    /// For a drive that is known to exist. After a reset it may be slow to get ready, and if it
+    /// is a lone drive 1, even to hear that it has been chosen.
+    pub(super) fn select_when_ready(&self, drive: u8) -> Result<(), IoError> {
+        let mut timeout = Timeout::new(TIMEOUT_SECONDS + READY_SECONDS);
+        while !self.select(drive)?.is_ready() {
+            if timeout.has_expired() {
+                return Err(IoError::TimedOut);
+            }
+        }
+        Ok(())
     }
 
     /// Gives the selected drive a command for 256 sectors at most.
@@ -140,7 +162,8 @@ impl Channel {
         let mut status = self.settled_status();
         while status.contains(Status::BUSY) {
             self.news.down();
-            status = self.status();
+            // If an interrupt was lost, the drive can make no other until it is acknowledged.
+            status = self.acknowledge();
             if status.contains(Status::BUSY) && timeout.has_expired() {
                 return Err(IoError::TimedOut);
             }

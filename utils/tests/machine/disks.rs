@@ -159,7 +159,7 @@ fn a_drive_whose_interrupts_are_lost_still_works() {
     machine.wait_for("cat t\nthe file's text\ncat: exit(0)");
 }
 
-/// Takes the driver's 30 seconds in `make torture`. Otherwise the disk speaks up after one.
+/// Takes the driver's 31 seconds in `make torture`. Otherwise the disk speaks up after one.
 #[test]
 fn a_silent_disk_is_waited_for_until_the_time_limit() {
     let lab = Lab::new();
