@@ -31,6 +31,10 @@ core::arch::global_asm!(
     .set STATUS_READY, 0x40
     .set STATUS_TROUBLE, 0x21
 
+    .set SERIAL_DATA, 0x3f8
+    .set SERIAL_STATUS, 0x3fd
+    .set SERIAL_HAS_ROOM, 0x20
+
     .global loader
 loader:
     xor %ax, %ax
@@ -80,26 +84,26 @@ load_kernel:
     jbe 1f
     mov $KERNEL_SECTORS_MAX, %bp
 1:  mov $KERNEL_SEGMENT, %di
+    push %di
     mov $bad_read_text, %si
 load_block:
     mov $BLOCK_SECTORS, %cl
     cmp %cx, %bp
-    jae 1f
-    mov %bp, %cx
-1:  call read_block
+    cmovb %bp, %cx
+    call read_block
     jne give_up
     add $BLOCK_SECTORS, %ebx
     add $BLOCK_SECTORS * 512 >> 4, %di
     sub %cx, %bp
     jnz load_block
 
-    push $KERNEL_SEGMENT
+    # %bp is now zero, and makes for shorter instructions than an address would.
     pop %es
     mov $not_a_kernel_text, %si
-    cmpl $ELF_MAGIC, %es:0
+    cmpl $ELF_MAGIC, %es:(%bp)
     jne give_up
     push %es
-    pushw %es:ELF_ENTRY
+    pushw %es:ELF_ENTRY(%bp)
     lretw
 
     # Reads %cx sectors into segment %di. Sets the zero flag on success.
@@ -152,18 +156,20 @@ give_up:
     rep movsb
     mov $name, %si
     push %si
-    mov $0x3f8, %dx
-1:  lodsb
+1:  mov $SERIAL_STATUS, %dx
+    in %dx, %al
+    test $SERIAL_HAS_ROOM, %al
+    jz 1b
+    mov $SERIAL_DATA & 0xff, %dl
+    lodsb
     out %al, %dx
     cmp $'\n', %al
     jne 1b
     pop %si
 1:  lodsb
-    push %ax
     mov $0x0e, %ah
     xor %bx, %bx
     int $0x10
-    pop %ax
     cmp $'\n', %al
     jne 1b
 1:  hlt

@@ -16,6 +16,8 @@ const HAS_BYTE: u8 = 1 << 0;
 const FROM_MOUSE: u8 = 1 << 5;
 /// More than a controller holds. One that is absent claims to have bytes for ever.
 const BACKLOG_MAX: usize = 64;
+/// What the decoder makes of either Delete key. From a terminal it would mean Backspace.
+const DELETE: char = '\x7f';
 
 /// The BIOS leaves the controller translating to scan code set 1.
 static DECODER: IrqLock<PS2Keyboard<Us104Key, ScancodeSet1>> = IrqLock::new(PS2Keyboard::new(
@@ -49,7 +51,9 @@ fn decode(scan_code: u8) {
         return;
     };
     let code = event.code;
-    if event.state == KeyState::Down {
+    // Print Screen, Pause and the grey keys send the code of a Shift or a Ctrl with their own.
+    let is_fake = matches!(code, KeyCode::RAlt2 | KeyCode::RControl2);
+    if event.state == KeyState::Down && !is_fake {
         KEYS_PRESSED.fetch_add(1, Relaxed);
     }
     let Some(key) = decoder.process_keyevent(event) else {
@@ -57,8 +61,12 @@ fn decode(scan_code: u8) {
     };
     let modifiers = decoder.get_modifiers();
     match (code, key) {
-        (KeyCode::Delete, _) if modifiers.is_ctrl() && modifiers.is_alt() => shutdown::reboot(),
-        (KeyCode::Delete, _) => input::push(b"\x1b[3~"),
+        (KeyCode::Delete | KeyCode::NumpadPeriod, _)
+            if modifiers.is_ctrl() && modifiers.is_alt() =>
+        {
+            shutdown::reboot()
+        }
+        (_, DecodedKey::Unicode(DELETE)) => input::push(b"\x1b[3~"),
         (KeyCode::Return | KeyCode::NumpadEnter, _) => input::push(b"\r"),
         (_, DecodedKey::Unicode(text)) => input::push(text.encode_utf8(&mut [0; 4]).as_bytes()),
         (_, DecodedKey::RawKey(code)) => input::push(escape_sequence(code)),

@@ -4,6 +4,7 @@
 //! that window down instead of copying the text, until the window reaches the end.
 
 use core::ops::Range;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use threads::interrupt::IrqLock;
 use threads::vaddr::kernel_pointer;
@@ -31,6 +32,8 @@ static SCREEN: IrqLock<Screen> = IrqLock::new(Screen {
     window: 0,
     cursor: 0,
 });
+
+static HAS_CARD: AtomicBool = AtomicBool::new(false);
 
 fn cell(index: usize) -> *mut u16 {
     assert!(index < MEMORY_CELLS);
@@ -94,12 +97,20 @@ impl Screen {
 }
 
 pub(crate) fn init() {
+    // A card remembers which of its registers was chosen.
+    CONTROLLER.write(CURSOR);
+    HAS_CARD.store(CONTROLLER.read() == CURSOR, Relaxed);
     write(b"\x0c");
 }
 
 pub(crate) fn write(bytes: &[u8]) {
-    // A few lines at a time, so that interrupts are never off for long.
-    for chunk in bytes.chunks(4 * COLUMNS) {
+    if !HAS_CARD.load(Relaxed) {
+        return;
+    }
+    // A line at a time, so that interrupts are never off for longer than it takes to clear the
+    // screen. Ticks would be lost otherwise.
+    let lines = bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\x0c'));
+    for chunk in lines.flat_map(|line| line.chunks(COLUMNS)) {
         // Only a panic inside this function finds the lock taken.
         let Some(mut screen) = SCREEN.try_lock() else {
             return;

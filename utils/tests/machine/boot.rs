@@ -23,6 +23,15 @@ fn the_loader_names_its_trouble() {
 }
 
 #[test]
+fn the_launcher_does_not_wait_for_a_loader_that_gave_up() {
+    let lab = Lab::new();
+    lab.write("notes", "no kernel at all");
+    lab.run("pintos --kernel=notes -- -q")
+        .exits(1)
+        .says("the loader gave up: kernel not ELF");
+}
+
+#[test]
 fn all_ram_is_reported_and_up_to_512_mb_is_used() {
     let lab = Lab::new();
     make_boot_disk(&lab, "-q -audit run echo");

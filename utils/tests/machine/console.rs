@@ -1,11 +1,12 @@
 //! The keyboard, the screen, and a serial port that is missing or blocked.
 
-use std::io;
+use std::io::{self, Write};
+use std::thread;
 
 use nix::fcntl::{FcntlArg, fcntl};
 
 use crate::lab::{Lab, Running, eventually};
-use crate::machine::{self, SERIAL, make_boot_disk, make_file_system};
+use crate::machine::{self, SERIAL, make_boot_disk, make_file_system, number_after, patch};
 use crate::monitor::Monitor;
 
 const DISKS: &[&str] = &["boot.dsk", "fs.dsk"];
@@ -73,6 +74,21 @@ fn keyboard_and_screen_work_with_no_serial_port() {
 }
 
 #[test]
+fn the_clock_goes_on_while_the_screen_is_cleared_again_and_again() {
+    const CLEARINGS: usize = 640;
+    /// At 2^10 ns each.
+    const INSTRUCTIONS_PER_TICK: usize = 9_766;
+    let lab = Lab::new();
+    lab.write("t", [b'\x0c'; CLEARINGS]);
+    make_boot_disk(&lab, "-q run 'cat t'");
+    make_file_system(&lab, &["t"], &["cat"]);
+    let outcome = machine::run(&lab, DISKS, "-vga std -icount shift=10");
+    let least = CLEARINGS * ROWS * COLUMNS / INSTRUCTIONS_PER_TICK;
+    let ticks = number_after(&outcome, "idle ticks, ");
+    assert!(ticks >= least as u64, "{ticks} kernel ticks");
+}
+
+#[test]
 fn a_machine_stays_on_until_ctrl_alt_delete() {
     let lab = Lab::new();
     make_boot_disk(&lab, "run alarm-zero");
@@ -84,26 +100,71 @@ fn a_machine_stays_on_until_ctrl_alt_delete() {
 }
 
 #[test]
-fn no_output_is_lost_while_the_serial_port_is_blocked() {
+fn the_keypads_delete_key_is_a_delete_key() {
+    let lab = Lab::new();
+    make_boot_disk(&lab, "-q run sh");
+    make_file_system(&lab, &[], &["sh", "echo"]);
+    let mut machine = machine::start(&lab, DISKS, "-no-reboot");
+    machine.wait_for("/$ ");
+    let mut monitor = Monitor::connect(&lab);
+    monitor.press("e c h o spc 1 kp_decimal 2 x left num_lock kp_decimal num_lock ret");
+    machine.wait_for("\n1.2\necho: exit(0)");
+    monitor.press_last("ctrl-alt-kp_decimal");
+    machine.wait_for("Rebooting...");
+}
+
+/// Each of these keys sends the codes of other keys along with its own.
+#[test]
+fn pause_and_print_screen_count_once_and_disturb_nothing() {
+    let lab = Lab::new();
+    make_boot_disk(&lab, "-q run sh");
+    make_file_system(&lab, &[], &["sh"]);
+    let mut machine = machine::start(&lab, DISKS, "");
+    machine.wait_for("/$ ");
+    let mut monitor = Monitor::connect(&lab);
+    monitor.press("pause print a kp_1 ret");
+    machine.wait_for("/$ a1\n");
+    monitor.press_last("ctrl-d");
+    assert_eq!(number_after(&machine.finish(), "Keyboard: "), 7);
+}
+
+/// Runs a machine whose output has `room` for so many bytes, until its serial port has had to wait.
+fn start_blocked(lab: &Lab, room: usize) -> Running {
     const LINE_STATUS: u16 = 0x3fd;
     const ROOM_TO_SEND: u8 = 1 << 5;
-    let lab = Lab::new();
-    let (output, pipe) = io::pipe().unwrap();
+    let (output, mut pipe) = io::pipe().unwrap();
     let capacity = fcntl(&pipe, FcntlArg::F_SETPIPE_SZ(1)).unwrap();
-    let text: String = (0..capacity / 2).map(|line| format!("{line}\n")).collect();
-    lab.write("text", &text);
-    make_boot_disk(&lab, "-q run 'cat text'");
-    make_file_system(&lab, &["text"], &["cat"]);
+    pipe.write_all(&vec![b' '; capacity as usize - room])
+        .unwrap();
 
-    let mut qemu = machine::qemu(&lab, DISKS, SERIAL);
+    let mut qemu = machine::qemu(lab, DISKS, SERIAL);
     qemu.stdout(pipe);
     let (held_back, mut gate) = io::pipe().unwrap();
     let machine = Running::start_reading(qemu, held_back);
-    let mut monitor = Monitor::connect(&lab);
+    let mut monitor = Monitor::connect(lab);
     eventually("the port was blocked", || {
         monitor.read_port(LINE_STATUS) & ROOM_TO_SEND == 0
     });
-    io::copy(&mut &output, &mut gate).unwrap();
-    drop(gate);
+    thread::spawn(move || io::copy(&mut &output, &mut gate));
+    machine
+}
+
+#[test]
+fn the_loader_waits_for_a_blocked_serial_port() {
+    let lab = Lab::new();
+    make_boot_disk(&lab, "-q");
+    make_file_system(&lab, &[], &["echo"]);
+    patch(&lab, "boot.dsk", 512, b"junk");
+    start_blocked(&lab, 0).wait_for("Pintos loader: kernel not ELF\n");
+}
+
+#[test]
+fn no_output_is_lost_while_the_serial_port_is_blocked() {
+    let lab = Lab::new();
+    let text: String = (0..2000).map(|line| format!("{line}\n")).collect();
+    lab.write("text", &text);
+    make_boot_disk(&lab, "-q run 'cat text'");
+    make_file_system(&lab, &["text"], &["cat"]);
+    let machine = start_blocked(&lab, 4096);
     machine.finish().prints(&format!(":\n{text}cat: exit(0)"));
 }

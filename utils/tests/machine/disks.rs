@@ -8,12 +8,18 @@ use pintos_lib::boot_sector::{PARTITION_TABLE, SIGNATURE, SIGNATURE_BYTES};
 use pintos_lib::partition::Role;
 use pintos_lib::ustar::Kind;
 
-use crate::lab::{Lab, Running, built};
+use crate::lab::{Lab, Running, built, eventually};
 use crate::machine::{self, archive_member, make_boot_disk, make_file_system, number_after, patch};
 use crate::monitor::Monitor;
 
 const EXTENDED: u8 = 0x05;
 const FOREIGN: u8 = 0x83;
+
+// The first channel's ports. Both read as the status.
+const COMMAND: u16 = 0x1f7;
+const CONTROL: u16 = 0x3f6;
+const DATA_REQUEST: u8 = 1 << 3;
+const BUSY: u8 = 1 << 7;
 
 fn make_blank_disk(lab: &Lab, disk: &str, sectors: u64) {
     let file = File::create(lab.path(disk)).unwrap();
@@ -137,9 +143,7 @@ fn start_shell(lab: &Lab, disk: &str) -> (Running, Monitor) {
 
 #[test]
 fn a_drive_that_is_left_in_mid_command_is_reset() {
-    const COMMAND: u16 = 0x1f7;
     const IDENTIFY: u8 = 0xec;
-    const DATA_REQUEST: u8 = 1 << 3;
     let lab = Lab::new();
     let (mut machine, mut monitor) = start_shell(&lab, "fs.dsk");
     monitor.write_port(COMMAND, IDENTIFY);
@@ -150,13 +154,50 @@ fn a_drive_that_is_left_in_mid_command_is_reset() {
 
 #[test]
 fn a_drive_whose_interrupts_are_lost_still_works() {
-    const CONTROL: u16 = 0x3f6;
     const NO_INTERRUPTS: u8 = 1 << 1;
     let lab = Lab::new();
     let (mut machine, mut monitor) = start_shell(&lab, "fs.dsk");
     monitor.write_port(CONTROL, NO_INTERRUPTS);
     monitor.press("c a t spc t ret");
     machine.wait_for("cat t\nthe file's text\ncat: exit(0)");
+}
+
+/// QEMU's primary controller remembers a request that the secondary has taken back.
+#[test]
+fn a_spurious_interrupt_does_not_block_the_real_ones() {
+    const PRIMARY: u16 = 0x20;
+    const SECONDARY: u16 = 0xa0;
+    const SECONDARY_MASK: u16 = 0xa1;
+    const UNKNOWN_COMMAND: u8 = 0xff;
+    let lab = Lab::new();
+    let (mut machine, mut monitor) = start_shell(&lab, "fs.dsk");
+    eventually(
+        "the machine stopped outside any handler or disk command",
+        || {
+            monitor.tell("cont");
+            monitor.tell("stop");
+            monitor.read_port(PRIMARY) == 0
+                && monitor.read_port(CONTROL) & (BUSY | DATA_REQUEST) == 0
+        },
+    );
+    let mask = monitor.read_port(SECONDARY_MASK);
+    // The drive interrupts to refuse the command, and is masked before the CPU can look.
+    monitor.write_port(COMMAND, UNKNOWN_COMMAND);
+    monitor.write_port(SECONDARY_MASK, 0xff);
+    monitor.tell("trace-event pic_interrupt on");
+    monitor.tell("cont");
+    eventually("the spurious interrupt came", || {
+        machine.stderr().contains("pic_interrupt irq 15 ")
+    });
+    monitor.write_port(SECONDARY_MASK, mask);
+
+    monitor.press("c a t spc t ret");
+    machine.wait_for("cat t\nthe file's text\ncat: exit(0)");
+    // The kernel has both set to show what is in service.
+    eventually("nothing was in service", || {
+        [PRIMARY, SECONDARY].map(|port| monitor.read_port(port)) == [0, 0]
+    });
+    assert!(machine.stderr().contains("pic_interrupt irq 14 "));
 }
 
 /// Takes the driver's 31 seconds in `make torture`. Otherwise the disk speaks up after one.

@@ -36,6 +36,7 @@ pub enum Ending {
     TimedOut(String),
     /// `-k` stopped the machine, for this reason.
     Failed(&'static str),
+    LoaderGaveUp(String),
     Signalled(Signal),
 }
 
@@ -180,6 +181,11 @@ impl<'a> Machine<'a> {
                     self.terminal = self.terminal.take().or_else(RawTerminal::enter)
                 }
                 Some(Event::Signal(signal)) => return Ok(Ending::Signalled(signal)),
+                Some(Event::Sighting(Sighting::LoaderGaveUp(reason)))
+                    if self.options.debugger.is_none() =>
+                {
+                    return Ok(Ending::LoaderGaveUp(reason));
+                }
                 Some(Event::Sighting(Sighting::Booting)) => {
                     self.terminal.iter().for_each(RawTerminal::keep_ctrl_c)
                 }

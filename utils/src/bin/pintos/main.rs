@@ -17,7 +17,7 @@ mod watch;
 
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use nix::sys::signal::{self, SigSet, Signal};
 use pintos_lib::partition::Role;
 use pintos_utils::disk::Recipe;
@@ -112,6 +112,9 @@ fn run(
         Ending::TimedOut(what) => report::print(&format!("\nTIMEOUT after {what}\n"))?,
         Ending::Failed(cause) => {
             report::print(&format!("\nSimulation terminated due to {cause}.\n"))?
+        }
+        Ending::LoaderGaveUp(reason) => {
+            bail!("the loader gave up: {reason}; check that the kernel is a whole kernel.bin")
         }
         Ending::Signalled(signal) => return Ok(die_of(*signal)),
         Ending::Exited(_) => {}

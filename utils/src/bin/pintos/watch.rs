@@ -19,6 +19,8 @@ pub enum Trouble {
 /// Something that the launcher may have to act on at once.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Sighting {
+    /// The machine has stopped for good, for this reason.
+    LoaderGaveUp(String),
     Booting,
     /// The serial driver is set up, so input is no longer in danger of being discarded.
     Booted,
@@ -57,7 +59,9 @@ impl Watcher {
 
     fn read_line(&mut self, line: &str) -> Option<Sighting> {
         self.follow_actions(line);
-        if line.contains("Kernel PANIC") {
+        if let (0, Some((_, reason))) = (self.boots, line.split_once("Pintos loader: ")) {
+            Some(Sighting::LoaderGaveUp(reason.to_owned()))
+        } else if line.contains("Kernel PANIC") {
             self.trouble = Some(Trouble::Panic);
             Some(Sighting::Failure("kernel panic"))
         } else if line.contains("Pintos booting") {
@@ -165,6 +169,13 @@ mod tests {
             watch("Executing 'x':\nError: no disk\n").0.trouble,
             Some(Trouble::ActionFailed)
         );
+    }
+
+    #[test]
+    fn the_loader_is_believed_only_before_the_boot() {
+        let (_, sightings) = watch("Pintos loader: no kernel\nPintos booting\nPintos loader: x\n");
+        let gave_up = Sighting::LoaderGaveUp("no kernel".into());
+        assert_eq!(sightings, [gave_up, Sighting::Booting]);
     }
 
     #[test]
