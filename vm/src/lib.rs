@@ -18,6 +18,7 @@ mod page;
 mod segment;
 mod space;
 mod swap;
+mod thrashing;
 mod user_memory;
 
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};

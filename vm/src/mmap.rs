@@ -10,6 +10,7 @@ use threads::vaddr::{PAGE_SIZE, UserAddress, UserPage, UserPages};
 
 use crate::frame::FilePiece;
 use crate::space::{AddressSpace, placeable};
+use crate::thrashing::RecentFaults;
 
 #[derive(Clone, Copy)]
 pub struct MappingId(pub usize);
@@ -52,6 +53,8 @@ impl AddressSpace {
 
     /// Does nothing if there is no such mapping.
     pub fn unmap(&mut self, id: MappingId) {
+        // A fault on a new mapping at the same place is no sign of thrashing.
+        self.recent = RecentFaults::default();
         if let Some(mapping) = self.mappings.get_mut(id.0).and_then(Option::take)
             && let Err(error) = self.release(mapping.pages)
         {

@@ -20,6 +20,7 @@ use crate::mmap::Mapping;
 use crate::page::{Away, PageTable};
 use crate::segment::{self, Segments};
 use crate::swap::Slot;
+use crate::thrashing::RecentFaults;
 use crate::{Fault, PAGE_FAULTS};
 
 const STACK_FLOOR: UserAddress = UserAddress(PHYS_BASE - STACK_MAX);
@@ -43,6 +44,7 @@ pub struct AddressSpace {
     stack_bottom: UserAddress,
     /// The program's, as of its last trap.
     stack_pointer: UserAddress,
+    pub(crate) recent: RecentFaults,
     /// Last, so that it is given back only after the frames that it stands for.
     reservation: Reservation,
 }
@@ -72,6 +74,7 @@ impl AddressSpace {
             mappings: Vec::new(),
             stack_bottom: UserAddress(PHYS_BASE),
             stack_pointer,
+            recent: RecentFaults::default(),
             reservation,
         };
         stack_pages(stack_pointer)
@@ -88,11 +91,6 @@ impl AddressSpace {
     /// Tells where the stack may grow. The kernel calls this at each trap.
     pub fn set_stack_pointer(&mut self, stack_pointer: UserAddress) {
         self.stack_pointer = stack_pointer;
-    }
-
-    /// Handles a page fault. May sleep, and must be called with no file-system lock held.
-    pub fn fault_in(&mut self, address: UserAddress, access: Access) -> Result<(), Fault> {
-        self.bring_in(address, access, Purpose::Needed)
     }
 
     pub(crate) fn bring_in(

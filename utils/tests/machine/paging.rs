@@ -1,8 +1,34 @@
-//! Paging to a disk that the test can hold still.
+//! Paging, with a disk or a crowd of processes that the test can hold still.
 
-use crate::lab::Lab;
-use crate::machine::{self, make_boot_disk, make_file_system};
+use std::io::{self, Write};
+
+use crate::lab::{Lab, Running};
+use crate::machine::{self, make_boot_disk, make_file_system, number_after};
 use crate::monitor::Monitor;
+
+#[test]
+fn more_processes_than_pageable_frames_all_finish() {
+    let lab = Lab::new();
+    lab.copy_built("tests/paging", "paging");
+    let mut command = lab.command(
+        "pintos --exit-status --filesys-size=1 --swap-size=8 -p paging \
+         -- -q -f -audit run 'paging crowd::all_finish'",
+    );
+    let (input, mut keys) = io::pipe().unwrap();
+    command.stdin(input);
+    let mut machine = Running::start(command);
+    machine.wait_for(" are waiting\n");
+    keys.write_all(&[b'.'; 200]).unwrap();
+
+    let outcome = machine.finish();
+    outcome.exits(0);
+    assert!(number_after(&outcome, "crowd::all_finish':") > 64);
+    let [before, after] = ["Resources before", "Resources after"].map(|label| {
+        let mut lines = outcome.stdout.lines();
+        lines.find_map(|line| line.strip_prefix(label)).unwrap()
+    });
+    assert_eq!(before, after);
+}
 
 #[test]
 fn faults_are_served_while_another_process_waits_for_swap() {

@@ -3,6 +3,7 @@
 #![no_std]
 #![no_main]
 
+mod crowd;
 mod exhaustion;
 mod mapped_io;
 mod mapping;
@@ -11,6 +12,7 @@ mod stalled;
 mod swap;
 
 test_support::cases! {
+    crowd::{all_finish, sweep};
     exhaustion::{only_the_greedy_die, hog, too_large_to_start, promises_are_kept, take_and_use};
     mapped_io::{larger_than_memory, onto_itself, crosswise, copy_through_mapping, on_a_full_disk};
     mapping::{

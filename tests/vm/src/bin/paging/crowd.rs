@@ -1,0 +1,33 @@
+//! As many processes as the kernel will start, all paging at once. They wait for a byte each from
+//! `utils/tests/machine/paging.rs`, so that they all begin together.
+
+use core::hint::black_box;
+
+use pintos_user::{Child, console, println};
+use test_support::command;
+use test_support::memory::{PAGE, with_stack_pages};
+
+pub fn all_finish() {
+    let mut children = [const { None }; 200];
+    for child in &mut children {
+        *child = Child::spawn(&command!("crowd::sweep")).ok();
+    }
+    println!("{} are waiting", children.iter().flatten().count());
+    for child in children.into_iter().flatten() {
+        assert_eq!(child.wait(), 0);
+    }
+}
+
+/// Each word lies across two pages.
+pub fn sweep() {
+    console::read_byte();
+    with_stack_pages(5, &mut |pages| {
+        for round in 0..2 {
+            for page in pages[PAGE - 2..].chunks_exact_mut(PAGE) {
+                let word = black_box(page.first_chunk_mut().unwrap());
+                assert_eq!(u32::from_le_bytes(*word), round * 0x0101_0101);
+                *word = [round as u8 + 1; 4];
+            }
+        }
+    });
+}
