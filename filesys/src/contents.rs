@@ -93,15 +93,13 @@ impl Index<'_> {
         if blocks == self.blocks() {
             return Ok(wanted);
         }
-        let mut space = volume.reserve(cost(blocks))?;
+        let fewest = least.div_ceil(BLOCK_BYTES).max(self.blocks());
+        let mut space = volume.reserve(cost(fewest), cost(blocks))?;
         blocks = blocks.min(self.blocks() + space.count());
         while cost(blocks) > space.count() {
             blocks -= 1;
         }
         let length = wanted.min(blocks * BLOCK_BYTES);
-        if length < least {
-            return Err(Error::DiskFull);
-        }
         self.allocate(blocks, &mut space)
             .inspect_err(|_| volume.add_loose_end())?;
         Ok(length)

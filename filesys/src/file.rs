@@ -52,7 +52,7 @@ impl File {
     /// Within the file's length it needs neither disk space nor heap memory.
     pub fn write_at(&self, offset: u32, bytes: &[u8]) -> Result<usize, Error> {
         let _writing = self.0.lock.write();
-        if self.0.write_denials.load(SeqCst) > 0 {
+        if self.denies_writes() {
             return Ok(0);
         }
         let volume = &self.0.volume;
@@ -66,6 +66,10 @@ impl File {
 
     pub fn inumber(&self) -> u32 {
         self.0.sector.0
+    }
+
+    pub fn denies_writes(&self) -> bool {
+        self.0.write_denials.load(SeqCst) > 0
     }
 
     /// Waits for a write in progress, and refuses further ones until the guard is dropped.

@@ -110,11 +110,11 @@ impl FreeMap {
         self.available
     }
 
-    /// Sets up to `count` sectors aside for `take`, and returns how many.
-    pub fn reserve(&mut self, count: u32) -> u32 {
-        let granted = count.min(self.available);
+    /// Sets from `least` to `most` sectors aside for `take`, and returns how many.
+    pub fn reserve(&mut self, least: u32, most: u32) -> Option<u32> {
+        let granted = Some(most.min(self.available)).filter(|&count| count >= least)?;
         self.available -= granted;
-        granted
+        Some(granted)
     }
 
     pub fn unreserve(&mut self, count: u32) {

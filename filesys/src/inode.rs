@@ -154,10 +154,7 @@ pub fn create(
     kind: Kind,
     build: &mut dyn FnMut(&mut Index<'_>) -> Result<(), Error>,
 ) -> Result<(), Error> {
-    let mut space = volume.reserve(1)?;
-    if space.count() == 0 {
-        return Err(Error::DiskFull);
-    }
+    let mut space = volume.reserve(1, 1)?;
     let sector = space.take(1).first;
     let (error, cleanup) = match Index::create(&volume.cache, volume.geometry, sector, kind) {
         Err(error) => (error, volume.free(Extent::single(sector))),

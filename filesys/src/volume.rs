@@ -116,20 +116,20 @@ impl Volume {
         free.min(self.geometry.sectors)
     }
 
-    /// Sets `wanted` sectors aside, or as many as the disk has left.
-    pub fn reserve(&self, wanted: u32) -> Result<Reservation<'_>, Error> {
-        let count = self.free_map.lock().reserve(wanted);
-        let mut reservation = Reservation {
-            volume: self,
-            count,
-        };
-        if count < wanted {
+    /// Sets `wanted` sectors aside, or as many as the disk has left if that is `least` or more.
+    /// It holds none while it waits or fails, or others would find the disk full meanwhile.
+    pub fn reserve(&self, least: u32, wanted: u32) -> Result<Reservation<'_>, Error> {
+        let mut count = self.free_map.lock().reserve(wanted, wanted);
+        if count.is_none() {
             if self.removals.lock().waiting_sectors() > 0 {
                 self.sync()?;
             }
-            reservation.count += self.free_map.lock().reserve(wanted - count);
+            count = self.free_map.lock().reserve(least, wanted);
         }
-        Ok(reservation)
+        Ok(Reservation {
+            volume: self,
+            count: count.ok_or(Error::DiskFull)?,
+        })
     }
 
     /// Frees sectors of a file whose entry has been cleared, once that is durable.

@@ -5,7 +5,7 @@ mod support;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use filesys::FileSystem;
+use filesys::{Error, FileSystem};
 use pintos_lib::random::Random;
 use support::{Counts, POLICIES, RamDisk, contents, put, random_bytes};
 
@@ -253,5 +253,63 @@ fn hits_go_on_while_the_disk_is_stalled() {
             });
             wait_until(|| hits.is_finished());
         });
+    });
+}
+
+#[test]
+fn a_bad_sector_further_on_does_not_fail_a_read() {
+    under_both_policies(|disk, fs| {
+        // Requests are still queued for a worker that has gone, so the reader takes them over.
+        let worker = start_worker(fs);
+        let bytes = [vec![1; 26 * 512], vec![2; 512], vec![1; 20 * 512]].concat();
+        let file = put(&fs.root(), "book", &bytes);
+        start_cold(disk, fs);
+        fs.unmount().unwrap();
+        worker.join().unwrap();
+        disk.refuse_sectors_of(2);
+        for offset in [0, 4096, 8192] {
+            assert_eq!(file.read_at(offset, &mut [0; 4096]), Ok(4096), "{offset}");
+        }
+        assert!(file.read_at(12288, &mut [0; 4096]).is_err());
+    });
+}
+
+#[test]
+fn a_sector_that_cannot_be_written_does_not_fail_reads_of_others() {
+    under_both_policies(|disk, fs| {
+        let bytes = random_bytes(1, 300 * 512);
+        let healthy = put(&fs.root(), "healthy", &bytes);
+        let unlucky = put(&fs.root(), "unlucky", &[1; 4096]);
+        start_cold(disk, fs);
+        disk.refuse_sectors_of(2);
+        assert_eq!(unlucky.write_at(0, &[2; 4096]), Ok(4096));
+        let mut random = Random::new(1);
+        for _ in 0..1000 {
+            let (offset, mut byte) = (random.below(bytes.len() as u32), [0]);
+            assert_eq!(healthy.read_at(offset, &mut byte), Ok(1));
+            assert_eq!(byte[0], bytes[offset as usize]);
+        }
+        assert!(disk.take_counts().writes > 0, "it was never the victim");
+        assert_eq!(contents(&unlucky), [2; 4096]);
+        assert!(fs.sync().is_err());
+    });
+}
+
+#[test]
+fn a_create_that_cannot_fit_takes_no_space_from_others_while_it_waits() {
+    let disk = RamDisk::formatted(1000);
+    let fs = disk.mount_default();
+    let root = fs.root();
+    // Sectors that only a sync makes usable, for the `create` to hope for.
+    root.create(b"removed", 0).unwrap();
+    root.remove(b"removed").unwrap();
+    let free = fs.space().free_sectors;
+    thread::scope(|scope| {
+        let stall = disk.stall();
+        let create = scope.spawn(|| root.create(b"huge", 8_000_000));
+        stall.wait_for_commands(1);
+        assert_eq!(fs.space().free_sectors, free - 1, "all but its inode");
+        drop(stall);
+        assert_eq!(create.join().unwrap(), Err(Error::DiskFull));
     });
 }

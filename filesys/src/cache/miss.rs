@@ -8,6 +8,7 @@ use arrayvec::ArrayVec;
 
 use super::slots::{Slot, SlotSet};
 use super::table::Table;
+use super::write_back::Stage;
 use super::{Buffer, Cache, RUN_MAX, Tag};
 use crate::Error;
 use crate::layout::Extent;
@@ -45,7 +46,12 @@ impl Cache {
             match self.claim(&mut table, tag) {
                 Ok(claim) => claims.push(claim),
                 Err(_) if !claims.is_empty() => break,
-                Err(obstacle) => return self.overcome(obstacle, table).map(|()| claims),
+                Err(obstacle) => {
+                    // A sector that cannot be written is no reason to fail a read of another.
+                    self.overcome(obstacle, table)
+                        .or_else(|error| self.empty_clean_slot().ok_or(error))?;
+                    return Ok(claims);
+                }
             }
         }
         let run = Extent {
@@ -100,6 +106,21 @@ impl Cache {
         }
         let oldest = table.victim(SlotSet::EMPTY).expect("a cache has slots");
         Err(Obstacle::AllBusy(oldest))
+    }
+
+    #[cold]
+    fn empty_clean_slot(&self) -> Option<()> {
+        let mut table = self.table.lock();
+        let mut passed_over = table.dirty_through(Stage::Inodes);
+        loop {
+            let slot = table.victim(passed_over)?;
+            if let Some(mut buffer) = self.buffer(slot).try_write() {
+                buffer.valid = None;
+                table.vacate(slot);
+                return Some(());
+            }
+            passed_over.insert(slot);
+        }
     }
 
     /// Unlocks the table, and sleeps until the obstacle is gone.

@@ -191,7 +191,11 @@ impl Cache {
     ) -> Result<u32, Error> {
         // If the read-ahead worker has not got here yet, its sectors come along in our command.
         let ahead = self.requests.take_over(first.sector).saturating_sub(wanted);
-        let mut claims = self.load(first, wanted, ahead)?;
+        let mut claims = match self.load(first, wanted, ahead) {
+            // The bad sector may be one that nobody has asked for.
+            Err(_) if ahead > 0 => self.load(first, wanted, 0)?,
+            loaded => loaded?,
+        };
         claims.truncate(wanted as usize);
         claims.iter().for_each(|claim| visit(&claim.buffer));
         Ok(claims.len() as u32)

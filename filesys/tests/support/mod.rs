@@ -1,4 +1,4 @@
-//! A disk in memory that counts its commands and can be made to stall.
+//! A disk in memory that counts its commands and can be made to stall or fail.
 
 // Each test binary uses a part of this.
 #![allow(dead_code)]
@@ -28,6 +28,16 @@ struct State {
     counts: Counts,
     stalled: bool,
     waiters: usize,
+    /// Reading or writing a sector with these bytes fails.
+    bad: Option<SectorBytes>,
+}
+
+impl State {
+    fn check(&self, bytes: &SectorBytes) -> Result<(), IoError> {
+        (self.bad.as_ref() != Some(bytes))
+            .then_some(())
+            .ok_or(IoError::Failed)
+    }
 }
 
 /// Clones share the same sectors.
@@ -69,13 +79,18 @@ impl RamDisk {
         std::mem::take(&mut self.0.0.lock().unwrap().counts)
     }
 
+    /// From now on, a sector that is full of `byte` can be neither read nor written.
+    pub fn refuse_sectors_of(&self, byte: u8) {
+        self.0.0.lock().unwrap().bad = Some([byte; SECTOR_SIZE]);
+    }
+
     /// Makes every command wait until the guard is dropped.
     pub fn stall(&self) -> Stall<'_> {
         self.0.0.lock().unwrap().stalled = true;
         Stall(self)
     }
 
-    fn command(&self, run: impl FnOnce(&mut State)) {
+    fn command<T>(&self, run: impl FnOnce(&mut State) -> T) -> T {
         let (state, changed) = &*self.0;
         let mut state = state.lock().unwrap();
         if state.stalled {
@@ -84,7 +99,7 @@ impl RamDisk {
             state = changed.wait_while(state, |state| state.stalled).unwrap();
             state.waiters -= 1;
         }
-        run(&mut state);
+        run(&mut state)
     }
 }
 
@@ -116,9 +131,10 @@ impl BlockDevice for RamDisk {
             state.counts.reads += buffers.len();
             for (number, buffer) in (first.0 as usize..).zip(buffers) {
                 **buffer = *state.sectors[number].as_deref().unwrap_or(&POISON);
+                state.check(buffer)?;
             }
-        });
-        Ok(())
+            Ok(())
+        })
     }
 
     fn write(&self, first: Sector, buffers: &[&SectorBytes]) -> Result<(), IoError> {
@@ -126,10 +142,11 @@ impl BlockDevice for RamDisk {
             state.counts.commands += 1;
             state.counts.writes += buffers.len();
             for (number, buffer) in (first.0 as usize..).zip(buffers) {
+                state.check(buffer)?;
                 state.sectors[number] = Some(Box::new(**buffer));
             }
-        });
-        Ok(())
+            Ok(())
+        })
     }
 
     fn flush(&self) -> Result<(), IoError> {

@@ -86,8 +86,13 @@ impl Actor<'_> {
     fn perform(&mut self, calls: &[Call]) -> Verdict {
         for call in calls {
             let failures = self.disk.state().failures.len();
+            let excused = self.disk.state().failures_before_reads;
+            self.disk.state().last_write_failed = false;
             let outcome = self.call(call);
-            let disk_failed = self.disk.state().failures.len() > failures;
+            let failures = self.disk.state().failures.len() - failures;
+            let disk_failed = failures > 0;
+            // A miss whose victim cannot be written leaves it dirty, and reads into another slot.
+            let only_victims = failures == self.disk.state().failures_before_reads - excused;
             // Closing reports nothing, and taking back a removed file's sectors is part of it.
             // A read has had its bytes checked, so the error can only have hit its read-ahead.
             let may_keep_quiet = matches!(
@@ -95,7 +100,7 @@ impl Actor<'_> {
                 Call::Remove(_) | Call::RemoveOpen(_) | Call::Close | Call::Read(..)
             );
             match outcome {
-                Ok(()) if disk_failed && !may_keep_quiet => {
+                Ok(()) if disk_failed && !may_keep_quiet && !only_victims => {
                     return Err(format!("{call:?} kept quiet about a disk error"));
                 }
                 Ok(()) | Err(Failure::Refused) => {}
