@@ -104,6 +104,8 @@ impl UserThread {
         line: &[u8],
     ) -> Result<Box<Self>, LoadError> {
         let file = working_directory.open_file(program_of(line))?;
+        // A file that will not load must not have anyone's writes refused, even for a moment.
+        load::read_headers(&file)?;
         let _executable = file.deny_write();
         let (entry, segments) = load::read_headers(&file)?;
         let command = Command::new(line)?;

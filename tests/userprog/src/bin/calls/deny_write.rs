@@ -1,7 +1,7 @@
 //! A program's file takes no writes while any process runs it.
 
-use pintos_user::{cformat, fs, process};
-use test_support::{Case, KILLED, is_writable, open};
+use pintos_user::{File, cformat, console, fs, process, raw, system};
+use test_support::{Case, KILLED, exists, is_writable, open, spawn};
 
 pub fn while_running() {
     assert!(!is_writable(c"calls"));
@@ -36,4 +36,36 @@ pub fn remove_copy() {
     fs::remove(c"copy").unwrap();
     test_support::memory::settle();
     assert!(!test_support::exists(c"copy"));
+}
+
+/// A program that is only half written takes writes while another process tries to run it.
+pub fn not_for_data() {
+    let mut start = [0; 2048];
+    open(c"calls").read_exact(&mut start).unwrap();
+    let mut data = File::create(c"data").unwrap();
+    data.write_all(&start).unwrap();
+    let child = spawn!("deny_write::run_data");
+    while !exists(c"done") {
+        // Past the first sector, which the child's `exec` then has to wait for.
+        data.seek(1024);
+        assert_eq!(data.write(b"x"), Ok(1));
+    }
+    assert_eq!(child.wait(), 0);
+}
+
+pub fn run_data() {
+    for _ in 0..8 {
+        system::reset_cache().unwrap();
+        assert_eq!(raw::exec(c"data"), -1);
+    }
+    fs::create(c"done", 0).unwrap();
+}
+
+/// For `utils/tests/machine/actions.rs`.
+pub fn leave_running() {
+    spawn!("deny_write::idle").detach();
+}
+
+pub fn idle() {
+    console::read_byte();
 }

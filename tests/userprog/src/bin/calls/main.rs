@@ -16,7 +16,7 @@ mod process;
 test_support::cases! {
     arguments::{show, spacing, longest, count_letters, first_frame};
     console::{output, input};
-    deny_write::{while_running, try_copy, remove_copy};
+    deny_write::{while_running, try_copy, remove_copy, not_for_data, run_data, leave_running, idle};
     descriptors::{lowest_free, invalid, private, close_others};
     files::{create_and_remove, read_and_write, positions};
     loading::{refusals, shared_page};
