@@ -7,7 +7,7 @@ use pintos_lib::text::Lossy;
 use userprog::System;
 
 use crate::archive::Archive;
-use crate::shutdown::{self, OrFail, fail};
+use crate::shutdown::{self, fail};
 use crate::storage::NoFilesys;
 use crate::{audit, fsutil};
 
@@ -65,7 +65,7 @@ impl Kernel {
         match (thread_tests::find(command), self.system) {
             (Some(scenario), _) => scenario
                 .run(self.seed)
-                .or_fail(format_args!("{shown} tests the other scheduler")),
+                .unwrap_or_else(|unfit| fail(format_args!("{shown} {unfit}"))),
             (None, Ok(system)) => userprog::run(system, command),
             (None, Err(reason)) => fail(format_args!(
                 "'{shown}' is no thread scenario, and {reason}"

@@ -109,9 +109,15 @@ fn extract_file(root: &Dir, header: &Header, archive: &mut Archive) -> Result<()
 
 /// Makes an existing file a new one of `length` bytes, or leaves it as it is.
 fn replace(root: &Dir, path: &[u8], length: u32) -> Result<(), Error> {
-    // Growing the old file first shows that the new one will fit.
     let old = root.open_file(path)?;
     let old_length = old.length()?;
+    if length >= old_length && old.denies_writes() {
+        fail(format_args!(
+            "cannot put '{}': it is a running program",
+            Lossy(path)
+        ));
+    }
+    // Growing the old file first shows that the new one will fit.
     if length > old_length && old.write_at(length - 1, &[0])? == 0 {
         return Err(if length > filesys::LENGTH_MAX {
             Error::TooLarge

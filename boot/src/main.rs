@@ -51,8 +51,10 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
         Policy::Priority
     };
     thread::start(policy, move || {
-        let mut kernel = Kernel::new(storage::mount(&options), &options, seed as u64);
+        // First, since the free map of a large disk may take all the heap that is left.
         vm::init(options.user_page_limit);
+        let mut kernel = Kernel::new(storage::mount(&options), &options, seed as u64);
+        vm::start(options.user_page_limit);
         println!("Boot complete.");
         actions
             .into_iter()

@@ -60,7 +60,9 @@ impl<T, E: fmt::Display> OrFail<T> for Result<T, E> {
 fn wind_down() {
     mem::forget(SHUTTING_DOWN.lock());
     if let Some(filesys) = FILESYS.get() {
-        vm::write_back_mappings();
+        if let Err(error) = vm::write_back_mappings() {
+            println!("Error: the latest changes to mapped files are lost: {error}");
+        }
         if let Err(error) = filesys.unmount() {
             println!("Error: the latest changes to the file system are lost: {error}");
         }

@@ -87,7 +87,8 @@ pub fn mount(options: &Options<'_>) -> Result<FileSystem, NoFilesys> {
     let urgent = Priority::clamped(Priority::DEFAULT.level() + 1);
     thread::spawn("read-ahead", Priority::DEFAULT, || filesys.run_read_ahead())
         .and_then(|()| thread::spawn("write-behind", urgent, || write_behind(filesys)))
-        .expect("no memory for the file system's threads");
+        .map_err(|_| MountError::OutOfMemory)
+        .or_fail(format_args!("cannot use {device}"));
     Ok(filesys.clone())
 }
 

@@ -53,3 +53,7 @@ pub(crate) unsafe fn init(memory: Range<usize>) {
 pub fn used_bytes() -> usize {
     HEAP.0.lock().used()
 }
+
+pub fn free_bytes() -> usize {
+    HEAP.0.lock().free()
+}

@@ -13,7 +13,7 @@ use crate::pte::{
     ACCESSED, ADDRESS, DIRTY, ENTRIES, LARGE, PRESENT, TABLE_SPAN, Table, USER, WRITABLE,
 };
 use crate::thread::{self, ThreadId};
-use crate::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, UserPage};
+use crate::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, UserPage, kernel_pointer};
 use crate::{interrupt, scheduler};
 
 const USER_ENTRIES: usize = PHYS_BASE / TABLE_SPAN;
@@ -153,6 +153,21 @@ impl PageDirectory {
         assert!(bits & PRESENT != 0, "the page is not mapped");
         // SAFETY: `map` gave the frame to this entry, and the CPU has now forgotten the entry.
         unsafe { Frame::from_physical(bits & ADDRESS) }
+    }
+
+    /// Copies from a present page, whose process may be in the middle of changing it.
+    pub fn copy_out(&self, page: UserPage, offset: usize, bytes: &mut [u8]) {
+        assert!(offset <= PAGE_SIZE && bytes.len() <= PAGE_SIZE - offset);
+        let _off = interrupt::disable();
+        let Entry::Present(Mapped { frame_number, .. }) = self.entry(page) else {
+            panic!("the page is not mapped");
+        };
+        let source = kernel_pointer::<u8>(frame_number * PAGE_SIZE + offset);
+        for (index, byte) in bytes.iter_mut().enumerate() {
+            // SAFETY: the byte is in a frame that this directory owns, and with interrupts off
+            // nobody can unmap or write it. The read is volatile, like one by a device.
+            *byte = unsafe { source.add(index).read_volatile() };
+        }
     }
 
     /// Whether a present page was used since the last call.

@@ -9,10 +9,9 @@ use threads::interrupt::{self, InterruptsOff};
 use threads::pagedir::Entry;
 use threads::palloc::Frame;
 use threads::synch::LockGuard;
-use threads::thread::{self, Ticks};
 use threads::vaddr::PAGE_SIZE;
 
-use crate::frame::{self, FrameTable, Home, Resident, SETTLED, TABLE};
+use crate::frame::{self, FrameTable, Home, Resident};
 use crate::page::Away;
 use crate::swap::{CLUSTER_PAGES, Slot};
 
@@ -34,9 +33,6 @@ pub(crate) enum Victims {
     /// The same, with too few clean pages left to spare one.
     Modified,
 }
-
-/// How long a shutdown waits for system calls to let go of mapped pages.
-const PIN_PATIENCE: Ticks = Ticks::from_seconds(2);
 
 /// Pages that are [`Away::Leaving`], and go to one place in one write.
 type Departures = ArrayVec<(Frame, Resident), CLUSTER_PAGES>;
@@ -76,40 +72,6 @@ pub(crate) fn evict(
     Err(NoVictim::AllBusy)
 }
 
-/// Writes every changed page of every mapped file, for a shutdown. A failure is reported on the
-/// console by the disk's driver.
-pub fn write_back_mappings() {
-    let deadline = thread::now() + PIN_PATIENCE;
-    let frames = TABLE.lock().residents.len();
-    for number in 0..frames {
-        while write_back_mapped(number).is_err() && thread::now() < deadline {
-            thread::sleep(Ticks(1));
-        }
-    }
-    let mut table = TABLE.lock();
-    while table.writes_in_progress > 0 && thread::now() < deadline {
-        table = SETTLED.wait(table);
-    }
-}
-
-struct StillPinned;
-
-fn write_back_mapped(number: usize) -> Result<(), StillPinned> {
-    let mut table = TABLE.lock();
-    let off = interrupt::disable();
-    let resident = table.residents[number].as_ref();
-    match resident.filter(|page| page.is_file_backed() && page.is_modified()) {
-        Some(page) if page.is_pinned(&off) => return Err(StillPinned),
-        Some(_) => {
-            let departure = table.remove(number, Away::Leaving);
-            drop(off);
-            let _ = write_out(table, Departures::from_iter([departure]));
-        }
-        None => {}
-    }
-    Ok(())
-}
-
 fn write_out(
     table: LockGuard<'static, FrameTable>,
     departures: Departures,
@@ -117,7 +79,7 @@ fn write_out(
     let (first_frame, first) = &departures[0];
     let frames = departures.iter().map(|(frame, _)| frame);
     let (written, mut table) = frame::write_unlocked(table, || match &first.home {
-        Home::File(piece) => piece.write(first_frame).is_ok(),
+        Home::File(piece) => piece.write(first_frame.bytes()).is_ok(),
         Home::Swap(slot) => slot.write_run(frames).is_ok(),
         Home::Origin => unreachable!("an executable is never written"),
     });

@@ -39,12 +39,10 @@ pub(crate) struct FilePiece {
 }
 
 impl FilePiece {
-    /// Changes to a running executable are refused, as they are for `write`, and that is no error.
-    pub fn write(&self, frame: &Frame) -> Result<(), filesys::Error> {
-        match self
-            .file
-            .write_at(self.offset, &frame.bytes()[..self.length])?
-        {
+    /// Writes the start of `bytes`. Changes to a running executable are refused, as they are for
+    /// `write`, and that is no error.
+    pub fn write(&self, bytes: &[u8]) -> Result<(), filesys::Error> {
+        match self.file.write_at(self.offset, &bytes[..self.length])? {
             count if count == 0 || count == self.length => Ok(()),
             _ => Err(filesys::Error::Io(IoError::Failed)),
         }
@@ -65,8 +63,10 @@ pub(crate) struct FrameTable {
     pub residents: Vec<Option<Resident>>,
     /// The frame that the clock looks at next.
     pub hand: usize,
-    /// Writes of pages that are in no frame's entry any more.
-    pub writes_in_progress: usize,
+    /// Writes of pages that are in no frame's entry any more, which a shutdown must wait for.
+    pub awaited_writes: usize,
+    /// Later writes are not counted, or busy processes could hold the shutdown up for ever.
+    pub is_shutting_down: bool,
     /// How many pages are resident, and the most that `-ul` allows.
     count: usize,
     count_limit: usize,
@@ -75,7 +75,8 @@ pub(crate) struct FrameTable {
 pub(crate) static TABLE: Lock<FrameTable> = Lock::new(FrameTable {
     residents: Vec::new(),
     hand: 0,
-    writes_in_progress: 0,
+    awaited_writes: 0,
+    is_shutting_down: false,
     count: 0,
     count_limit: 0,
 });
@@ -134,11 +135,12 @@ pub(crate) fn write_unlocked<T>(
     mut table: LockGuard<'static, FrameTable>,
     write: impl FnOnce() -> T,
 ) -> (T, LockGuard<'static, FrameTable>) {
-    table.writes_in_progress += 1;
+    let awaited = usize::from(!table.is_shutting_down);
+    table.awaited_writes += awaited;
     drop(table);
     let result = write();
     let mut table = TABLE.lock();
-    table.writes_in_progress -= 1;
+    table.awaited_writes -= awaited;
     SETTLED.notify_all();
     (result, table)
 }

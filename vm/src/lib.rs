@@ -16,6 +16,7 @@ mod frame;
 mod mmap;
 mod page;
 mod segment;
+mod shutdown;
 mod space;
 mod swap;
 mod thrashing;
@@ -24,10 +25,10 @@ mod user_memory;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 pub use budget::Reservation;
-pub use evict::write_back_mappings;
 pub use frame::allocate_wired_frame;
 pub use mmap::MappingId;
 pub use segment::{Segment, Segments};
+pub use shutdown::write_back_mappings;
 pub use space::AddressSpace;
 pub use swap::used_slots as used_swap_slots;
 use threads::{OutOfMemory, palloc};
@@ -51,12 +52,17 @@ impl From<OutOfMemory> for Fault {
 
 static PAGE_FAULTS: AtomicU32 = AtomicU32::new(0);
 
-/// Takes charge of all frames that are still free, and of the swap device if there is one.
+/// Makes the frame table, and the map of the swap device if there is one. Call this while the heap
+/// is still nearly empty.
 pub fn init(user_page_limit: Option<usize>) {
+    swap::init();
+    frame::init(user_page_limit.unwrap_or(usize::MAX));
+}
+
+/// Takes charge of all frames that are still free. Call this once the kernel has its own threads.
+pub fn start(user_page_limit: Option<usize>) {
     let user_page_limit = user_page_limit.unwrap_or(usize::MAX);
-    let swap_slots = swap::init();
-    frame::init(user_page_limit);
-    budget::init(palloc::free_frames(), user_page_limit, swap_slots);
+    budget::init(palloc::free_frames(), user_page_limit, swap::slot_count());
 }
 
 /// How many times a program, or the kernel on its behalf, has found a page missing.

@@ -192,7 +192,8 @@ impl AddressSpace {
             if let Entry::Present(mapped) = self.table.directory.entry(page) {
                 let (frame, resident) = table.remove(mapped.frame_number, Away::Unknown);
                 if let (Home::File(piece), true) = (&resident.home, resident.modified) {
-                    result = result.and(frame::write_unlocked(table, || piece.write(&frame)).0);
+                    result =
+                        result.and(frame::write_unlocked(table, || piece.write(frame.bytes())).0);
                 }
             } else {
                 if let Some(Away::Swapped { slot_number }) = self.table.away(page) {

@@ -37,10 +37,9 @@ struct SlotMap {
 
 static SWAP: spin::Once<Swap> = spin::Once::new();
 
-/// Returns the number of slots.
-pub(crate) fn init() -> usize {
+pub(crate) fn init() {
     let Some(device) = block::get(Role::Swap) else {
-        return 0;
+        return;
     };
     let count = (device.sector_count() as usize / SECTORS_PER_SLOT).min(SLOTS_MAX);
     let slots = Lock::new(SlotMap {
@@ -50,7 +49,10 @@ pub(crate) fn init() -> usize {
         cursor: 0,
     });
     SWAP.call_once(|| Swap { device, slots });
-    count
+}
+
+pub(crate) fn slot_count() -> usize {
+    SWAP.get().map_or(0, |swap| swap.slots.lock().count)
 }
 
 pub fn used_slots() -> usize {

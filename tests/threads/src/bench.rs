@@ -3,15 +3,13 @@
 //! The unit is that of the CPU's time-stamp counter. In virtual time that counts 512 for each
 //! instruction, so the figures are exact and the same on every host.
 
-use devices::println;
-use threads::palloc;
 use threads::synch::{Lock, Semaphore};
 use threads::thread::{self, Ticks};
 
 use crate::stage::{self, NORMAL, say, spawn};
 
 const FEW: u32 = 60;
-const MANY: u32 = 600;
+pub const MANY: u32 = 600;
 const ROUNDS: u32 = 20;
 
 fn cycles() -> u64 {
@@ -20,9 +18,6 @@ fn cycles() -> u64 {
 }
 
 pub fn scheduler() {
-    if palloc::free_frames() < MANY as usize * thread::STACK_PAGES {
-        return println!("Error: too little RAM for {MANY} threads; use `pintos -m 64`.");
-    }
     compare("yield", yielding);
     compare("timer tick", ticking);
     compare("lock hand-over", handing_over);

@@ -20,28 +20,59 @@ mod rwlock;
 mod stage;
 mod synch;
 
+use core::fmt;
+
 use threads::thread::{self, Policy};
+use threads::{malloc, palloc};
 
 pub struct Scenario {
     name: &'static str,
     /// The scheduler that it needs, if only one will do.
     policy: Option<Policy>,
+    /// How many threads it starts, if that is more than the usual RAM has room for.
+    crowd: usize,
     body: fn(),
 }
 
+/// Why a scenario cannot be run on this machine.
+pub enum Unfit {
+    Needs(Policy),
+    TooLittleRam,
+}
+
+impl fmt::Display for Unfit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Needs(Policy::Mlfqs) => "tests the other scheduler: add the kernel option -mlfqs",
+            Self::Needs(Policy::Priority) => {
+                "tests the other scheduler: leave out the kernel option -mlfqs"
+            }
+            Self::TooLittleRam => "needs more RAM: give pintos -m 64",
+        })
+    }
+}
+
 const fn with_priorities(name: &'static str, body: fn()) -> Scenario {
-    let policy = Some(Policy::Priority);
-    Scenario { name, policy, body }
+    Scenario {
+        policy: Some(Policy::Priority),
+        ..with_either(name, body)
+    }
 }
 
 const fn with_mlfqs(name: &'static str, body: fn()) -> Scenario {
-    let policy = Some(Policy::Mlfqs);
-    Scenario { name, policy, body }
+    Scenario {
+        policy: Some(Policy::Mlfqs),
+        ..with_either(name, body)
+    }
 }
 
 const fn with_either(name: &'static str, body: fn()) -> Scenario {
-    let policy = None;
-    Scenario { name, policy, body }
+    Scenario {
+        name,
+        policy: None,
+        crowd: 0,
+        body,
+    }
 }
 
 static SCENARIOS: &[Scenario] = &[
@@ -92,7 +123,10 @@ static SCENARIOS: &[Scenario] = &[
     with_either("panic-stack-leap", panics::stack_leap),
     with_either("panic-own-lock", panics::own_lock),
     with_either("panic-page-fault", panics::page_fault),
-    with_priorities("bench-scheduler", bench::scheduler),
+    Scenario {
+        crowd: bench::MANY as usize,
+        ..with_priorities("bench-scheduler", bench::scheduler)
+    },
 ];
 
 pub fn find(name: &[u8]) -> Option<&'static Scenario> {
@@ -101,15 +135,22 @@ pub fn find(name: &[u8]) -> Option<&'static Scenario> {
         .find(|scenario| scenario.name.as_bytes() == name)
 }
 
+/// Scenarios take the heap for granted, but the free map of a large disk may have left little.
+/// Some of them keep a list of all frames.
+fn has_enough_heap() -> bool {
+    malloc::free_bytes() >= (16 << 10) + 8 * palloc::free_frames()
+}
+
 impl Scenario {
     /// Returns once all of the scenario's threads are gone. `seed` decides its random choices.
-    /// The error says how to get the scheduler that the scenario tests.
-    pub fn run(&self, seed: u64) -> Result<(), &'static str> {
-        match self.policy.filter(|&needed| needed != thread::policy()) {
-            Some(Policy::Mlfqs) => return Err("add the kernel option -mlfqs"),
-            Some(Policy::Priority) => return Err("leave out the kernel option -mlfqs"),
-            None => stage::perform(self.name, seed, self.body),
+    pub fn run(&self, seed: u64) -> Result<(), Unfit> {
+        if let Some(needed) = self.policy.filter(|&needed| needed != thread::policy()) {
+            return Err(Unfit::Needs(needed));
         }
+        if palloc::free_frames() < self.crowd * thread::STACK_PAGES || !has_enough_heap() {
+            return Err(Unfit::TooLittleRam);
+        }
+        stage::perform(self.name, seed, self.body);
         Ok(())
     }
 }

@@ -113,6 +113,22 @@ fn a_member_that_cannot_be_extracted_leaves_the_old_file() {
 }
 
 #[test]
+fn extract_does_not_overwrite_a_running_program() {
+    let lab = Lab::new();
+    lab.copy_built("tests/calls", "calls");
+    make_file_system(&lab, &["calls"], &[]);
+    let old = lab.read("calls");
+    let archive = member("calls", Kind::File, &noise(old.len()));
+    perform(
+        &lab,
+        "run 'calls deny_write::leave_running' extract",
+        &archive,
+    )
+    .prints("\nError: cannot put 'calls': it is a running program\n");
+    assert_holds(&lab, "calls", &old);
+}
+
+#[test]
 fn append_adds_whole_files_while_they_fit() {
     let lab = Lab::new();
     let long = noise(9000);

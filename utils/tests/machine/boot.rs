@@ -48,6 +48,36 @@ fn all_ram_is_reported_and_up_to_512_mb_is_used() {
     }
 }
 
+/// The search ends at the disk that leaves the heap emptiest, where a panic would be.
+#[test]
+fn a_disk_whose_map_barely_fits_the_heap_is_used_or_refused() {
+    let lab = Lab::new();
+    lab.copy_built("programs/echo", "echo");
+    let (mut fits, mut too_large) = (768, 1280);
+    while too_large - fits > 2 {
+        let megabytes = (fits + too_large) / 2;
+        let outcome = lab.run(&format!(
+            "pintos --filesys-size={megabytes} -p echo -- -q -f run echo run priority-fifo"
+        ));
+        outcome.prints("Powering off").never_prints("PANIC");
+        if outcome.stdout.contains("does not fit in memory") {
+            too_large = megabytes;
+        } else {
+            outcome.prints("echo: exit(");
+            fits = megabytes;
+        }
+    }
+    assert!((900..1200).contains(&fits), "{fits} MB");
+}
+
+#[test]
+fn a_scenario_that_needs_more_ram_ends_the_run() {
+    Lab::new()
+        .run("pintos -- -q run bench-scheduler run alarm-zero")
+        .prints("\nError: bench-scheduler needs more RAM: give pintos -m 64\n")
+        .never_prints("Executing 'alarm-zero'");
+}
+
 #[test]
 fn the_seed_is_the_clocks_time_unless_given() {
     let lab = Lab::new();

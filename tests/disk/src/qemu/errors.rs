@@ -85,6 +85,16 @@ fn a_sector_that_cannot_be_written_is_never_called_saved() {
     }
 }
 
+#[test]
+fn a_shutdown_that_cannot_save_a_mapping_says_so() {
+    let rig = Rig::new(1);
+    inject(&rig, "fs.dsk", "write", &[ALWAYS]);
+    let transcript = rig.boot("-- run", "power failing::halt_with_mapping");
+    let report = "Error: the latest changes to mapped files are lost";
+    assert!(transcript.contains(report), "{transcript}");
+    rig.sound();
+}
+
 /// The status of a program that needs swap.
 fn status_with_failing_swap(kind: &str, settings: &[&str]) -> String {
     let rig = Rig::new(1);

@@ -5,7 +5,7 @@
 
 test_support::cases! {
     cut::{workers, work, verify, write_and_idle, idle};
-    failing::{read, overwrite, swap};
+    failing::{read, overwrite, halt_with_mapping, swap};
     flush::{appends};
 }
 
@@ -104,7 +104,8 @@ mod cut {
 }
 
 mod failing {
-    use pintos_user::{println, system};
+    use pintos_user::{Mapping, fs, println, system};
+    use test_support::memory::VACANT;
     use test_support::open;
     use test_support::pattern::Pattern;
 
@@ -129,6 +130,14 @@ mod failing {
         let mut bytes = [0; 3000];
         open(c"/data").read_exact(&mut bytes).unwrap();
         assert!(bytes == [b'n'; 3000]);
+    }
+
+    /// Leaves more changes for the shutdown to write than the cache can hold.
+    pub fn halt_with_mapping() {
+        fs::create(c"/mapped", 64 << 10).unwrap();
+        let mut mapping = Mapping::new(&open(c"/mapped"), VACANT).unwrap();
+        mapping.fill(1);
+        system::halt();
     }
 
     /// Uses more stack than the test gives the machine frames for.

@@ -17,7 +17,7 @@ test_support::cases! {
     mapped_io::{larger_than_memory, onto_itself, crosswise, copy_through_mapping, on_a_full_disk};
     mapping::{
         contents, write_back, change_and_leave, clean_pages, outlives_its_file, refusals,
-        bad_accesses, limit, change_and_halt, after_halt,
+        bad_accesses, limit, change_and_halt, halt_while_in_use, change_and_copy, after_halt,
     };
     stack::{grows, grows_in_a_call, reaches_its_limit, bad_accesses};
     stalled::{hog, bystander};

@@ -4,7 +4,7 @@ use pintos_user::syscall::MAPPING_MAX;
 use pintos_user::{Dir, File, Mapping, fs, process, raw};
 use test_support::memory::{CODE, KERNEL, PAGE, VACANT, peek, stack_pointer, touch};
 use test_support::pattern::Pattern;
-use test_support::{Case, Counter, KILLED, counter, open, spawn};
+use test_support::{Case, Counter, KILLED, counter, exists, open, spawn};
 
 const LENGTH: usize = 2 * PAGE + 700;
 
@@ -70,6 +70,23 @@ pub fn change_and_halt() {
     let mut mapping = Mapping::new(&Pattern(1).create(c"data", LENGTH), VACANT).unwrap();
     Pattern(2).fill(0, &mut mapping);
     pintos_user::system::halt();
+}
+
+/// The changed pages are pinned by another process's `write` when the machine halts.
+pub fn halt_while_in_use() {
+    spawn!("mapping::change_and_copy").detach();
+    while !exists(c"copy") || open(c"copy").length().unwrap() < 100 * LENGTH as u32 {}
+    pintos_user::system::halt();
+}
+
+pub fn change_and_copy() {
+    let mut mapping = Mapping::new(&Pattern(1).create(c"data", LENGTH), VACANT).unwrap();
+    Pattern(2).fill(0, &mut mapping);
+    let mut copy = File::create(c"copy").unwrap();
+    loop {
+        copy.seek(0);
+        (0..100).for_each(|_| _ = copy.write(&mapping));
+    }
 }
 
 pub fn after_halt() {
