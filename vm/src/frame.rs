@@ -1,7 +1,7 @@
 //! The frame table: which page is in each frame, and where else its bytes can be had.
 //!
-//! One lock guards the table and every change of a page from resident to away. It is never held
-//! across I/O, so one process's paging does not hold up another's.
+//! One lock guards the table and every change of a page from resident to away. Until the
+//! shutdown it is never held across I/O, so a fault need not wait for another process's paging.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -63,9 +63,8 @@ pub(crate) struct FrameTable {
     pub residents: Vec<Option<Resident>>,
     /// The frame that the clock looks at next.
     pub hand: usize,
-    /// Writes of pages that are in no frame's entry any more, which a shutdown must wait for.
-    pub awaited_writes: usize,
-    /// Later writes are not counted, or busy processes could hold the shutdown up for ever.
+    /// Writes of pages that are in no frame's entry any more.
+    pub writes_in_progress: usize,
     pub is_shutting_down: bool,
     /// How many pages are resident, and the most that `-ul` allows.
     count: usize,
@@ -75,7 +74,7 @@ pub(crate) struct FrameTable {
 pub(crate) static TABLE: Lock<FrameTable> = Lock::new(FrameTable {
     residents: Vec::new(),
     hand: 0,
-    awaited_writes: 0,
+    writes_in_progress: 0,
     is_shutting_down: false,
     count: 0,
     count_limit: 0,
@@ -135,12 +134,15 @@ pub(crate) fn write_unlocked<T>(
     mut table: LockGuard<'static, FrameTable>,
     write: impl FnOnce() -> T,
 ) -> (T, LockGuard<'static, FrameTable>) {
-    let awaited = usize::from(!table.is_shutting_down);
-    table.awaited_writes += awaited;
+    if table.is_shutting_down {
+        // The shutdown waits for a moment with no write in progress, which must come.
+        return (write(), table);
+    }
+    table.writes_in_progress += 1;
     drop(table);
     let result = write();
     let mut table = TABLE.lock();
-    table.awaited_writes -= awaited;
+    table.writes_in_progress -= 1;
     SETTLED.notify_all();
     (result, table)
 }

@@ -2,51 +2,45 @@
 //!
 //! A page is copied rather than evicted, since a busy process may never let go of it.
 
+use core::mem;
+
 use filesys::Error;
 use pintos_lib::block::SECTOR_SIZE;
-use threads::vaddr::PAGE_SIZE;
 
-use crate::frame::{FilePiece, Home, SETTLED, TABLE};
+use crate::frame::{FilePiece, Home, Resident, SETTLED, TABLE};
 
 /// Writes every changed page of every mapped file. Goes on after a failure, and returns the first.
+///
+/// The frame table stays locked for good, so each process stops at its next fault or its exit.
 pub fn write_back_mappings() -> Result<(), Error> {
-    let mut result = Ok(());
-    // A sector at a time, which is all that the stack can spare.
-    let mut bytes = [0; SECTOR_SIZE];
-    let frames = TABLE.lock().residents.len();
-    for number in 0..frames {
-        for offset in (0..PAGE_SIZE).step_by(SECTOR_SIZE) {
-            let Some(piece) = copy_if_changed(number, offset, &mut bytes) else {
-                break;
-            };
-            result = result.and(piece.write(&bytes));
-        }
-    }
-
-    // A page that left its frame before we came to it is being written by whoever took it.
     let mut table = TABLE.lock();
     table.is_shutting_down = true;
-    while table.awaited_writes > 0 {
+    // A page whose write fails is resident again after this.
+    while table.writes_in_progress > 0 {
         table = SETTLED.wait(table);
     }
+    let mut result = Ok(());
+    for resident in table.residents.iter().flatten() {
+        if let (Home::File(piece), true) = (&resident.home, resident.is_modified()) {
+            result = result.and(write_in_place(resident, piece));
+        }
+    }
+    mem::forget(table);
     result
 }
 
-/// Copies part of a frame that holds a changed, mapped page. Returns where the part belongs.
-fn copy_if_changed(number: usize, offset: usize, bytes: &mut [u8]) -> Option<FilePiece> {
-    let table = TABLE.lock();
-    let resident = table.residents[number].as_ref()?;
-    let Home::File(whole) = &resident.home else {
-        return None;
-    };
-    if !resident.is_modified() || offset >= whole.length {
-        return None;
+/// A sector at a time, which is all that the stack can spare.
+fn write_in_place(resident: &Resident, whole: &FilePiece) -> Result<(), Error> {
+    let mut bytes = [0; SECTOR_SIZE];
+    for offset in (0..whole.length).step_by(SECTOR_SIZE) {
+        let directory = &resident.owner.directory;
+        directory.copy_out(resident.page, offset, &mut bytes);
+        let part = FilePiece {
+            file: whole.file.clone(),
+            offset: whole.offset + offset as u32,
+            length: SECTOR_SIZE.min(whole.length - offset),
+        };
+        part.write(&bytes)?;
     }
-    let directory = &resident.owner.directory;
-    directory.copy_out(resident.page, offset, bytes);
-    Some(FilePiece {
-        file: whole.file.clone(),
-        offset: whole.offset + offset as u32,
-        length: bytes.len().min(whole.length - offset),
-    })
+    Ok(())
 }

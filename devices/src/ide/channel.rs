@@ -129,12 +129,15 @@ impl Channel {
     }
 
     /// For a drive that is known to exist. After a reset it may be slow to get ready, and if it
-    /// is a lone drive 1, even to hear that it has been chosen.
+    /// is a lone drive 1, even to hear that it has been chosen. So both limits apply here.
     pub(super) fn select_when_ready(&self, drive: u8) -> Result<(), IoError> {
         let mut timeout = Timeout::new(TIMEOUT_SECONDS + READY_SECONDS);
         while !self.select(drive)?.is_ready() {
             if timeout.has_expired() {
                 return Err(IoError::TimedOut);
+            }
+            if interrupt::are_on() {
+                self.news.down();
             }
         }
         Ok(())

@@ -117,6 +117,7 @@ impl Cache {
             if let Some(mut buffer) = self.buffer(slot).try_write() {
                 buffer.valid = None;
                 table.vacate(slot);
+                table.stats.substitutes = table.stats.substitutes.wrapping_add(1);
                 return Some(());
             }
             passed_over.insert(slot);

@@ -80,6 +80,8 @@ pub struct CacheStats {
     /// Sectors read before anyone wanted them.
     pub read_aheads: u32,
     pub write_backs: u32,
+    /// Clean sectors that made way because the victim could not be written.
+    pub substitutes: u32,
 }
 
 pub struct Cache {

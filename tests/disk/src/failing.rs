@@ -1,8 +1,8 @@
 //! A disk that reports errors. Each read, write and flush of a workload gets its turn to fail.
 //!
-//! The call that meets the error must fail, and do no more than it says (`session` checks that).
-//! Once the disk works again, a shutdown must store all that any call claimed to have done. And
-//! the power may go at any moment around the error.
+//! The call that meets the error must fail, and do no more than it says (`session` checks that, and
+//! lists the exceptions). Once the disk works again, a shutdown must store all that any call
+//! claimed to have done. And the power may go at any moment around the error.
 
 use std::ops::Range;
 

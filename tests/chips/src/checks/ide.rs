@@ -165,12 +165,14 @@ fn after_a_hang_each_drive_gets_all_the_time_that_a_reset_may_take() {
 
 #[test]
 fn a_drive_that_never_recovers_is_given_up_on() {
-    for recovery in [[1000, 0], [0, 1000]] {
+    for (recovery, seconds) in [([1000, 0], 31), ([0, 1000], 61)] {
         let mut drive = Drive::disk(16);
         drive.recovery = recovery.map(Duration::from_secs);
         let disk = boot(drive);
         with_drive(0, |drive| drive.will_hang = true);
         assert_eq!(disk.flush(), Err(IoError::TimedOut));
+        let began = machine::now();
         assert_eq!(disk.flush(), Err(IoError::TimedOut));
+        assert!((seconds..seconds + 2).contains(&(machine::now() - began).as_secs()));
     }
 }

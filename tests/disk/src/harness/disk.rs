@@ -37,9 +37,6 @@ pub struct State {
     pub failing: Range<usize>,
     /// When each failure happened.
     pub failures: Vec<Tick>,
-    /// How many failures were of writes or flushes, and had a read as the next command.
-    pub failures_before_reads: usize,
-    pub last_write_failed: bool,
     /// The sectors that were read, if anyone wants to know.
     pub reads: Option<Vec<u32>>,
     /// Lets other threads run in the middle of each command.
@@ -119,7 +116,6 @@ impl BlockDevice for Disk {
 
     fn read(&self, first: Sector, buffers: &mut [&mut SectorBytes]) -> Result<(), IoError> {
         let (mut state, outcome) = self.begin(first, buffers.len());
-        state.failures_before_reads += usize::from(std::mem::take(&mut state.last_write_failed));
         for (sector, buffer) in (first.0..).zip(buffers) {
             match outcome {
                 Ok(()) => **buffer = state.image[sector as usize],
@@ -135,7 +131,6 @@ impl BlockDevice for Disk {
     /// A write that fails still stores a third of its sectors.
     fn write(&self, first: Sector, buffers: &[&SectorBytes]) -> Result<(), IoError> {
         let (mut state, outcome) = self.begin(first, buffers.len());
-        state.last_write_failed = outcome.is_err();
         for (sector, &&bytes) in (first.0..).zip(buffers) {
             if outcome.is_ok() || (sector as usize + state.commands).is_multiple_of(3) {
                 state.image[sector as usize] = bytes;
@@ -147,7 +142,6 @@ impl BlockDevice for Disk {
 
     fn flush(&self) -> Result<(), IoError> {
         let (mut state, outcome) = self.begin(Sector(0), 0);
-        state.last_write_failed = outcome.is_err();
         outcome.inspect(|()| state.events.push(Event::Flush))
     }
 }

@@ -86,13 +86,12 @@ impl Actor<'_> {
     fn perform(&mut self, calls: &[Call]) -> Verdict {
         for call in calls {
             let failures = self.disk.state().failures.len();
-            let excused = self.disk.state().failures_before_reads;
-            self.disk.state().last_write_failed = false;
+            let substitutes = self.mounted.substitutes();
             let outcome = self.call(call);
             let failures = self.disk.state().failures.len() - failures;
             let disk_failed = failures > 0;
             // A miss whose victim cannot be written leaves it dirty, and reads into another slot.
-            let only_victims = failures == self.disk.state().failures_before_reads - excused;
+            let only_victims = failures == self.mounted.substitutes() - substitutes;
             // Closing reports nothing, and taking back a removed file's sectors is part of it.
             // A read has had its bytes checked, so the error can only have hit its read-ahead.
             let may_keep_quiet = matches!(

@@ -114,7 +114,9 @@ fn run(
             report::print(&format!("\nSimulation terminated due to {cause}.\n"))?
         }
         Ending::LoaderGaveUp(reason) => {
-            bail!("the loader gave up: {reason}; check that the kernel is a whole kernel.bin")
+            bail!(
+                "the loader gave up: {reason}; give a whole kernel.bin as the kernel, or make its disk again"
+            )
         }
         Ending::Signalled(signal) => return Ok(die_of(*signal)),
         Ending::Exited(_) => {}
