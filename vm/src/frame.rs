@@ -83,6 +83,10 @@ pub(crate) static TABLE: Lock<FrameTable> = Lock::new(FrameTable {
 /// A write has ended, so some page may no longer be [`Away::Leaving`].
 pub(crate) static SETTLED: Condvar = Condvar::new();
 
+/// Where those wait who found every frame busy. If they all kept looking, their searches would
+/// keep the table from the ones who are about to let a frame go.
+static LINE: Lock<()> = Lock::new(());
+
 pub(crate) fn init(user_page_limit: usize) {
     let mut table = TABLE.lock();
     table.residents.reserve_exact(palloc::frame_number_limit());
@@ -177,6 +181,7 @@ pub fn allocate_wired_frame() -> Result<Frame, OutOfMemory> {
 pub(crate) fn allocate(purpose: Purpose) -> Result<Frame, OutOfMemory> {
     fault_injection::permit_allocation()?;
     let mut write_failures = 0;
+    let mut first_in_line = None;
     while write_failures < WRITE_FAILURES_MAX {
         let table = TABLE.lock();
         if (purpose == Purpose::Wired || table.count < table.count_limit)
@@ -196,8 +201,9 @@ pub(crate) fn allocate(purpose: Purpose) -> Result<Frame, OutOfMemory> {
             Err(NoVictim::AllBusy) if write_failures > 0 => write_failures += 1,
             Err(NoVictim::AllBusy) if purpose == Purpose::Optional => break,
             // The budget says that some frame can be had, so it is pinned or under I/O just now.
-            // That is too rare to make every system call signal the end of its pin.
-            Err(NoVictim::AllBusy) => thread::sleep(Ticks(1)),
+            // Polling for that spares every system call a signal at the end of its pin.
+            Err(NoVictim::AllBusy) if first_in_line.is_some() => thread::sleep(Ticks(1)),
+            Err(NoVictim::AllBusy) => first_in_line = Some(LINE.lock()),
         }
     }
     Err(OutOfMemory)

@@ -8,21 +8,30 @@ use crate::monitor::Monitor;
 
 #[test]
 fn more_processes_than_pageable_frames_all_finish() {
+    run_crowd(4, 80);
+}
+
+#[test]
+fn more_than_ten_times_as_many_finish_too() {
+    run_crowd(24, 700);
+}
+
+fn run_crowd(megabytes: u32, least_processes: u64) {
     let lab = Lab::new();
     lab.copy_built("tests/paging", "paging");
-    let mut command = lab.command(
-        "pintos --exit-status --filesys-size=1 --swap-size=8 -p paging \
+    let mut command = lab.command(&format!(
+        "pintos --exit-status -m {megabytes} --filesys-size=1 --swap-size=64 -p paging \
          -- -q -f -audit run 'paging crowd::all_finish'",
-    );
+    ));
     let (input, mut keys) = io::pipe().unwrap();
     command.stdin(input);
     let mut machine = Running::start(command);
     machine.wait_for(" are waiting\n");
-    keys.write_all(&[b'.'; 200]).unwrap();
+    keys.write_all(&[b'.'; 1000]).unwrap();
 
     let outcome = machine.finish();
     outcome.exits(0);
-    assert!(number_after(&outcome, "crowd::all_finish':") > 64);
+    assert!(number_after(&outcome, "crowd::all_finish':") >= least_processes);
     let [before, after] = ["Resources before", "Resources after"].map(|label| {
         let mut lines = outcome.stdout.lines();
         lines.find_map(|line| line.strip_prefix(label)).unwrap()

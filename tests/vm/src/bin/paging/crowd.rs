@@ -7,10 +7,15 @@ use pintos_user::{Child, console, println};
 use test_support::command;
 use test_support::memory::{PAGE, with_stack_pages};
 
+/// Not inlined, or its array would take stack from every other case.
+#[inline(never)]
 pub fn all_finish() {
-    let mut children = [const { None }; 200];
+    let mut children = [const { None }; 1000];
     for child in &mut children {
         *child = Child::spawn(&command!("crowd::sweep")).ok();
+        if child.is_none() {
+            break;
+        }
     }
     println!("{} are waiting", children.iter().flatten().count());
     for child in children.into_iter().flatten() {
