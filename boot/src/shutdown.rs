@@ -5,8 +5,9 @@ use core::{fmt, mem};
 
 use devices::{block, console, kbd, println};
 use pintos_lib::command_line::Ending;
+use threads::interrupt;
 use threads::synch::Lock;
-use threads::thread;
+use threads::thread::{self, Policy, Priority};
 
 use crate::storage::FILESYS;
 
@@ -60,6 +61,7 @@ impl<T, E: fmt::Display> OrFail<T> for Result<T, E> {
 fn wind_down() {
     mem::forget(SHUTTING_DOWN.lock());
     if let Some(filesys) = FILESYS.get() {
+        go_first();
         if let Err(error) = vm::write_back_mappings() {
             println!("Error: the latest changes to mapped files are lost: {error}");
         }
@@ -70,7 +72,18 @@ fn wind_down() {
     print_statistics();
 }
 
+/// Among equals, each wait for a lock or the disk could cost a round of busy processes' turns.
+fn go_first() {
+    match thread::policy() {
+        Policy::Priority => thread::set_priority(Priority::MAX),
+        Policy::Mlfqs => thread::set_nice(i32::MIN),
+    }
+}
+
+/// Leaves interrupts off, so that these lines and the last come out in one piece.
 fn print_statistics() {
+    let cache = FILESYS.get().map(|filesys| filesys.cache_stats());
+    mem::forget((console::lock(), interrupt::disable()));
     let ticks = thread::statistics();
     println!("Timer: {} ticks", thread::now().0);
     println!(
@@ -78,7 +91,7 @@ fn print_statistics() {
         ticks.idle_ticks, ticks.kernel_ticks, ticks.user_ticks
     );
     block::print_statistics();
-    if let Some(cache) = FILESYS.get().map(|filesys| filesys.cache_stats()) {
+    if let Some(cache) = cache {
         println!(
             "Cache: {} hits, {} misses, {} read-aheads, {} write-backs",
             cache.hits, cache.misses, cache.read_aheads, cache.write_backs

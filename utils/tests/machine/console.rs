@@ -168,3 +168,14 @@ fn no_output_is_lost_while_the_serial_port_is_blocked() {
     let machine = start_blocked(&lab, 4096);
     machine.finish().prints(&format!(":\n{text}cat: exit(0)"));
 }
+
+#[test]
+fn busy_processes_do_not_come_between_the_kernels_last_lines() {
+    let lab = Lab::new();
+    lab.copy_built("tests/calls", "calls");
+    let outcome =
+        lab.run("pintos --filesys-size=1 -p calls -- -f run 'calls console::halt_in_a_flood'");
+    outcome.prints("~\nTimer: ").prints("Powering off");
+    let (_, ending) = outcome.stdout.split_once("Timer: ").unwrap();
+    assert!(!ending.contains('~'), "{ending}");
+}

@@ -1,7 +1,8 @@
 //! Descriptors 0 and 1.
 
-use pintos_user::raw;
 use pintos_user::syscall::{STDIN, STDOUT};
+use pintos_user::{raw, system};
+use test_support::{exists, spawn};
 
 pub fn output() {
     assert_eq!(raw::write(STDOUT, b"one "), 4);
@@ -20,4 +21,23 @@ pub fn input() {
     assert_eq!(raw::read(STDIN, &mut rest), 9);
     assert_eq!(&first, b"a\r\n");
     assert_eq!(&rest, b"\x7f\x04\0\x1b\xc3\xa9\rz\n");
+}
+
+/// For `utils/tests/machine/console.rs`.
+pub fn halt_in_a_flood() {
+    for _ in 0..8 {
+        spawn!("console::flood").detach();
+    }
+    while !exists(c"flooding") {}
+    system::halt();
+}
+
+pub fn flood() {
+    let mut line = [b'~'; 1000];
+    line[999] = b'\n';
+    raw::write(STDOUT, &line);
+    raw::create(c"flooding", 0);
+    loop {
+        raw::write(STDOUT, &line);
+    }
 }
