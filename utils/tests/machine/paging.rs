@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use pintos_lib::DEBUG_KERNEL_NOTICE;
+
 use crate::lab::{Lab, Running};
 use crate::machine::{self, make_boot_disk, make_file_system, number_after};
 use crate::monitor::Monitor;
@@ -31,7 +33,9 @@ fn run_crowd(megabytes: u32, least_processes: u64) {
 
     let outcome = machine.finish();
     outcome.exits(0);
-    assert!(number_after(&outcome, "crowd::all_finish':") >= least_processes);
+    // The debug kernel's stacks are twice as large.
+    let weight = 1 + u64::from(outcome.stdout.contains(DEBUG_KERNEL_NOTICE));
+    assert!(weight * number_after(&outcome, "crowd::all_finish':") >= least_processes);
     let [before, after] = ["Resources before", "Resources after"].map(|label| {
         let mut lines = outcome.stdout.lines();
         lines.find_map(|line| line.strip_prefix(label)).unwrap()
