@@ -17,3 +17,4 @@ import pintos_dump  # noqa: F401
 import pintos_frames  # noqa: F401
 import pintos_printers  # noqa: F401
 import pintos_target  # noqa: F401
+import pintos_unwind  # noqa: F401

@@ -206,7 +206,8 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
                 ! Tag {sector: ..Sector (402"
         }
     };
-    // `probe` is in `wait`, or still in `exec` if the disk was so quick that `cat` never slept.
+    // The second arguments to be pushed are `cat`'s. It has not slept yet, so `probe` is still in
+    // `exec`. Later on, where `probe` is depends on the disk's timing.
     let cat = in_checkout("build/programs/cat");
     let cat = cat.display();
     session.follow(&format!(
@@ -216,6 +217,23 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
             cat is stripped
         (gdb) loadusersymbols '{cat}'
             cat.o
+        (gdb) break userprog::arguments::Command::push
+        (gdb) continue
+        (gdb) continue
+        (gdb) delete $bpnum
+        (gdb) dumpfds
+            runs 'cat note'.
+        (gdb) btthread probe
+            UserThread::system_call
+            <system call>
+            <probe: use loadusersymbols>
+        (gdb) loadusersymbols probe
+        (gdb) btthread probe
+            <system call>
+            call (number=
+            run_child (command=..\"cat note\")
+            _start
+        (gdb) loadusersymbols '{cat}'
         (gdb) tbreak cat::main if $in_program()
         (gdb) continue
         (gdb) tbreak userprog::process::UserThread::read
@@ -237,21 +255,36 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
             Slot Sector Inode State Dirty Locked by
             loading thread
             of 64 slots in use
-        (gdb) btthread probe
-            UserThread::system_call
-            <system call>
-            <probe: use loadusersymbols>
         (gdb) loadusersymbols probe
-        (gdb) btthread probe
-            <system call>
-            call (number=
-            run_child (command=..\"cat note\")
-            _start
         (gdb) dumpfds cat
             runs 'cat note'.
             2 File
         (gdb) backtrace
             <cat: use loadusersymbols>
+        "
+    ));
+}
+
+#[test]
+fn a_backtrace_crosses_an_interrupt_that_came_at_a_functions_very_end() {
+    let mut session = Session::new();
+    let port = session.boot("-- -q run alarm-zero");
+    let script = in_checkout("utils/tests/gdb/interrupt.gdb");
+    fs::copy(script, session.folder().join("interrupt.gdb")).unwrap();
+    session.follow(&format!(
+        "
+        (gdb) debugpintos {port}
+        (gdb) tbreak thread_tests::stage::say_line
+        (gdb) continue
+        (gdb) source interrupt.gdb
+        (gdb) tbreak threads::interrupt::dispatch
+        (gdb) continue
+        (gdb) backtrace
+            <timer interrupt>
+            thread_tests::stage::say_line
+            thread_tests::stage::perform
+            kernel::actions::Kernel::perform
+            threads::thread::thread_entry
         "
     ));
 }
