@@ -93,7 +93,7 @@ fn a_machine_stays_on_until_ctrl_alt_delete() {
     let lab = Lab::new();
     make_boot_disk(&lab, "run alarm-zero");
     let mut machine = machine::start(&lab, &["boot.dsk"], "-no-reboot");
-    machine.wait_for("Execution of 'alarm-zero' complete.");
+    machine.wait_for("Execution of 'alarm-zero' complete.\n");
     let mut monitor = Monitor::connect(&lab);
     monitor.press_last("ctrl-alt-delete");
     machine.finish().prints("complete.\nRebooting...\n");
