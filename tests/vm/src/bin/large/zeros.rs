@@ -2,6 +2,7 @@
 
 use core::cell::UnsafeCell;
 use core::hint::black_box;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use pintos_user::File;
 use test_support::memory::{PAGE, settle};
@@ -18,9 +19,11 @@ unsafe impl Sync for Zeros {}
 
 static ZEROS: Zeros = Zeros(UnsafeCell::new([0; ZERO_BYTES]));
 
-/// Each case calls this once.
+/// Panics if it is called a second time.
 fn zeros() -> &'static mut [u8] {
-    // SAFETY: a process runs one case, so this is the only reference.
+    static TAKEN: AtomicBool = AtomicBool::new(false);
+    assert!(!TAKEN.swap(true, Relaxed), "the zeros are lent out already");
+    // SAFETY: this is the first call, so it is the only reference.
     black_box(unsafe { &mut *ZEROS.0.get() })
 }
 
