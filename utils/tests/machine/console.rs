@@ -99,14 +99,19 @@ fn a_machine_stays_on_until_ctrl_alt_delete() {
     machine.finish().prints("complete.\nRebooting...\n");
 }
 
+/// A machine whose shell waits for keys, and that ends rather than reboots.
+fn start_at_prompt(lab: &Lab) -> (Running, Monitor) {
+    make_boot_disk(lab, "-q run sh");
+    make_file_system(lab, &[], &["sh", "echo"]);
+    let mut machine = machine::start(lab, DISKS, "-no-reboot");
+    machine.wait_for("/$ ");
+    (machine, Monitor::connect(lab))
+}
+
 #[test]
 fn the_keypads_delete_key_is_a_delete_key() {
     let lab = Lab::new();
-    make_boot_disk(&lab, "-q run sh");
-    make_file_system(&lab, &[], &["sh", "echo"]);
-    let mut machine = machine::start(&lab, DISKS, "-no-reboot");
-    machine.wait_for("/$ ");
-    let mut monitor = Monitor::connect(&lab);
+    let (mut machine, mut monitor) = start_at_prompt(&lab);
     monitor.press("e c h o spc 1 kp_decimal 2 x left num_lock kp_decimal num_lock ret");
     machine.wait_for("\n1.2\necho: exit(0)");
     monitor.press_last("ctrl-alt-kp_decimal");
@@ -117,11 +122,7 @@ fn the_keypads_delete_key_is_a_delete_key() {
 #[test]
 fn pause_and_print_screen_count_once_and_disturb_nothing() {
     let lab = Lab::new();
-    make_boot_disk(&lab, "-q run sh");
-    make_file_system(&lab, &[], &["sh"]);
-    let mut machine = machine::start(&lab, DISKS, "");
-    machine.wait_for("/$ ");
-    let mut monitor = Monitor::connect(&lab);
+    let (mut machine, mut monitor) = start_at_prompt(&lab);
     monitor.press("pause print a kp_1 ret");
     machine.wait_for("/$ a1\n");
     monitor.press_last("ctrl-d");
