@@ -17,9 +17,9 @@ use tempfile::TempDir;
 const PATIENCE: Duration = Duration::from_secs(50);
 
 pub fn built(name: &str) -> PathBuf {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("../build")
-        .join(name);
+    let mut folders = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();
+    let checkout = folders.find(|folder| folder.join("Cargo.lock").exists());
+    let path = checkout.unwrap().join("build").join(name);
     path.canonicalize()
         .unwrap_or_else(|_| panic!("build/{name} is missing; run make"))
 }

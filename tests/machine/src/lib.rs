@@ -1,12 +1,14 @@
 //! The boot sector, the kernel's command line and the drivers, on machines of many shapes. The
 //! kernel and the programs are those that `make` left in `build/`.
 
+#![cfg(test)]
+
 mod actions;
 mod boot;
 mod console;
 mod disks;
 #[expect(dead_code, reason = "the tools' tests use the rest")]
-#[path = "../tools/lab.rs"]
+#[path = "../../../utils/tests/tools/lab.rs"]
 mod lab;
 mod machine;
 mod monitor;
