@@ -29,7 +29,10 @@ use crate::shutdown::{OrFail, fail};
 /// Runs with interrupts off, as the thread that is to become the idle thread.
 fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     console::init();
-    println!("Pintos booting with {ram_kb} kB RAM...");
+    println!(
+        "{} booting with {ram_kb} kB RAM...",
+        system_name(boot_sector)
+    );
     if cfg!(debug_assertions) {
         println!("{}", pintos_lib::DEBUG_KERNEL_NOTICE);
     }
@@ -61,6 +64,13 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
             .for_each(|action| kernel.perform(action));
         shutdown::after_actions();
     })
+}
+
+/// The greeting comes before any complaint about the command line, yet depends on it.
+fn system_name(boot_sector: &SectorBytes) -> &'static str {
+    let words = boot_sector::arguments(boot_sector).ok();
+    let line = words.and_then(|words| CommandLine::parse(words).ok());
+    line.unwrap_or_default().options.abi.system_name()
 }
 
 fn read_command_line(boot_sector: &'static SectorBytes) -> CommandLine<'static> {

@@ -35,7 +35,8 @@ Options:
   -mlfqs               Use the 4.4BSD scheduler.
   -ul=COUNT            Keep at most COUNT user pages in RAM.
   -cache=POLICY        Replace cached sectors by clock or second-chance.
-  -abi=cs162           Take Berkeley's system-call numbers.
+  -abi=COURSE          Serve the programs of stanford, cs162 (to 2019),
+                       cs162-2022, cs162-2025 or imperial.
   -audit               Count the kernel's resources around each program.
   -faults              Let programs make the kernel's allocations fail.";
 
@@ -179,9 +180,10 @@ impl<'a> Options<'a> {
                 self.cache_policy = Some(CachePolicy::SecondChance);
             }
             (b"-cache", _) => return Err(needs("=clock or =second-chance")),
-            (b"-abi", Some(b"stanford")) => self.abi = Abi::Stanford,
-            (b"-abi", Some(b"cs162")) => self.abi = Abi::Cs162,
-            (b"-abi", _) => return Err(needs("=stanford or =cs162")),
+            (b"-abi", _) => {
+                let wanted = "=stanford, =cs162, =cs162-2022, =cs162-2025 or =imperial";
+                self.abi = value.and_then(Abi::from_name).ok_or(needs(wanted))?;
+            }
             _ => return Err(Error::UnknownOption(option)),
         }
         Ok(())

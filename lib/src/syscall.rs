@@ -3,6 +3,8 @@
 //! A program pushes the arguments and then the number, and executes `int $0x30`. The result
 //! comes back in `eax`.
 
+pub use crate::abi::Abi;
+
 pub const INTERRUPT_VECTOR: u8 = 0x30;
 
 pub const STDIN: i32 = 0;
@@ -22,6 +24,14 @@ pub const MAPPING_MAX: usize = 256;
 pub const CHILD_MAX: usize = 4096;
 /// How far the user stack may grow, in bytes.
 pub const STACK_MAX: usize = 8 << 20;
+/// How far the stack of each thread but the first may grow, in bytes, with its guard page.
+pub const THREAD_STACK_MAX: usize = 256 << 10;
+/// How many threads a process may have besides its first, alive or not yet joined.
+pub const THREAD_MAX: usize = 256;
+/// How many locks and semaphores a process may have, together.
+pub const SYNCH_MAX: usize = 1024;
+/// No reader sees a part of a `write` of up to this many bytes.
+pub const ATOMIC_WRITE_MAX: usize = 16 << 10;
 
 /// Declares an enum whose values are fixed by the interface, and the way back from a number.
 macro_rules! numbered {
@@ -44,53 +54,120 @@ macro_rules! numbered {
     };
 }
 
-numbered! {
-    /// A system call. Courses use numbers up to 31, so this kernel's own start at 256.
-    Call {
-        Halt = 0,
-        Exit = 1,
-        Exec = 2,
-        Wait = 3,
-        Create = 4,
-        Remove = 5,
-        Open = 6,
-        Filesize = 7,
-        Read = 8,
-        Write = 9,
-        Seek = 10,
-        Tell = 11,
-        Close = 12,
-        Mmap = 13,
-        Munmap = 14,
-        Chdir = 15,
-        Mkdir = 16,
-        Readdir = 17,
-        Isdir = 18,
-        Inumber = 19,
-        /// `bool sync(void)`: makes every earlier change durable.
-        Sync = 256,
-        /// `int counter(int which)`: the low 31 bits of a [`Counter`], or -1 for an unknown one.
-        Counter = 257,
-        /// `bool cache_reset(void)`: syncs, empties the cache and zeroes the cache's counters.
-        CacheReset = 258,
-        /// `int fail_allocation(unsigned n)`: makes the kernel's `n`th allocation from now fail,
-        /// or none if `n` is 0. Returns how many allocations the previous request had left to go,
-        /// so 0 if it struck. Returns -1 unless the kernel was started with `-faults`.
-        FailAllocation = 259,
-        /// `int practice(int n)`: returns `n + 1`. Berkeley's numbering also has it at 13.
-        Practice = 260,
-    }
+/// What a word on the program's stack stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Argument {
+    Int,
+    Unsigned,
+    /// The address of a string that ends with a NUL.
+    Text,
+    /// The address of bytes that the kernel reads. The next argument counts them.
+    Bytes,
+    /// Any other address.
+    Address,
+}
+
+/// What a call leaves in `eax`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Returns {
+    /// -1 on failure.
+    Int,
+    /// 0 on failure.
+    Bool,
+    /// -1 on failure.
+    Address,
+    /// The bits of a `float`.
+    Float,
+    Nothing,
+}
+
+/// Declares the calls, each as `Variant = number, name(arguments) -> result;`.
+macro_rules! calls {
+    ($($(#[$doc:meta])*
+        $variant:ident = $number:literal, $name:ident($($argument:ident),*) -> $returns:ident;)*
+    ) => {
+        numbered! {
+            /// A system call. Courses use numbers up to 31, so this kernel's own start at 256.
+            Call { $($(#[$doc])* $variant = $number,)* }
+        }
+
+        impl Call {
+            pub const fn name(self) -> &'static str {
+                match self { $(Self::$variant => stringify!($name),)* }
+            }
+
+            /// The words that follow the number on the stack.
+            pub const fn arguments(self) -> &'static [Argument] {
+                match self { $(Self::$variant => &[$(Argument::$argument),*],)* }
+            }
+
+            pub const fn returns(self) -> Returns {
+                match self { $(Self::$variant => Returns::$returns,)* }
+            }
+        }
+    };
+}
+
+calls! {
+    Halt = 0, halt() -> Nothing;
+    Exit = 1, exit(Int) -> Nothing;
+    Exec = 2, exec(Text) -> Int;
+    Wait = 3, wait(Int) -> Int;
+    Create = 4, create(Text, Unsigned) -> Bool;
+    Remove = 5, remove(Text) -> Bool;
+    Open = 6, open(Text) -> Int;
+    Filesize = 7, filesize(Int) -> Int;
+    Read = 8, read(Int, Address, Unsigned) -> Int;
+    Write = 9, write(Int, Bytes, Unsigned) -> Int;
+    Seek = 10, seek(Int, Unsigned) -> Nothing;
+    Tell = 11, tell(Int) -> Int;
+    Close = 12, close(Int) -> Nothing;
+    Mmap = 13, mmap(Int, Address) -> Int;
+    Munmap = 14, munmap(Int) -> Nothing;
+    Chdir = 15, chdir(Text) -> Bool;
+    Mkdir = 16, mkdir(Text) -> Bool;
+    Readdir = 17, readdir(Int, Address) -> Bool;
+    Isdir = 18, isdir(Int) -> Bool;
+    Inumber = 19, inumber(Int) -> Int;
+    /// Makes every earlier change durable.
+    Sync = 256, sync() -> Bool;
+    /// The low 31 bits of a [`Counter`].
+    Counter = 257, counter(Int) -> Int;
+    /// Syncs, empties the cache and zeroes the cache's counters.
+    CacheReset = 258, cache_reset() -> Bool;
+    /// Makes the kernel's `n`th allocation from now fail, or none if `n` is 0. Returns how many
+    /// allocations the previous request had left to go, so 0 if it struck. Needs `-faults`.
+    FailAllocation = 259, fail_allocation(Unsigned) -> Int;
+    /// Its argument plus one.
+    Practice = 260, practice(Int) -> Int;
+    Rename = 261, rename(Text, Text) -> Bool;
+    Truncate = 262, truncate(Int, Unsigned) -> Bool;
+    /// Starts a thread at `stub(function, argument)`, and returns its id.
+    ThreadCreate = 263, thread_create(Address, Address, Address) -> Int;
+    ThreadExit = 264, thread_exit() -> Nothing;
+    /// Waits for a thread of the same process to end, and returns its id.
+    ThreadJoin = 265, thread_join(Int) -> Int;
+    /// Locks and semaphores are known by the address of one byte.
+    LockInit = 266, lock_init(Address) -> Bool;
+    LockAcquire = 267, lock_acquire(Address) -> Bool;
+    LockRelease = 268, lock_release(Address) -> Bool;
+    SemaInit = 269, sema_init(Address, Int) -> Bool;
+    SemaDown = 270, sema_down(Address) -> Bool;
+    SemaUp = 271, sema_up(Address) -> Bool;
+    GetTid = 272, get_tid() -> Int;
+    /// Returns the child's id in the parent, and 0 in the child.
+    Fork = 273, fork() -> Int;
+    /// Moves the end of the heap, and returns where it was.
+    Sbrk = 274, sbrk(Int) -> Address;
+    /// The sum of `1 / i!` for `i` from 0 to its argument.
+    ComputeE = 275, compute_e(Int) -> Float;
+    /// As `exec`. Until that child ends, Ctrl-C ends it and all that it has started.
+    ExecForeground = 276, exec_foreground(Text) -> Int;
 }
 
 impl Call {
-    /// How many words follow the number on the stack.
     pub const fn argument_count(self) -> usize {
-        match self {
-            Self::Halt | Self::Sync | Self::CacheReset => 0,
-            Self::Create | Self::Seek | Self::Mmap | Self::Readdir => 2,
-            Self::Read | Self::Write => 3,
-            _ => 1,
-        }
+        self.arguments().len()
     }
 }
 
@@ -113,43 +190,5 @@ numbered! {
         SwapSectorsRead = 13,
         SwapSectorsWritten = 14,
         PageFaults = 15,
-    }
-}
-
-/// Which course's call numbers the kernel takes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Abi {
-    #[default]
-    Stanford,
-    /// Berkeley's CS162 of 2016 to 2019, which puts `practice` at 13 and moves the rest up.
-    Cs162,
-}
-
-impl Abi {
-    pub const fn decode(self, number: u32) -> Option<Call> {
-        match (self, number) {
-            (Self::Cs162, 13) => Some(Call::Practice),
-            (Self::Cs162, 14..=20) => Call::from_number(number - 1),
-            _ => Call::from_number(number),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_numberings_part_at_13() {
-        for abi in [Abi::Stanford, Abi::Cs162] {
-            assert_eq!(abi.decode(12), Some(Call::Close));
-            assert_eq!(abi.decode(21), None);
-            assert_eq!(abi.decode(256), Some(Call::Sync));
-        }
-        assert_eq!(Abi::Stanford.decode(13), Some(Call::Mmap));
-        assert_eq!(Abi::Stanford.decode(20), None);
-        assert_eq!(Abi::Cs162.decode(13), Some(Call::Practice));
-        assert_eq!(Abi::Cs162.decode(14), Some(Call::Mmap));
-        assert_eq!(Abi::Cs162.decode(20), Some(Call::Inumber));
     }
 }

@@ -9,7 +9,7 @@ mod transfer;
 
 use core::ops::ControlFlow;
 
-use arrayvec::ArrayVec;
+use alloc::vec::Vec;
 use pintos_lib::syscall::{COMMAND_MAX, Call, PATH_MAX};
 use threads::vaddr::UserAddress;
 use vm::{Fault, MappingId};
@@ -127,17 +127,13 @@ impl UserThread {
             Call::CacheReset => Ok(self.system.filesys.reset_cache().map(succeeded)?),
             Call::FailAllocation => system::fail_allocation(self.system, first),
             Call::Practice => Ok(first.wrapping_add(1)),
+            _ => Err(Refused),
         }
     }
 
     #[inline(never)]
     fn exec(&mut self, command: UserAddress) -> CallResult {
-        let mut buffer = ArrayVec::<u8, COMMAND_MAX>::new();
-        let line = self
-            .process
-            .memory
-            .read_string(command, &mut buffer)?
-            .ok_or(Refused)?;
+        let line: &[u8] = &self.text(command, COMMAND_MAX)?;
         let children = &mut self.process.children;
         if process::program_of(line).is_empty() || children.is_full() {
             return Err(Refused);
@@ -146,21 +142,18 @@ impl UserThread {
         started.map(|pid| pid.0).map_err(|_| Refused)
     }
 
+    fn text(&mut self, start: UserAddress, length_max: usize) -> CallResult<Vec<u8>> {
+        let text = self.process.memory.read_string(start, length_max)?;
+        text.ok_or(Refused)
+    }
+
     /// Copies a path out of the program, and calls `action` with it and the working directory.
-    ///
-    /// Not inlined, like `exec`, so that only the calls that need it pay for a 4 kB buffer.
-    #[inline(never)]
     fn with_path<T>(
         &mut self,
         path: UserAddress,
         action: impl FnOnce(&filesys::Dir, &[u8]) -> Result<T, filesys::Error>,
     ) -> CallResult<T> {
-        let mut buffer = ArrayVec::<u8, PATH_MAX>::new();
-        let path = self
-            .process
-            .memory
-            .read_string(path, &mut buffer)?
-            .ok_or(Refused)?;
-        Ok(action(&self.working_directory, path)?)
+        let path = self.text(path, PATH_MAX)?;
+        Ok(action(&self.working_directory, &path)?)
     }
 }

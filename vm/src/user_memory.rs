@@ -6,10 +6,10 @@
 
 #![allow(unsafe_code)]
 
+use alloc::vec::Vec;
 use core::ops::{Deref, DerefMut};
 use core::slice;
 
-use arrayvec::ArrayVec;
 use threads::pagedir::{Access, Entry};
 use threads::vaddr::{PAGE_SIZE, UserAddress, UserPage, UserPages};
 
@@ -107,21 +107,23 @@ impl AddressSpace {
         Ok(u32::from_le_bytes(word))
     }
 
-    /// Copies a string without its NUL into the empty `buffer`. `None` if it does not fit.
-    pub fn read_string<'a, const N: usize>(
+    /// Copies a string without its NUL. `None` if it is too long, or the heap has no room.
+    pub fn read_string(
         &mut self,
         start: UserAddress,
-        buffer: &'a mut ArrayVec<u8, N>,
-    ) -> Result<Option<&'a [u8]>, Fault> {
+        length_max: usize,
+    ) -> Result<Option<Vec<u8>>, Fault> {
+        let mut buffer = Vec::new();
         loop {
             // A page at a time, since the next one need not exist.
             let address = start.offset(buffer.len());
             let rest_of_page = self.pin(address, PAGE_SIZE - address.offset_in_page())?;
             let end = rest_of_page.iter().position(|&byte| byte == 0);
             let text = &rest_of_page[..end.unwrap_or(rest_of_page.len())];
-            if buffer.try_extend_from_slice(text).is_err() {
+            if buffer.len() + text.len() > length_max || buffer.try_reserve(text.len()).is_err() {
                 return Ok(None);
             }
+            buffer.extend_from_slice(text);
             if end.is_some() {
                 return Ok(Some(buffer));
             }

@@ -1,0 +1,154 @@
+//! The courses that teach with Pintos, as data: how each numbers its calls, and what it calls
+//! the system. To add one, give it a variant and a row.
+
+use crate::syscall::Call::{self, *};
+
+/// Which course's programs and checkers the kernel serves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Abi {
+    #[default]
+    Stanford,
+    /// Berkeley's CS162 of 2016 to 2019, and its memory homework.
+    Cs162,
+    Cs162Of2022,
+    Cs162Of2025,
+    Imperial,
+}
+
+/// Every course agrees on the numbers below this.
+const FIRST_OWN_NUMBER: u32 = 13;
+/// From here on, numbers are this kernel's, under every course.
+const FIRST_KERNEL_NUMBER: u32 = 256;
+
+struct Course {
+    /// As in `-abi=NAME`.
+    name: &'static str,
+    /// As in `NAME booting with`.
+    system_name: &'static str,
+    /// From [`FIRST_OWN_NUMBER`] on.
+    calls: &'static [Call],
+}
+
+const STANFORD: Course = Course {
+    name: "stanford",
+    system_name: "Pintos",
+    calls: &[Mmap, Munmap, Chdir, Mkdir, Readdir, Isdir, Inumber],
+};
+
+impl Abi {
+    pub const ALL: [Self; 5] = [
+        Self::Stanford,
+        Self::Cs162,
+        Self::Cs162Of2022,
+        Self::Cs162Of2025,
+        Self::Imperial,
+    ];
+
+    #[rustfmt::skip]
+    const fn course(self) -> &'static Course {
+        match self {
+            Self::Stanford => &STANFORD,
+            Self::Cs162 => &Course {
+                name: "cs162",
+                calls: &[Practice, Mmap, Munmap, Chdir, Mkdir, Readdir, Isdir, Inumber, Sbrk],
+                ..STANFORD
+            },
+            Self::Cs162Of2022 => &Course {
+                name: "cs162-2022",
+                calls: &[
+                    Practice, ComputeE, ThreadCreate, ThreadExit, ThreadJoin,
+                    LockInit, LockAcquire, LockRelease, SemaInit, SemaDown, SemaUp, GetTid,
+                    Mmap, Munmap, Chdir, Mkdir, Readdir, Isdir, Inumber,
+                ],
+                ..STANFORD
+            },
+            Self::Cs162Of2025 => &Course {
+                name: "cs162-2025",
+                calls: &[
+                    Practice, ThreadCreate, ThreadExit, ThreadJoin,
+                    LockInit, LockAcquire, LockRelease, SemaInit, SemaDown, SemaUp, GetTid, Fork,
+                    Mmap, Munmap, Chdir, Mkdir, Readdir, Isdir, Inumber,
+                ],
+                ..STANFORD
+            },
+            Self::Imperial => &Course { name: "imperial", system_name: "PintOS", ..STANFORD },
+        }
+    }
+
+    pub fn from_name(name: &[u8]) -> Option<Self> {
+        Self::ALL
+            .into_iter()
+            .find(|abi| abi.name().as_bytes() == name)
+    }
+
+    pub const fn name(self) -> &'static str {
+        self.course().name
+    }
+
+    /// The first word that the kernel prints, as the course's checkers spell it.
+    pub const fn system_name(self) -> &'static str {
+        self.course().system_name
+    }
+
+    pub const fn decode(self, number: u32) -> Option<Call> {
+        if number < FIRST_OWN_NUMBER || number >= FIRST_KERNEL_NUMBER {
+            return Call::from_number(number);
+        }
+        let (calls, index) = (self.course().calls, (number - FIRST_OWN_NUMBER) as usize);
+        if index < calls.len() {
+            Some(calls[index])
+        } else {
+            None
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_numberings_part_at_13_and_meet_at_256() {
+        for abi in Abi::ALL {
+            assert_eq!(abi.decode(12), Some(Close));
+            assert_eq!(abi.decode(32), None);
+            assert_eq!(abi.decode(256), Some(Sync));
+            assert_eq!(Abi::from_name(abi.name().as_bytes()), Some(abi));
+        }
+        let numbers = [13, 14, 20, 21, 24, 25, 31];
+        let decoded = |abi: Abi| numbers.map(|number| abi.decode(number).map_or("", Call::name));
+        assert_eq!(
+            decoded(Abi::Stanford),
+            ["mmap", "munmap", "", "", "", "", ""]
+        );
+        assert_eq!(decoded(Abi::Imperial), decoded(Abi::Stanford));
+        assert_eq!(
+            decoded(Abi::Cs162),
+            ["practice", "mmap", "inumber", "sbrk", "", "", ""]
+        );
+        assert_eq!(
+            decoded(Abi::Cs162Of2022),
+            [
+                "practice",
+                "compute_e",
+                "lock_release",
+                "sema_init",
+                "get_tid",
+                "mmap",
+                "inumber"
+            ]
+        );
+        assert_eq!(
+            decoded(Abi::Cs162Of2025),
+            [
+                "practice",
+                "thread_create",
+                "sema_init",
+                "sema_down",
+                "fork",
+                "mmap",
+                "inumber"
+            ]
+        );
+    }
+}
