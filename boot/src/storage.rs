@@ -86,7 +86,7 @@ pub fn mount(options: &Options<'_>) -> Result<FileSystem, NoFilesys> {
     // Busy programs must not keep the write-behind from its deadline.
     let urgent = Priority::clamped(Priority::DEFAULT.level() + 1);
     thread::spawn("read-ahead", Priority::DEFAULT, || filesys.run_read_ahead())
-        .and_then(|()| thread::spawn("write-behind", urgent, || write_behind(filesys)))
+        .and_then(|_| thread::spawn("write-behind", urgent, || write_behind(filesys)))
         .map_err(|_| MountError::OutOfMemory)
         .or_fail(format_args!("cannot use {device}"));
     Ok(filesys.clone())

@@ -6,7 +6,7 @@ use alloc::boxed::Box;
 use core::arch::asm;
 use core::fmt;
 use core::ops::{Add, Sub};
-use core::sync::atomic::{AtomicU16, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicU16, Ordering::Relaxed};
 
 use arrayvec::{ArrayString, ArrayVec};
 use pintos_lib::fixed_point::Fixed;
@@ -101,6 +101,28 @@ pub fn current() -> ThreadId {
     ThreadId(CURRENT.load(Relaxed))
 }
 
+/// A copy of the current thread's flag, which every return to user mode looks at.
+pub(crate) static CURRENT_IS_CANCELLED: AtomicBool = AtomicBool::new(false);
+
+/// A wait was cut short by [`cancel`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Cancelled;
+
+/// Tells a thread to end, and cuts its cancellable waits short from now on. Its other waits go on.
+/// May run in a handler.
+///
+/// Ids are reused, so the caller must know that the thread has not ended.
+pub fn cancel(id: ThreadId) {
+    let mut scheduler = scheduler::lock();
+    scheduler.cancel(id);
+    scheduler.preempt_if_allowed();
+}
+
+#[inline]
+pub fn is_cancelled() -> bool {
+    CURRENT_IS_CANCELLED.load(Relaxed)
+}
+
 /// Starts scheduling, with `main` as the first thread. The caller goes on as the idle thread.
 pub fn start(policy: Policy, main: impl FnOnce() + Send + 'static) -> ! {
     scheduler::lock().policy = policy;
@@ -118,7 +140,7 @@ pub fn spawn(
     name: &str,
     priority: Priority,
     body: impl FnOnce() + Send + 'static,
-) -> Result<(), OutOfMemory> {
+) -> Result<ThreadId, OutOfMemory> {
     spawn_with_frames(name, priority, Frame::allocate, body)
 }
 
@@ -128,7 +150,7 @@ pub fn spawn_with_frames(
     priority: Priority,
     mut allocate: impl FnMut() -> Result<Frame, OutOfMemory>,
     body: impl FnOnce() + Send + 'static,
-) -> Result<(), OutOfMemory> {
+) -> Result<ThreadId, OutOfMemory> {
     let body = Box::try_new(body)?;
     let mut frames = ArrayVec::<Frame, STACK_PAGES>::new();
     while !frames.is_full() {
@@ -141,7 +163,7 @@ pub fn spawn_with_frames(
     let id = scheduler.threads.vacancy()?;
     scheduler.admit(id, name.unwrap_or_default(), priority, frames, body);
     scheduler.preempt_if_allowed();
-    Ok(())
+    Ok(id)
 }
 
 /// Where every new thread begins.

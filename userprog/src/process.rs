@@ -77,7 +77,7 @@ pub(crate) fn exec(
         .map_or("", |chunk| chunk.valid());
     let pid = children.add(|parent| {
         let body = move || parent.report(child.run());
-        thread::spawn_with_frames(name, Priority::DEFAULT, vm::allocate_wired_frame, body)
+        thread::spawn_with_frames(name, Priority::DEFAULT, vm::allocate_wired_frame, body).map(drop)
     })?;
     // Otherwise a parent could fill the memory with short-lived children that have yet to start.
     thread::yield_now();

@@ -106,7 +106,7 @@ impl IrqGuard<'_, Scheduler> {
     pub(crate) fn await_lock(mut self, address: usize, holder: ThreadId) {
         let lock = HeldLock { address, holder };
         let existing = self.list_of(lock);
-        let list = self.join(existing);
+        let list = self.join(existing, address);
         if existing.is_none() {
             self.chain(list, lock);
         }

@@ -250,6 +250,7 @@ impl IrqGuard<'_, Scheduler> {
             unsafe { pagedir::load(directory) };
         }
         thread::CURRENT.store(next.0, Relaxed);
+        thread::CURRENT_IS_CANCELLED.store(self.threads[next].cancelled, Relaxed);
         let resume = self.threads[next].stack_pointer;
         let save = &raw mut self.threads[previous].stack_pointer;
         let _off = self.unlock();

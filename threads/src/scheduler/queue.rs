@@ -51,10 +51,6 @@ impl Queue {
         self.link(threads, previous, next);
     }
 
-    pub fn pop(&mut self, threads: &mut ThreadTable) -> Option<ThreadId> {
-        self.front.inspect(|&id| self.remove(threads, id))
-    }
-
     /// Puts a thread behind all those of its priority or higher. The search starts at the back,
     /// and so ends at once among equals.
     pub fn insert_by_priority(&mut self, threads: &mut ThreadTable, id: ThreadId) {

@@ -36,6 +36,9 @@ pub(crate) struct Thread {
     pub recent_cpu: Fixed,
     /// The ticks left of its turn.
     pub slice_left: u8,
+    pub cancelled: bool,
+    /// It has begun a cancellable wait, and nobody has cut that short.
+    pub in_cancellable_wait: bool,
     /// Its neighbours in the one queue that it is in.
     pub links: Links,
     /// The first of the lists of threads that wait for its locks.
@@ -60,6 +63,8 @@ impl Thread {
             nice: 0,
             recent_cpu: Fixed::ZERO,
             slice_left: 0,
+            cancelled: false,
+            in_cancellable_wait: false,
             links: Links::default(),
             contended_locks: None,
             directory: None,

@@ -6,6 +6,7 @@
 
 use alloc::vec::Vec;
 use core::ops::{Index, IndexMut};
+use core::sync::atomic::Ordering::Relaxed;
 
 use super::Scheduler;
 use super::queue::Queue;
@@ -19,6 +20,8 @@ pub(crate) struct ListId(pub u16);
 #[derive(Default)]
 pub(super) struct WaitList {
     pub waiters: Queue,
+    /// The address of what they wait for, or 0 while the list is vacant.
+    pub object: usize,
     /// Set if what they wait for is a lock.
     pub lock: Option<HeldLock>,
     /// The list of the holder's next contended lock, or the next vacant list.
@@ -82,8 +85,9 @@ impl IndexMut<ListId> for WaitLists {
 
 impl Scheduler {
     /// Puts the current thread in `list`, or in a new one if it is the first to wait.
-    pub fn join(&mut self, list: Option<ListId>) -> ListId {
+    pub fn join(&mut self, list: Option<ListId>, object: usize) -> ListId {
         let list = list.unwrap_or_else(|| self.wait_lists.borrow());
+        self.wait_lists[list].object = object;
         let waiters = &mut self.wait_lists[list].waiters;
         waiters.insert_by_priority(&mut self.threads, thread::current());
         list
@@ -92,13 +96,36 @@ impl Scheduler {
     /// Takes the most urgent waiter out of `list`. Returns it, and the list unless that is now
     /// empty and gone.
     pub fn take_waiter(&mut self, list: ListId) -> (ThreadId, Option<ListId>) {
+        let first = self.wait_lists[list].waiters.front();
+        let first = first.expect("a list has a waiter");
+        (first, self.leave(list, first))
+    }
+
+    /// Whether `list` is still lent to the object at that address.
+    pub fn is_lent_to(&self, list: ListId, object: usize) -> bool {
+        self.wait_lists[list].object == object
+    }
+
+    pub fn cancel(&mut self, id: ThreadId) {
+        self.threads[id].cancelled = true;
+        thread::CURRENT_IS_CANCELLED.store(self.current().cancelled, Relaxed);
+        if let State::Waiting(list) = self.threads[id].state
+            && core::mem::take(&mut self.threads[id].in_cancellable_wait)
+        {
+            self.leave(list, id);
+            self.wake(id);
+        }
+    }
+
+    /// Returns the list, unless it is now empty and gone.
+    fn leave(&mut self, list: ListId, id: ThreadId) -> Option<ListId> {
         let waiters = &mut self.wait_lists[list].waiters;
-        let first = waiters.pop(&mut self.threads).expect("a list has a waiter");
+        waiters.remove(&mut self.threads, id);
         if waiters.front().is_some() {
-            return (first, Some(list));
+            return Some(list);
         }
         self.wait_lists.give_back(list);
-        (first, None)
+        None
     }
 }
 

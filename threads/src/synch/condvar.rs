@@ -5,7 +5,8 @@
 
 use super::LockGuard;
 use super::wait_queue::WaitQueue;
-use crate::interrupt;
+use crate::interrupt::{self, InterruptsOff};
+use crate::thread::Cancelled;
 
 pub struct Condvar {
     waiters: WaitQueue,
@@ -20,13 +21,15 @@ impl Condvar {
 
     /// Releases the lock and sleeps in one step, then takes the lock again.
     pub fn wait<'a, T>(&self, guard: LockGuard<'a, T>) -> LockGuard<'a, T> {
-        interrupt::assert_may_sleep();
-        let lock = guard.lock;
-        let off = interrupt::disable();
-        drop(guard);
-        self.waiters.wait(&off);
-        drop(off);
-        lock.lock()
+        unlocked(guard, |off| self.waiters.wait(off)).0
+    }
+
+    /// Like [`Self::wait`], but a cancelled thread does not sleep. On `Err` it has used up no notice.
+    pub fn wait_cancellable<'a, T>(
+        &self,
+        guard: LockGuard<'a, T>,
+    ) -> (LockGuard<'a, T>, Result<(), Cancelled>) {
+        unlocked(guard, |off| self.waiters.wait_cancellable(off))
     }
 
     pub fn notify_one(&self) {
@@ -36,6 +39,20 @@ impl Condvar {
     pub fn notify_all(&self) {
         self.waiters.wake_all();
     }
+}
+
+/// Interrupts are off from the release until `sleep` sleeps, so that no notice comes between.
+fn unlocked<T, R>(
+    guard: LockGuard<'_, T>,
+    sleep: impl FnOnce(&InterruptsOff) -> R,
+) -> (LockGuard<'_, T>, R) {
+    interrupt::assert_may_sleep();
+    let lock = guard.lock;
+    let off = interrupt::disable();
+    drop(guard);
+    let outcome = sleep(&off);
+    drop(off);
+    (lock.lock(), outcome)
 }
 
 impl Default for Condvar {

@@ -4,6 +4,7 @@ use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
 use super::wait_queue::WaitQueue;
 use crate::interrupt;
+use crate::thread::Cancelled;
 
 pub struct Semaphore {
     value: AtomicU32,
@@ -25,6 +26,16 @@ impl Semaphore {
         while !self.try_down() {
             self.waiters.wait(&off);
         }
+    }
+
+    /// Like [`Self::down`], but a cancelled thread does not sleep. On `Err` it has taken nothing.
+    pub fn down_cancellable(&self) -> Result<(), Cancelled> {
+        interrupt::assert_may_sleep();
+        let off = interrupt::disable();
+        while !self.try_down() {
+            self.waiters.wait_cancellable(&off)?;
+        }
+        Ok(())
     }
 
     /// Takes one if there is one. May run in a handler.

@@ -3,12 +3,14 @@
 use core::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
 use crate::interrupt::{self, InterruptsOff};
-use crate::scheduler::{self, ListId};
+use crate::scheduler::{self, ListId, Scheduler};
+use crate::thread::{self, Cancelled};
 
 const NOBODY: u16 = u16::MAX;
 
 /// Names the scheduler's list of this object's waiters. It changes only under the scheduler's
-/// lock, but the usual waker, who finds nobody, reads it without.
+/// lock, but the usual waker, who finds nobody, reads it without. A cancelled waiter may leave the
+/// name of a list behind that has since gone back to the scheduler.
 pub(super) struct WaitQueue(AtomicU16);
 
 impl WaitQueue {
@@ -20,19 +22,32 @@ impl WaitQueue {
     /// wake-up cannot slip in between.
     pub fn wait(&self, _: &InterruptsOff) {
         let mut scheduler = scheduler::lock();
-        let list = scheduler.join(self.list());
+        let existing = self.list(&scheduler);
+        let list = scheduler.join(existing, self.address());
         self.set_list(Some(list));
         scheduler.wait_in(list);
     }
 
+    /// Like [`Self::wait`]. A thread that was woken first and cancelled second gets `Ok`, so that
+    /// it acts on a wake-up that no other waiter got.
+    pub fn wait_cancellable(&self, off: &InterruptsOff) -> Result<(), Cancelled> {
+        if thread::is_cancelled() {
+            return Err(Cancelled);
+        }
+        scheduler::lock().current_mut().in_cancellable_wait = true;
+        self.wait(off);
+        let woken = core::mem::take(&mut scheduler::lock().current_mut().in_cancellable_wait);
+        woken.then_some(()).ok_or(Cancelled)
+    }
+
     pub fn wake_one(&self) {
-        if self.list().is_some() {
+        if self.0.load(Relaxed) != NOBODY {
             self.wake(1);
         }
     }
 
     pub fn wake_all(&self) {
-        if self.list().is_some() {
+        if self.0.load(Relaxed) != NOBODY {
             self.wake(usize::MAX);
         }
     }
@@ -40,9 +55,11 @@ impl WaitQueue {
     #[cold]
     fn wake(&self, count: usize) {
         let mut scheduler = scheduler::lock();
-        for list in (0..count).map_while(|_| self.list()) {
-            let (waiter, others) = scheduler.take_waiter(list);
-            self.set_list(others);
+        let mut remaining = self.list(&scheduler);
+        for _ in 0..count {
+            let Some(list) = remaining else { break };
+            let waiter;
+            (waiter, remaining) = scheduler.take_waiter(list);
             // Waking several to the front of the queue would reverse their order.
             if interrupt::in_handler() && count == 1 {
                 scheduler.wake_for_device(waiter);
@@ -50,11 +67,17 @@ impl WaitQueue {
                 scheduler.wake(waiter);
             }
         }
+        self.set_list(remaining);
         scheduler.preempt_if_allowed();
     }
 
-    fn list(&self) -> Option<ListId> {
-        Some(ListId(self.0.load(Relaxed))).filter(|list| list.0 != NOBODY)
+    fn list(&self, scheduler: &Scheduler) -> Option<ListId> {
+        Some(ListId(self.0.load(Relaxed)))
+            .filter(|&list| list.0 != NOBODY && scheduler.is_lent_to(list, self.address()))
+    }
+
+    fn address(&self) -> usize {
+        core::ptr::from_ref(self).addr()
     }
 
     fn set_list(&self, list: Option<ListId>) {
