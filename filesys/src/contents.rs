@@ -17,6 +17,15 @@ fn blocks_of(bytes: Range<u32>) -> Range<u32> {
     bytes.start / BLOCK_BYTES..bytes.end.div_ceil(BLOCK_BYTES)
 }
 
+/// Fills each piece that it is given with the next of `bytes`.
+pub fn source_of(mut bytes: &[u8]) -> impl FnMut(&mut [u8]) {
+    move |piece| {
+        let now;
+        (now, bytes) = bytes.split_at(piece.len());
+        piece.copy_from_slice(now);
+    }
+}
+
 impl Index<'_> {
     /// Lends `sink` the given bytes, at most a sector at a time. They must lie within the length.
     #[inline]
@@ -42,10 +51,20 @@ impl Index<'_> {
         Ok(())
     }
 
-    /// Writes as many of `bytes` as fit the file and the disk, and returns how many. A disk
-    /// error gives a short count too, unless it comes before the first byte.
     pub fn write(&mut self, volume: &Volume, offset: u32, bytes: &[u8]) -> Result<usize, Error> {
-        let count = bytes.len().min(LENGTH_MAX.saturating_sub(offset) as usize);
+        self.write_with(volume, offset, bytes.len(), &mut source_of(bytes))
+    }
+
+    /// Has `source` fill in as many of `length` bytes as fit the file and the disk, and returns
+    /// how many. A disk error gives a short count too, unless it comes before the first byte.
+    pub fn write_with(
+        &mut self,
+        volume: &Volume,
+        offset: u32,
+        length: usize,
+        source: &mut dyn FnMut(&mut [u8]),
+    ) -> Result<usize, Error> {
+        let count = length.min(LENGTH_MAX.saturating_sub(offset) as usize);
         if count == 0 {
             return Ok(0);
         }
@@ -60,7 +79,7 @@ impl Index<'_> {
             };
         }
         let mut position = offset;
-        let mut result = self.overwrite(&mut position, &bytes[..(end - offset) as usize]);
+        let mut result = self.overwrite(&mut position, end, source);
         if position > self.length.max(offset) {
             result = self.set_length(position).and(result);
         }
@@ -126,17 +145,21 @@ impl Index<'_> {
         Ok(())
     }
 
-    /// Copies `bytes` into blocks that have sectors, moving `position` past those that are done.
-    fn overwrite(&self, position: &mut u32, mut bytes: &[u8]) -> Result<(), Error> {
-        while !bytes.is_empty() {
-            let blocks = blocks_of(*position..*position + bytes.len() as u32);
+    /// Fills blocks that have sectors up to `end`, moving `position` past those that are done.
+    fn overwrite(
+        &self,
+        position: &mut u32,
+        end: u32,
+        source: &mut dyn FnMut(&mut [u8]),
+    ) -> Result<(), Error> {
+        while *position < end {
+            let blocks = blocks_of(*position..end);
             let run = self.run(blocks.clone())?;
             let mut reached = *position;
             for sector in run.extent.sectors() {
                 let start = reached as usize % SECTOR_SIZE;
-                let piece;
-                (piece, bytes) = bytes.split_at(bytes.len().min(SECTOR_SIZE - start));
-                self.write_piece(run, sector, start, piece)?;
+                let piece = start..SECTOR_SIZE.min(start + (end - reached) as usize);
+                self.write_piece(run, sector, piece.clone(), source)?;
                 reached += piece.len() as u32;
                 if run.written {
                     *position = reached;
@@ -156,8 +179,8 @@ impl Index<'_> {
         &self,
         run: Run,
         sector: Sector,
-        start: usize,
-        piece: &[u8],
+        piece: Range<usize>,
+        source: &mut dyn FnMut(&mut [u8]),
     ) -> Result<(), Error> {
         let tag = self.block_tag(sector);
         let mut buffer = if piece.len() == SECTOR_SIZE {
@@ -167,7 +190,7 @@ impl Index<'_> {
         } else {
             self.cache.zeroed(tag)?
         };
-        buffer[start..start + piece.len()].copy_from_slice(piece);
+        source(&mut buffer[piece]);
         Ok(())
     }
 

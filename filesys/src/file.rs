@@ -8,6 +8,7 @@ use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use crate::Error;
+use crate::contents::source_of;
 use crate::inode::Inode;
 use crate::layout::BLOCK_BYTES;
 
@@ -51,13 +52,24 @@ impl File {
     ///
     /// Within the file's length it needs neither disk space nor heap memory.
     pub fn write_at(&self, offset: u32, bytes: &[u8]) -> Result<usize, Error> {
+        self.write_with(offset, bytes.len(), &mut source_of(bytes))
+    }
+
+    /// Like `write_at`, but lends the cache's own bytes to `source`, which must fill each piece.
+    /// `source` runs with locks held, and must not call the file system.
+    pub fn write_with(
+        &self,
+        offset: u32,
+        length: usize,
+        source: &mut dyn FnMut(&mut [u8]),
+    ) -> Result<usize, Error> {
         let _writing = self.0.lock.write();
         if self.denies_writes() {
             return Ok(0);
         }
         let volume = &self.0.volume;
         let _change = volume.begin_change()?;
-        self.0.index()?.write(volume, offset, bytes)
+        self.0.index()?.write_with(volume, offset, length, source)
     }
 
     pub fn length(&self) -> Result<u32, Error> {

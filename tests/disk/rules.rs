@@ -77,7 +77,7 @@ pub const RULES: &[Rule] = &[
         "volume.sync()?", ""]),
     rule("a removed file's sectors are dropped together", ["cache/table.rs", "fn vacate_owned_by",
         "self.entries[slot].owner == owner", "self.entries[slot].owner == owner && self.stage(slot) <= Some(Stage::New)"]),
-    rule("the tail is cleared before a gap", ["contents.rs", "fn write(",
+    rule("the tail is cleared before a gap", ["contents.rs", "fn write_with(",
         "self.zero_tail()?", ""]),
     rule("the first change clears the clean flag", ["volume.rs", "fn begin_change",
         "write_superblock(&self.cache, self.geometry, None)?", ""]),
