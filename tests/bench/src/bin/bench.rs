@@ -1,19 +1,13 @@
 //! `bench WORK ARGUMENT` times one kind of work, with the original's system calls alone.
-//!
-//! It prints `bench: start` after its preparations, and at the end the count of operations and of
-//! time-stamp cycles. Each work checks its results, so that a kernel cannot be fast by being wrong.
 
 #![no_std]
 #![no_main]
 
 use core::ffi::CStr;
 
+use bench_programs::{BLOCK_BYTES, Block, SECTOR_BYTES, measure, repeat, run, take_block};
 use pintos_lib::random::Random;
-use pintos_user::{Args, File, Result, cformat, console, entry, fs, println, process};
-
-const BLOCK_BYTES: usize = 4096;
-const SECTOR_BYTES: usize = 512;
-type Block = [u8; BLOCK_BYTES];
+use pintos_user::{Args, File, Result, cformat, console, entry, fs};
 
 const FILE: &CStr = c"data";
 
@@ -27,8 +21,8 @@ fn main(mut args: Args) -> Result<()> {
         return measure(1, || run(argument));
     }
     let count = args.parse_next().expect("the argument must be a count");
-    // One buffer serves every work, since not all C kernels can grow the stack much further.
-    let block = &mut [FILLER; BLOCK_BYTES];
+    let block = take_block();
+    block.fill(FILLER);
     match work.to_bytes() {
         b"write" => write(count, block),
         b"read" => read(count, block),
@@ -47,44 +41,6 @@ fn main(mut args: Args) -> Result<()> {
         b"nest" => nest(count),
         _ => panic!("no such work: {work:?}"),
     }
-}
-
-/// Under QEMU this is the host's counter, so it runs on while the guest waits or is descheduled.
-fn cycles() -> u64 {
-    // SAFETY: every CPU that Pintos runs on has this instruction, and it touches no memory.
-    unsafe { core::arch::x86::_rdtsc() }
-}
-
-/// Touches every page of this program's code, so that none is read from disk within the time.
-fn load_own_code() {
-    const PAGE_BYTES: usize = 4096;
-    /// Where the first program header, which follows the ELF header, has its segment's size.
-    const SEGMENT_SIZE_OFFSET: usize = 52 + 20;
-    unsafe extern "C" {
-        static __ehdr_start: u8;
-    }
-    let segment = &raw const __ehdr_start;
-    // SAFETY: the linker script starts the first segment with the headers, and it is readable.
-    unsafe {
-        let size = segment.add(SEGMENT_SIZE_OFFSET).cast::<usize>().read();
-        for offset in (0..size).step_by(PAGE_BYTES) {
-            segment.add(offset).read_volatile();
-        }
-    }
-}
-
-fn measure(operations: u32, work: impl FnOnce() -> Result<()>) -> Result<()> {
-    load_own_code();
-    println!("bench: start");
-    let start = cycles();
-    work()?;
-    let elapsed = cycles() - start;
-    println!("bench: {operations} operations in {elapsed} cycles");
-    Ok(())
-}
-
-fn repeat(count: u32, operation: impl FnMut(u32) -> Result<()>) -> Result<()> {
-    measure(count, || (0..count).try_for_each(operation))
 }
 
 /// The first and last byte of each 4 KiB block tell the blocks apart.
@@ -181,11 +137,6 @@ fn print_blocks(count: u32, block: &mut Block) -> Result<()> {
         console::write(block);
         Ok(())
     })
-}
-
-fn run(command: &CStr) -> Result<()> {
-    assert_eq!(process::run(command)?, 0, "{command:?} failed");
-    Ok(())
 }
 
 /// Makes `count` processes that are all alive at once, each waiting for the next.

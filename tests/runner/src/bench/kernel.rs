@@ -15,6 +15,8 @@ use crate::workspace::{self, built, link};
 use crate::{process, transcript, variables};
 
 const TIMEOUT_SECONDS: u64 = 120;
+/// A kernel may answer a call that it lacks by hanging.
+const TRIAL_SECONDS: u64 = 10;
 pub const SWAP: &str = "--swap-size=4";
 
 pub struct Kernel {
@@ -33,42 +35,50 @@ impl Kernel {
         link(&loader, &folder.join("loader.bin"))
     }
 
-    /// The launcher's command, and the command that the kernel runs.
-    fn launcher(&self, work: &Work, folder: &Path) -> Result<(Command, String)> {
+    fn launcher(&self, work: &Work, folder: &Path, seconds: u64) -> Result<Command> {
         self.link_into(folder)?;
         let mut launcher = match (&work.timing, &self.own_launcher) {
             (Timing::WholeRun, Some(launcher)) => workspace::command(launcher, folder),
             _ => workspace::tool("pintos", folder),
         };
-        launcher.args(["--qemu", "-v", "-k", "-T", &TIMEOUT_SECONDS.to_string()]);
+        launcher.args(["--qemu", "-v", "-k", "-T", &seconds.to_string()]);
         launcher.args(["-m", &work.memory_mb.to_string()]);
         launcher.args([&format!("--filesys-size={}", work.filesys_mb), SWAP]);
-        let (names, command) = match &work.timing {
-            Timing::WholeRun => (&["bench-nothing"][..], "bench-nothing".to_owned()),
-            Timing::InGuest(arguments) => (
-                &["bench", "bench-nothing", "bench-paging"][..],
-                format!("bench {arguments}"),
-            ),
-        };
-        let programs = names.iter().map(|name| built("tests").join(name));
-        for program in programs.chain(work.extra_program.clone()) {
+        for program in &work.programs {
             let name = program.file_name().unwrap_or_default();
-            launcher.arg("-p").arg(&program).arg("-a").arg(name);
+            launcher.arg("-p").arg(program).arg("-a").arg(name);
         }
         launcher.args(["--", "-q", "-f"]).args(&self.flags);
-        launcher.args(["run", &command]);
-        Ok((launcher, command))
+        launcher.args(["run", &work.command]);
+        Ok(launcher)
+    }
+
+    /// The output of one successful run.
+    fn run(&self, work: &Work, seconds: u64) -> Result<String> {
+        let folder = workspace::scratch_folder()?;
+        let launcher = self.launcher(work, folder.path(), seconds)?;
+        boot(launcher, &work.command, folder.path())
+    }
+
+    pub fn trial(&self, work: &Work) -> Result<String> {
+        self.run(work, TRIAL_SECONDS)
+    }
+
+    pub fn kilobytes_held(&self, work: &Work) -> Result<u32> {
+        let output = self.run(work, TIMEOUT_SECONDS)?;
+        let figures = two_numbers(&output, ["bench: ", " copies hold ", " kB"]);
+        Ok(figures.context("no figure came")?.1.try_into()?)
     }
 
     /// The seconds that one operation of `work` takes.
     pub fn time(&self, work: &Work, cycles_per_second: f64) -> Result<f64> {
         let folder = workspace::scratch_folder()?;
-        let (launcher, command) = self.launcher(work, folder.path())?;
+        let launcher = self.launcher(work, folder.path(), TIMEOUT_SECONDS)?;
         let start = Instant::now();
-        let output = boot(launcher, &command, folder.path())?;
+        let output = boot(launcher, &work.command, folder.path())?;
         match work.timing {
             Timing::WholeRun => Ok(start.elapsed().as_secs_f64()),
-            Timing::InGuest(_) => (cycles_per_operation(&output))
+            Timing::InGuest | Timing::InGuestWithTraffic => (cycles_per_operation(&output))
                 .map(|cycles| cycles / cycles_per_second)
                 .with_context(|| format!("no timing came:\n{}", quote(&output))),
         }
@@ -77,10 +87,10 @@ impl Kernel {
     /// Tracing slows QEMU down, so this is a run of its own.
     pub fn traffic(&self, work: &Work) -> Result<Traffic> {
         let folder = workspace::scratch_folder()?;
-        let (mut launcher, command) = self.launcher(work, folder.path())?;
+        let mut launcher = self.launcher(work, folder.path(), TIMEOUT_SECONDS)?;
         launcher.envs(variables::text("PINTOS_QEMU").map(|qemu| ("TRACED_QEMU", qemu)));
         launcher.env("PINTOS_QEMU", std::path::absolute("scripts/traced-qemu")?);
-        boot(launcher, &command, folder.path())?;
+        boot(launcher, &work.command, folder.path())?;
         trace::timed_traffic(&process::read_lossy(&folder.path().join("trace"))?)
     }
 

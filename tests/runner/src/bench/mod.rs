@@ -1,38 +1,32 @@
 //! `make bench`: times the programs of `tests/bench` on our kernel, and on another beside it.
 //!
-//! Only one machine runs at a time, and the kernels take turns, so that a slow spell of the host
-//! falls on both.
+//! This file picks the rows and lays out the tables.
 
 mod clock;
+mod features;
 mod kernel;
 mod table;
 mod trace;
+mod turns;
 mod works;
 
+use std::collections::HashMap;
 use std::process::ExitCode;
 
 use anyhow::{Result, anyhow, ensure};
 
 use self::kernel::Kernel;
-use self::table::{Samples, Table, three_digits};
+use self::table::{Samples, Table, grouped, three_digits};
+use self::turns::{Bench, Figure, Gap, KERNEL_NAMES, OURS};
 use self::works::{Scaling, Timing, Work};
-use crate::report::show_status;
+use crate::pattern;
 use crate::sources::suite::{self, SuiteTest};
 use crate::variables::{self, Variables};
 use crate::workspace::built;
-use crate::{pattern, process};
 
-const DEFAULT_TURNS: usize = 5;
-const KERNEL_NAMES: [&str; 2] = ["This kernel", "The other"];
 const BASE_SECTORS: &str = "base-sectors";
-
-struct Bench {
-    /// Ours, and then the other if there is one.
-    kernels: Vec<Kernel>,
-    turns: usize,
-    cycles_per_second: f64,
-    has_failed: bool,
-}
+const COPIES: &str = "copies";
+const RANGES: &str = "Range (turns)";
 
 pub fn run(variables: &Variables) -> Result<ExitCode> {
     let suite = variables.suite.as_deref().map(suite::load).transpose()?;
@@ -41,9 +35,11 @@ pub fn run(variables: &Variables) -> Result<ExitCode> {
     let mut works = works::comparisons(page_linear.map(|test| test.original(test.path())));
     let mut scalings = works::scalings();
     let mut base_tests = base_tests(suite);
+    let mut copy_counts = vec![1, 20];
     if let Some(words) = &variables.test {
         let all = works.iter().chain(scalings.iter().map(|s| &s.small));
         let mut names: Vec<_> = all.map(|work| work.name).collect();
+        names.push(COPIES);
         names.extend((!base_tests.is_empty()).then_some(BASE_SECTORS));
         let picked = pattern::select(words, &names).map_err(|word| {
             anyhow!(
@@ -53,25 +49,22 @@ pub fn run(variables: &Variables) -> Result<ExitCode> {
         })?;
         works.retain(|work| picked.contains(&work.name));
         scalings.retain(|scaling| picked.contains(&scaling.small.name));
+        copy_counts.retain(|_| picked.contains(&COPIES));
         base_tests.retain(|_| picked.contains(&BASE_SECTORS));
     }
 
-    let mut bench = Bench {
-        kernels: kernels(variables)?,
-        turns: variables.repeat.map_or(DEFAULT_TURNS, Into::into),
-        cycles_per_second: clock::cycles_per_second(),
-        has_failed: false,
-    };
+    let mut bench = Bench::new(kernels(variables)?, variables.repeat.map(Into::into));
     for (name, kernel) in KERNEL_NAMES.iter().zip(&bench.kernels) {
         let launcher = kernel.own_launcher.clone();
         let launcher = launcher.unwrap_or_else(|| built("bin/pintos"));
         let (image, launcher) = (kernel.image.display(), launcher.display());
         println!("{name}: {image}, with {launcher} for the whole run");
     }
-    bench.compare_times(&works)?;
-    bench.compare_traffic(&works)?;
-    bench.compare_sectors(&base_tests)?;
-    bench.scale(&scalings)?;
+    compare_times(&mut bench, &works)?;
+    compare_traffic(&mut bench, &works)?;
+    compare_sectors(&mut bench, &base_tests)?;
+    weigh(&mut bench, &copy_counts)?;
+    scale(&mut bench, &scalings)?;
     Ok(ExitCode::from(u8::from(bench.has_failed)))
 }
 
@@ -111,133 +104,111 @@ fn base_tests(mut suite: Vec<SuiteTest>) -> Vec<SuiteTest> {
     suite
 }
 
-/// A cell for each figure, and one for their ratio if there are two.
-fn cells<T>(
-    figures: &[Option<T>],
-    text: impl Fn(&T) -> String,
-    ratio: impl Fn(&T, &T) -> f64,
-) -> Vec<String> {
-    let cell = |figure: &Option<T>| figure.as_ref().map_or("failed".to_owned(), &text);
-    let mut cells: Vec<_> = figures.iter().map(cell).collect();
-    match figures {
-        [Some(first), Some(second)] => cells.push(three_digits(ratio(first, second))),
-        [_, _] => cells.push(String::new()),
-        _ => {}
-    }
-    cells
+fn cells<T>(figures: &[Figure<T>], text: impl Fn(&T) -> String) -> Vec<String> {
+    let cell = |figure: &Figure<T>| figure.as_ref().map_or_else(Gap::to_string, &text);
+    figures.iter().map(cell).collect()
 }
 
-fn time_cells(samples: &[Option<Samples>]) -> Vec<String> {
-    cells(samples, Samples::text, |a, b| b.median() / a.median())
+/// How many times as long the second took as the first.
+fn time_ratio(first: &Figure<Samples>, second: &Figure<Samples>) -> String {
+    match (first, second) {
+        (Ok(first), Ok(second)) => three_digits(second.median() / first.median()),
+        _ => String::new(),
+    }
 }
 
-impl Bench {
-    /// Reports a failed measurement, and goes on without its figure.
-    fn attempt<T>(&mut self, what: &str, result: Result<T>) -> Result<Option<T>> {
-        show_status("");
-        ensure!(!process::is_interrupted(), "interrupted");
-        if let Err(error) = &result {
-            eprintln!("{what}: {error:#}");
-            self.has_failed = true;
-        }
-        Ok(result.ok())
-    }
+/// The ranges come last, so that the columns before them are those of docs/performance.md.
+fn ranges(times: &[Figure<Samples>]) -> String {
+    let ranges: Vec<_> = times.iter().flatten().map(Samples::range_text).collect();
+    ranges.join(", ")
+}
 
-    /// Times each pair of a kernel's index and a work. The order is reversed every other turn.
-    fn take_turns(&mut self, players: &[(usize, &Work)]) -> Result<Vec<Option<Samples>>> {
-        let mut seconds = vec![Some(Vec::new()); players.len()];
-        let mut order: Vec<_> = (0..players.len()).collect();
-        for turn in 1..=self.turns {
-            for &player in &order {
-                let Some(mut so_far) = seconds[player].take() else {
-                    continue;
-                };
-                let (kernel, work) = players[player];
-                let what = format!("{}, {}, turn {turn}", KERNEL_NAMES[kernel], work.name);
-                show_status(&what);
-                let result = self.kernels[kernel].time(work, self.cycles_per_second);
-                if let Some(time) = self.attempt(&what, result)? {
-                    so_far.push(time);
-                    seconds[player] = Some(so_far);
-                }
-            }
-            order.reverse();
-        }
-        Ok(seconds.into_iter().map(|s| s.map(Samples::new)).collect())
-    }
+fn column_for_each_kernel(bench: &Bench) -> Table {
+    Table::new(&[&["Work"], &KERNEL_NAMES[..bench.kernels.len()]].concat())
+}
 
-    /// One figure from each kernel.
-    fn once_each<T>(
-        &mut self,
-        name: &str,
-        measure: impl Fn(&Kernel) -> Result<T>,
-    ) -> Result<Vec<Option<T>>> {
-        (0..self.kernels.len())
-            .map(|index| {
-                let what = format!("{}, {name}", KERNEL_NAMES[index]);
-                show_status(&what);
-                self.attempt(&what, measure(&self.kernels[index]))
-            })
-            .collect()
+fn compare_times(bench: &mut Bench, works: &[Work]) -> Result<()> {
+    let kernels = 0..bench.kernels.len();
+    let mut table = Table::new(match kernels.len() {
+        1 => &["Work", "This kernel", RANGES],
+        _ => &["Work", "This kernel, the other", "Times as fast", RANGES],
+    });
+    let mut times_by_name = HashMap::new();
+    for work in works {
+        let players: Vec<_> = kernels.clone().map(|kernel| (kernel, work)).collect();
+        let times = bench.take_turns(&players)?;
+        let medians = cells(&times, Samples::median_text).join(", ");
+        let mut row = vec![work.title.to_owned(), medians];
+        row.extend(times.get(1).map(|other| time_ratio(&times[OURS], other)));
+        row.push(ranges(&times));
+        table.add(row);
+        times_by_name.insert(work.name, times);
     }
+    table.print("Median time");
 
-    fn table(&self, ratio_heading: Option<&str>) -> Table {
-        let mut headings = [&["Work"], &KERNEL_NAMES[..self.kernels.len()]].concat();
-        headings.extend(ratio_heading.filter(|_| self.kernels.len() == 2));
-        Table::new(&headings)
+    if let [Some(alone), Some(beside)] = works::READERS.map(|name| times_by_name.get(name)) {
+        let mut table = column_for_each_kernel(bench);
+        let ratios = alone.iter().zip(beside).map(|(a, b)| time_ratio(a, b));
+        table.add([vec!["Four readers".to_owned()], ratios.collect()].concat());
+        table.print("Time beside two spinners, over the time without them");
     }
+    Ok(())
+}
 
-    fn compare_times(&mut self, works: &[Work]) -> Result<()> {
-        let mut table = self.table(Some("Times as fast"));
-        for work in works {
-            let players: Vec<_> = (0..self.kernels.len()).map(|k| (k, work)).collect();
-            let cells = time_cells(&self.take_turns(&players)?);
-            table.add([vec![work.title.to_owned()], cells].concat());
-        }
-        table.print(&format!("Time: median and range of {} turns", self.turns));
-        Ok(())
+fn compare_traffic(bench: &mut Bench, works: &[Work]) -> Result<()> {
+    let mut table = column_for_each_kernel(bench);
+    for work in works
+        .iter()
+        .filter(|w| w.timing == Timing::InGuestWithTraffic)
+    {
+        let traffic = (0..bench.kernels.len())
+            .map(|kernel| bench.attempt_work(kernel, work, Kernel::traffic))
+            .collect::<Result<Vec<_>>>()?;
+        let cells = cells(&traffic, |t| {
+            [t.commands, t.sectors, t.flushes].map(grouped).join(" / ")
+        });
+        table.add([vec![work.title.to_owned()], cells].concat());
     }
+    table.print("Disk commands / sectors / flushes, over the whole timed part of one run");
+    Ok(())
+}
 
-    fn compare_traffic(&mut self, works: &[Work]) -> Result<()> {
-        let mut table = self.table(None);
-        for work in works
-            .iter()
-            .filter(|w| matches!(w.timing, Timing::InGuest(_)))
-        {
-            let traffic = self.once_each(work.name, |kernel| kernel.traffic(work))?;
-            let cells = traffic.iter().map(|traffic| match traffic {
-                Some(t) => format!("{} / {} / {}", t.commands, t.sectors, t.flushes),
-                None => "failed".to_owned(),
-            });
-            table.add([work.name.to_owned()].into_iter().chain(cells).collect());
-        }
-        table.print("Disk commands / sectors / flushes, over the whole timed part of one run");
-        Ok(())
+fn compare_sectors(bench: &mut Bench, tests: &[SuiteTest]) -> Result<()> {
+    let mut table = column_for_each_kernel(bench);
+    if !tests.is_empty() {
+        let total = |kernel: &Kernel| tests.iter().map(|test| kernel.sectors_in(test)).sum();
+        let sectors = (0..bench.kernels.len())
+            .map(|kernel| bench.attempt(kernel, BASE_SECTORS, total))
+            .collect::<Result<Vec<_>>>()?;
+        let title = format!("Sectors over the {} `filesys/base` tests", tests.len());
+        table.add([vec![title], cells(&sectors, |&count| grouped(count))].concat());
     }
+    table.print("File-system sectors read plus written");
+    Ok(())
+}
 
-    fn compare_sectors(&mut self, tests: &[SuiteTest]) -> Result<()> {
-        let mut table = self.table(Some("Ours over the other's"));
-        if !tests.is_empty() {
-            let total = |kernel: &Kernel| tests.iter().map(|test| kernel.sectors_in(test)).sum();
-            let sectors: Vec<Option<u32>> = self.once_each(BASE_SECTORS, total)?;
-            let cells = cells(&sectors, u32::to_string, |a, b| {
-                f64::from(*a) / f64::from(*b)
-            });
-            let title = format!("The {} `filesys/base` tests", tests.len());
-            table.add([vec![title], cells].concat());
-        }
-        table.print("File-system sectors read plus written");
-        Ok(())
+fn weigh(bench: &mut Bench, counts: &[u32]) -> Result<()> {
+    let mut table = Table::new(&["Running copies of a 200 kB program", "Memory held"]);
+    for &count in counts {
+        let held = bench.attempt_work(OURS, &works::copies(count), Kernel::kilobytes_held)?;
+        let cells = cells(&[held], |&kb| format!("{} kB", grouped(kb)));
+        table.add([vec![count.to_string()], cells].concat());
     }
+    table.print("Memory on this kernel");
+    Ok(())
+}
 
-    fn scale(&mut self, scalings: &[Scaling]) -> Result<()> {
-        let mut table = Table::new(&["Sizes", "Work", "At 1x", "At 10x", "Growth"]);
-        for scaling in scalings {
-            let samples = self.take_turns(&[(0, &scaling.small), (0, &scaling.large)])?;
-            let titles = [scaling.sizes, scaling.small.title].map(String::from);
-            table.add([titles.to_vec(), time_cells(&samples)].concat());
-        }
-        table.print("This kernel at ten times the size");
-        Ok(())
+fn scale(bench: &mut Bench, scalings: &[Scaling]) -> Result<()> {
+    let mut table = Table::new(&["Sizes", "Work", "At 1x", "At 10x", "Growth", RANGES]);
+    for scaling in scalings {
+        let times = bench.take_turns(&[(OURS, &scaling.small), (OURS, &scaling.large)])?;
+        let mut row = [scaling.sizes, scaling.small.title]
+            .map(String::from)
+            .to_vec();
+        row.extend(cells(&times, Samples::median_text));
+        row.extend([time_ratio(&times[0], &times[1]), ranges(&times)]);
+        table.add(row);
     }
+    table.print("This kernel at ten times the size");
+    Ok(())
 }

@@ -42,16 +42,33 @@ impl Samples {
         (self.0[(self.0.len() - 1) / 2] + self.0[self.0.len() / 2]) / 2.0
     }
 
-    /// The median and then the range, in one unit.
-    pub fn text(&self) -> String {
-        let (unit, per_second) = match self.median() {
+    /// The unit that suits the median, and how many of it make a second.
+    fn unit(&self) -> (&'static str, f64) {
+        match self.median() {
             1.0.. => ("s", 1.0),
             0.001.. => ("ms", 1e3),
             _ => ("µs", 1e6),
-        };
-        let [median, least, most] = [self.median(), self.0[0], self.0[self.0.len() - 1]]
-            .map(|seconds| three_digits(seconds * per_second));
-        format!("{median} {unit} ({least} to {most})")
+        }
+    }
+
+    pub fn median_text(&self) -> String {
+        let (unit, per_second) = self.unit();
+        format!("{} {unit}", three_digits(self.median() * per_second))
+    }
+
+    /// In the unit of the median, and with the number of turns.
+    pub fn range_text(&self) -> String {
+        let [least, most] = [self.0[0], self.0[self.0.len() - 1]]
+            .map(|seconds| three_digits(seconds * self.unit().1));
+        format!("{least} to {most} ({})", self.0.len())
+    }
+}
+
+/// With commas between the thousands.
+pub fn grouped(number: u32) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
     }
 }
 
@@ -71,8 +88,18 @@ mod tests {
     #[test]
     fn gives_the_median_and_the_range() {
         let odd = Samples::new(vec![0.9, 0.0021, 0.0123]);
-        assert_eq!(odd.text(), "12.3 ms (2.10 to 900)");
+        assert_eq!(odd.median_text(), "12.3 ms");
+        assert_eq!(odd.range_text(), "2.10 to 900 (3)");
         let even = Samples::new(vec![4e-6, 1e-6, 2e-6, 3e-6]);
-        assert_eq!(even.text(), "2.50 µs (1.00 to 4.00)");
+        assert_eq!(even.median_text(), "2.50 µs");
+        assert_eq!(even.range_text(), "1.00 to 4.00 (4)");
+    }
+
+    #[test]
+    fn groups_thousands() {
+        assert_eq!(
+            [999, 1000, 2_030_004].map(grouped),
+            ["999", "1,000", "2,030,004"]
+        );
     }
 }

@@ -2,6 +2,12 @@
 
 use std::path::PathBuf;
 
+use super::features::Feature::{self, Fork, GrowingFiles, Swap, Threads};
+use crate::workspace::built;
+
+/// The same work without and with bystanders. The ratio of the two is a figure of its own.
+pub const READERS: [&str; 2] = ["readers-alone", "readers-spin"];
+
 #[derive(Clone)]
 pub struct Work {
     /// What `TEST=` matches.
@@ -10,14 +16,19 @@ pub struct Work {
     pub timing: Timing,
     pub memory_mb: u32,
     pub filesys_mb: u32,
-    /// A program to put besides our own.
-    pub extra_program: Option<PathBuf>,
+    /// The command that the kernel runs.
+    pub command: String,
+    pub programs: Vec<PathBuf>,
+    /// What not every kernel has.
+    pub needs: Option<Feature>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Timing {
-    /// The `bench` program gets these arguments, and times itself.
-    InGuest(String),
+    /// The program times itself.
+    InGuest,
+    /// The same, and a further run counts its disk traffic.
+    InGuestWithTraffic,
     /// The host times the launcher from start to end, as it formats and runs a trivial program.
     WholeRun,
 }
@@ -29,45 +40,109 @@ pub struct Scaling {
     pub large: Work,
 }
 
-fn whole_run(name: &'static str, title: &'static str) -> Work {
+/// The programs that `command` needs on the disk.
+fn programs(command: &str) -> Vec<PathBuf> {
+    let words: Vec<_> = command.split(' ').collect();
+    let started: &[&str] = match words[..] {
+        ["bench", ..] => &["bench-nothing", "bench-paging"],
+        ["bench-several", "exec", ..] => {
+            &["bench-sort", "bench-factor", "bench-date", "bench-dump"]
+        }
+        ["bench-copies", ..] => &["bench-large"],
+        _ => &[],
+    };
+    let names = words[..1].iter().chain(started);
+    names.map(|name| built("tests").join(name)).collect()
+}
+
+pub fn in_guest(name: &'static str, title: &'static str, command: &str) -> Work {
     Work {
         name,
         title,
-        timing: Timing::WholeRun,
+        timing: Timing::InGuest,
         memory_mb: 4,
         filesys_mb: 2,
-        extra_program: None,
+        command: command.to_owned(),
+        programs: programs(command),
+        needs: None,
     }
 }
 
-fn in_guest(name: &'static str, title: &'static str, arguments: &str) -> Work {
+fn whole_run(name: &'static str, title: &'static str) -> Work {
     Work {
-        timing: Timing::InGuest(arguments.to_owned()),
-        ..whole_run(name, title)
+        timing: Timing::WholeRun,
+        ..in_guest(name, title, "bench-nothing")
     }
 }
+
+/// A name, a title, a command, and what it needs.
+type Row = (&'static str, &'static str, &'static str, Option<Feature>);
 
 #[rustfmt::skip]
-const IN_GUEST: [[&str; 3]; 10] = [
-    ["write",         "Write a new 1 MiB file, per 4 KiB call",  "write 256"],
-    ["read-back",     "Read it back, per 4 KiB call",            "read 256"],
-    ["paging",        "Sweep 2 MiB of memory four times",        "paging 2"],
-    ["swapping",      "Sweep 4 MiB, more than the RAM",          "paging 4"],
-    ["exec",          "`exec` and `wait`",                       "exec 200"],
-    ["console",       "4 KiB to the console",                    "console 8"],
-    ["cached-read",   "Cached 512-byte read",                    "cached-read 40000"],
-    ["create-remove", "Create and remove",                       "create-remove 1000"],
-    ["call",          "Trivial call (`tell`)",                   "call 200000"],
-    ["random-read",   "`seek` and 64-byte read in a 1 MiB file", "random-read 2000"],
+const ON_DISK: [Row; 10] = [
+    ("write",         "Write a new 1 MiB file, per 4 KiB call",         "bench write 256",             Some(GrowingFiles)),
+    ("read-back",     "Read it back, per 4 KiB call",                   "bench read 256",              Some(GrowingFiles)),
+    ("copy",          "Copy a 512 KiB file, per 4 KiB",                 "bench-several copy 128",      Some(GrowingFiles)),
+    ("six-files",     "Six files read in turn, per 512 bytes",          "bench-several six-files 256", Some(GrowingFiles)),
+    ("random-read",   "`seek` and 64-byte read in a 1 MiB file",        "bench random-read 2000",      Some(GrowingFiles)),
+    ("create-remove", "Create and remove",                              "bench create-remove 1000",    None),
+    ("spool",         "Remove and create in a directory of 50",         "bench-several spool 1000",    Some(GrowingFiles)),
+    ("paging",        "Sweep 2 MiB of memory four times",               "bench paging 2",              Some(Swap)),
+    ("swapping",      "Sweep 4 MiB, more than the RAM",                 "bench paging 4",              Some(Swap)),
+    ("exec-four",     "`exec` and `wait`, four programs in turn",       "bench-several exec 100",      None),
 ];
+
+#[rustfmt::skip]
+const OTHERS: [Row; 8] = [
+    ("exec-tiny",     "`exec` and `wait`, one tiny program",            "bench exec 200",              None),
+    (READERS[0],      "Four readers, 500 scattered reads each",         "bench-several readers 0",     Some(GrowingFiles)),
+    (READERS[1],      "The same beside two spinners",                   "bench-several readers 2",     Some(GrowingFiles)),
+    ("console",       "4 KiB to the console",                           "bench console 8",             None),
+    ("cached-read",   "Cached 512-byte read",                           "bench cached-read 40000",     Some(GrowingFiles)),
+    ("call",          "Trivial call (`tell`)",                          "bench call 200000",           Some(GrowingFiles)),
+    ("thread",        "Create and join a thread",                       "bench-threads thread 1000",   Some(Threads)),
+    ("lock",          "Acquire and release an uncontended lock",        "bench-threads lock 50000",    Some(Threads)),
+];
+
+fn from_row((name, title, command, needs): Row) -> Work {
+    Work {
+        needs,
+        ..in_guest(name, title, command)
+    }
+}
+
+/// A kernel that copies the process whole needs more than the usual RAM.
+pub fn fork(count: u32) -> Work {
+    let command = format!("bench-threads fork {count}");
+    Work {
+        memory_mb: 8,
+        needs: Some(Fork),
+        ..in_guest("fork", "`fork` and `wait` of a 1 MiB process", &command)
+    }
+}
+
+/// The RAM would hold twenty copies that share nothing, so none is paged out.
+pub fn copies(count: u32) -> Work {
+    Work {
+        memory_mb: 16,
+        ..in_guest("copies", "", &format!("bench-copies {count}"))
+    }
+}
 
 /// `page_linear` is the original's program of that name, if the user has named a tree with it.
 pub fn comparisons(page_linear: Option<PathBuf>) -> Vec<Work> {
-    let mut works = Vec::from(IN_GUEST.map(|[name, title, words]| in_guest(name, title, words)));
-    works.extend(page_linear.map(|program| Work {
-        extra_program: Some(program),
-        ..in_guest("page-linear", "`page-linear`", "run page-linear")
+    let mut works = Vec::from(ON_DISK.map(from_row));
+    works.extend(page_linear.map(|program| {
+        let command = "bench run page-linear";
+        let mut work = from_row(("page-linear", "`page-linear`", command, Some(Swap)));
+        work.programs.push(program);
+        work
     }));
+    for work in &mut works {
+        work.timing = Timing::InGuestWithTraffic;
+    }
+    works.extend(OTHERS.map(from_row));
+    works.push(fork(100));
     works.push(whole_run("whole-run", "Whole run of a trivial program"));
     works
 }
@@ -82,7 +157,7 @@ pub fn scalings() -> Vec<Scaling> {
         move |scale: u32| Work {
             memory_mb,
             filesys_mb: 8,
-            ..in_guest(name, title, &format!("{work} {}", count * scale))
+            ..in_guest(name, title, &format!("bench {work} {}", count * scale))
         }
     };
     let on_disk = |work: Work| {
@@ -105,7 +180,7 @@ pub fn scalings() -> Vec<Scaling> {
     let disk_write = on_disk(in_guest(
         "scale-disk-write",
         "Write, per 4 KiB",
-        "write 256",
+        "bench write 256",
     ));
     let disk_run = on_disk(whole_run("scale-disk-run", "Whole run, with formatting"));
     vec![
