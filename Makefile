@@ -2,11 +2,12 @@
 
 define HELP
 make                  build the kernel, the tools and the programs into build/
-make run              boot to a shell on a disk that lasts     DISK= KERNELFLAGS=
-make check            run the tests                            TEST= PROJECT= REPEAT= SEED= JOBS= KERNELFLAGS=
+make run              boot to a shell on a disk that lasts     DISK=
+make check            run the tests                            TEST= PROJECT= REPEAT= SEED= JOBS= VERBOSE=1
 make check SUITE=src  run the tests of a built C Pintos tree   (the same variables)
 make torture          run the tests at full length             (the same variables)
-make debug TEST=name  stop one test under gdb                  SEED= SUITE= KERNELFLAGS=
+make tests/P/N.result run the test P/N, and leave its .result and .output
+make debug TEST=name  stop one test under gdb                  SEED= SUITE=
 make bench            measure the kernel                       AGAINST= LAUNCHER= SUITE= TEST= REPEAT=
 make lint             run the formatter's check and the linters
 make install          install into PREFIX/bin and PREFIX/share/pintos
@@ -14,6 +15,7 @@ make dist             pack the same files into build/dist/
 make setup            install what `make check` needs
 make clean            remove build/ and target/, but keep the disks
 Add DEBUG=1 to any of them for a kernel whose locals can be read.
+KERNELFLAGS= gives options to the kernel, and PINTOSOPTS= to the launcher.
 endef
 
 # Only the command line sets these, so that a stray environment variable surprises nobody. They
@@ -26,6 +28,9 @@ export SEED =
 export JOBS =
 export SUITE =
 export KERNELFLAGS =
+export PINTOSOPTS =
+export VERBOSE =
+export RESULT =
 export AGAINST =
 export LAUNCHER =
 export DISK = pintos.dsk
@@ -37,16 +42,18 @@ export BINUTILS ?= $(if $(filter x86_64 i%86,$(shell uname -m)),,i686-linux-gnu-
 
 SHELL = bash -o pipefail
 MAKEFLAGS += --no-print-directory
+# Cargo uses every core by itself, and would only warn of the jobserver of `make -j`.
+unexport MAKEFLAGS MFLAGS
 .NOTPARALLEL:
 .SILENT:
 
-# The packages that run on Pintos alone. All others build for the host.
+# The packages of user programs that the tests run. Those for the host are Cargo.toml's
+# `default-members`, and the kernel's are whatever it depends on.
 TEST_PACKAGES = test-support userprog-tests vm-tests filesys-tests bench-programs
-GUEST_PACKAGES = threads devices vm userprog thread-tests kernel pintos-user $(TEST_PACKAGES)
+GUEST_PACKAGES = kernel pintos-user $(TEST_PACKAGES)
 
 CARGO = scripts/with-rust cargo
 RUNNER = scripts/with-rust build/runner
-export HOST_PACKAGES = --workspace $(GUEST_PACKAGES:%=--exclude %)
 GUEST_CARGO = RUSTC_BOOTSTRAP=1 CARGO_TARGET_I686_PINTOS_LINKER=$(BINUTILS)ld $(CARGO)
 PROFILE = kernel
 kernel: PROFILE = $(if $(filter-out 0,$(DEBUG)),kernel-debug --config boot/debug.toml,kernel)
@@ -68,7 +75,7 @@ kernel:
 	$(GUEST_BUILD) -p kernel $(COLLECT) kernel build
 
 tools:
-	$(CARGO) build $(HOST_PACKAGES) $(COLLECT) tools build/bin
+	$(CARGO) build --bins $(COLLECT) tools build/bin
 
 programs:
 	$(GUEST_BUILD) -p pintos-user --examples $(COLLECT) programs build/programs
@@ -77,17 +84,19 @@ test-programs:
 	$(GUEST_BUILD) $(TEST_PACKAGES:%=-p %) $(COLLECT) programs build/tests
 
 host-tests: tools
-	$(CARGO) test $(HOST_PACKAGES) --no-run --message-format=json-render-diagnostics \
-		>build/host-tests.json
-	$(CARGO) test $(HOST_PACKAGES) --doc --quiet -- --list >build/doc-tests.txt
+	$(RUNNER) $@
 
 run: setup-run product
-	build/bin/pintos --shell --disk="$${DISK/#\~/$$HOME}" -- $$KERNELFLAGS
+	build/bin/pintos --shell --disk="$${DISK/#\~/$$HOME}" $$PINTOSOPTS -- $$KERNELFLAGS
 
 check torture debug: setup all $(if $(SUITE),,host-tests)
 	$(RUNNER) $@
 
+tests/%.result tests/%.output: setup all
+	TEST='$@' RESULT="$${RESULT:-.}/$@" $(RUNNER) check
+
 bench: setup-run all
+	$(if $(PINTOSOPTS),$(error PINTOSOPTS does not apply to the benchmarks))
 	$(RUNNER) $@
 
 # Ruff and mypy may live in the virtual environment that the set-up made.
@@ -95,7 +104,7 @@ lint: export PATH := $(PATH):$(CURDIR)/target/linters/bin
 lint: PYTHON_FILES = $(wildcard utils/gdb/*.py)
 lint: setup-lint
 	$(CARGO) fmt --all --check
-	$(CARGO) clippy $(HOST_PACKAGES) --all-targets -- -D warnings
+	$(CARGO) clippy --all-targets -- -D warnings
 	$(GUEST_CARGO) clippy $(GUEST) $(GUEST_PACKAGES:%=-p %) --lib --bins --examples -- -D warnings
 	shellcheck -x .ci/run $(filter-out %.mk,$(wildcard scripts/*))
 	ruff check --no-cache $(PYTHON_FILES)
@@ -122,6 +131,9 @@ setup-build setup-run setup-lint:
 # The launcher looks for disks in build/, so users keep some there.
 clean:
 	rm -rf target
+	for folder in tests $(foreach project,$(dir $(wildcard */Makefile)),$(project)tests $(project)build); \
+		do [ ! -d "$$folder" ] || find "$$folder" -depth \
+		\( -name '*.result' -o -name '*.output' -o -type d -empty \) -delete; done
 	[ ! -d build ] || find build -mindepth 1 -maxdepth 1 ! -name '*.dsk' -exec rm -rf {} +
 	for disk in "$$DISK" build/*.dsk; do [ ! -e "$$disk" ] || echo "Kept $$disk."; done
 	rmdir build 2>/dev/null || true

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::{Mutex, mpsc};
 use std::time::Instant;
-use std::{fs, thread};
+use std::{fs, mem, thread};
 
 use anyhow::Result;
 
@@ -35,21 +35,26 @@ pub fn run(variables: &Variables, effort: Effort) -> Result<ExitCode> {
             seed,
             effort,
             kernel_flags: &variables.kernel_flags,
+            launcher_options: &variables.launcher_options,
         };
         jobs.iter().map(move |job| (&**job, settings))
     });
     let test_count: usize = jobs.iter().map(|job| job.names().len()).sum();
-    let mut report = Report::new(test_count * seeds.len());
-    let workers = variables
-        .jobs
-        .map_or_else(thread::available_parallelism, Ok)?;
-    run_in_parallel(runs, workers.get(), &mut report)?;
+    let mut report = Report::new(test_count * seeds.len(), variables.verbose);
+    // Many tests spend their time waiting, so one for each core would leave the cores idle.
+    let cores = thread::available_parallelism()?.get();
+    let workers = variables.jobs.map_or(cores + cores.div_ceil(2), Into::into);
+    run_in_parallel(runs, workers, &mut report)?;
 
     let outcomes = report.finish(match variables.suite {
         Some(_) => Tally::ByProject,
         None => Tally::Overall,
     })?;
     fs::write(built("junit.xml"), junit::document(&outcomes))?;
+    if let (Some(path), Some(outcome)) = (&variables.result, outcomes.last()) {
+        let first_failure = outcomes.iter().find(|outcome| outcome.failure.is_some());
+        write_result(path, first_failure.unwrap_or(outcome))?;
+    }
     durations.extend(outcomes.iter().map(|o| (o.name.clone(), o.seconds)));
     fs::write(built(DURATIONS_FILE), serde_json::to_vec(&durations)?)?;
     Ok(if process::is_interrupted() {
@@ -59,6 +64,17 @@ pub fn run(variables: &Variables, effort: Effort) -> Result<ExitCode> {
     } else {
         ExitCode::SUCCESS
     })
+}
+
+/// Leaves `NAME.result` and `NAME.output` as the original's makefiles do.
+fn write_result(path: &Path, outcome: &Outcome) -> Result<()> {
+    let verdict = match &outcome.failure {
+        None => "PASS\n".to_owned(),
+        Some(failure) => format!("FAIL\n{}\n", failure.reason.trim_end()),
+    };
+    fs::create_dir_all(path.with_file_name(""))?;
+    fs::write(path.with_extension("output"), &outcome.output)?;
+    Ok(fs::write(path.with_extension("result"), verdict)?)
 }
 
 /// Repeats count up from the seed given, or from a random one that is short enough to type.
@@ -107,6 +123,11 @@ fn run_job(job: &dyn Job, settings: Settings) -> Result<Vec<Outcome>> {
         job.names().into_iter().map(fail).collect()
     });
     let seconds = start.elapsed().as_secs_f64() / verdicts.len() as f64;
+    let outputs = job.outputs(folder.path());
+    let mut output: String = outputs
+        .iter()
+        .flat_map(|p| process::read_lossy(p))
+        .collect();
     let has_failed = verdicts.iter().any(|(_, verdict)| verdict.is_err());
     let kept = (has_failed && !process::is_interrupted())
         .then(|| keep(folder.path(), &verdicts[0].0, settings).ok())
@@ -120,6 +141,8 @@ fn run_job(job: &dyn Job, settings: Settings) -> Result<Vec<Outcome>> {
         name,
         seed: settings.seed,
         seconds,
+        // The tests of one job share it, so it is shown once.
+        output: mem::take(&mut output),
     });
     Ok(outcomes.collect())
 }
@@ -133,7 +156,8 @@ fn command_to_repeat(name: &str, settings: Settings) -> String {
         ("TEST", Some(name.to_owned())),
         ("SEED", settings.seed.map(|seed| seed.to_string())),
     ];
-    let inherited = ["SUITE", "KERNELFLAGS", "DEBUG"].map(|name| (name, variables::text(name)));
+    let inherited =
+        ["SUITE", "KERNELFLAGS", "PINTOSOPTS", "DEBUG"].map(|name| (name, variables::text(name)));
     for (variable, value) in own.into_iter().chain(inherited) {
         if let Some(Ok(value)) = value.as_deref().map(shlex::try_quote) {
             command += &format!(" {variable}={value}");

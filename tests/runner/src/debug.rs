@@ -17,6 +17,7 @@ pub fn run(variables: &Variables) -> Result<ExitCode> {
         seed: variables.seed,
         effort: Effort::Quick,
         kernel_flags: &variables.kernel_flags,
+        launcher_options: &variables.launcher_options,
     };
     let folder = workspace::scratch_folder()?;
     let port = (TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?).port();

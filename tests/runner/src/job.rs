@@ -20,6 +20,7 @@ pub struct Settings<'a> {
     pub seed: Option<u32>,
     pub effort: Effort,
     pub kernel_flags: &'a [String],
+    pub launcher_options: &'a [String],
 }
 
 impl Settings<'_> {
@@ -27,10 +28,11 @@ impl Settings<'_> {
         self.seed.unwrap_or(PLAIN_SEED).to_string()
     }
 
-    /// The launcher's options for this seed.
-    pub fn jitter(&self) -> Vec<String> {
+    /// The launcher's options for this seed, and the user's. They come last, and so prevail.
+    pub fn last_options(&self) -> Vec<String> {
         (self.seed.iter())
             .flat_map(|seed| ["-j".to_owned(), seed.to_string()])
+            .chain(self.launcher_options.iter().cloned())
             .collect()
     }
 }
@@ -57,6 +59,11 @@ pub trait Job: Sync {
 
     /// Runs in `folder`, which is empty. An error fails all of the job's tests.
     fn run(&self, settings: Settings, folder: &Path) -> Result<Vec<Verdict>>;
+
+    /// The files in which a run in `folder` leaves what it printed, if it gets that far.
+    fn outputs(&self, folder: &Path) -> Vec<PathBuf> {
+        vec![folder.join("output"), folder.join("then-output")]
+    }
 
     /// Readies `folder` for a run in which the launcher also gets `options`.
     fn debuggee(&self, settings: Settings, folder: &Path, options: &[String]) -> Result<Debuggee>;

@@ -35,6 +35,7 @@ fn run() -> Result<ExitCode> {
     process::catch_signals()?;
     let variables = Variables::from_environment()?;
     match std::env::args().nth(1).as_deref() {
+        Some("host-tests") => sources::cargo::build(&variables),
         Some("check") => check::run(&variables, Effort::Quick),
         Some("torture") => check::run(&variables, Effort::Torture),
         Some("debug") => debug::run(&variables),

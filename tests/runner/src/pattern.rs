@@ -54,17 +54,39 @@ fn matches<T>(pattern: &[Option<T>], items: &[T], fits: impl Fn(&T, &T) -> bool)
     pattern[next_pattern..].iter().all(Option::is_none)
 }
 
-/// Picks the names that `TEST=` asks for. It holds words, separated by spaces or commas. A word
-/// that is a whole name picks that one, and any other picks all names that contain it.
-pub fn select<'a>(words: &str, names: &[&'a str]) -> Result<Vec<&'a str>, String> {
+/// The words of `TEST=` or `PROJECT=`.
+pub fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split([' ', ',']).filter(|word| !word.is_empty())
+}
+
+/// The folder and the name in the original's path of a test, such as `tests/filesys/base/lg-full`.
+pub fn original_path(word: &str) -> Option<(&str, &str)> {
+    let (folder, rest) = word.strip_prefix("tests/")?.split_once('/')?;
+    let name = rest.rsplit('/').next()?;
+    let name = (name
+        .strip_suffix(".result")
+        .or(name.strip_suffix(".output")))
+    .unwrap_or(name);
+    (!name.is_empty() && !name.contains(".rs")).then_some((folder, name))
+}
+
+/// Picks the names that `TEST=` asks for, or returns the word that picks none. A word that is a
+/// whole name picks that one, and any other picks all names that contain it.
+pub fn select<'a>(text: &str, names: &[&'a str]) -> Result<Vec<&'a str>, String> {
     let mut picked = Vec::new();
-    for word in words.split([' ', ',']).filter(|word| !word.is_empty()) {
+    for word in words(text) {
+        let (whole, part) = match original_path(word) {
+            // A C tree also runs the tests of one folder in the later projects.
+            Some((folder, name)) => (format!("{folder}/{name}"), format!("*/{name}")),
+            None => (word.to_owned(), format!("*{word}*")),
+        };
+        let pattern = if names.contains(&&*whole) {
+            whole
+        } else {
+            part
+        };
         let before = picked.len();
-        let is_whole_name = names.contains(&word);
-        picked.extend(names.iter().filter(|name| match is_whole_name {
-            true => **name == word,
-            false => line_matches(&format!("*{word}*"), name),
-        }));
+        picked.extend(names.iter().filter(|name| line_matches(&pattern, name)));
         if picked.len() == before {
             return Err(word.to_owned());
         }
@@ -117,5 +139,17 @@ mod tests {
         assert_eq!(select("mmap", &names).unwrap(), names[..2]);
         assert_eq!(select("m*twice, grow", &names).unwrap(), names[1..]);
         assert_eq!(select("grow mmpa", &names).unwrap_err(), "mmpa");
+    }
+
+    #[test]
+    fn selects_by_the_originals_path() {
+        let names = ["vm/mmap", "filesys/mmap", "vm/mmap-twice", "vm/grow"];
+        assert_eq!(select("tests/vm/mmap", &names).unwrap(), names[..1]);
+        assert_eq!(select("tests/vm/mmap.result", &names).unwrap(), names[..1]);
+        assert_eq!(
+            select("tests/filesys/base/grow", &names).unwrap(),
+            names[3..]
+        );
+        assert!(select("tests/vm/mma", &names).is_err());
     }
 }

@@ -17,6 +17,8 @@ pub struct Outcome {
     pub name: String,
     pub seed: Option<u32>,
     pub seconds: f64,
+    /// All that the kernel or the host test printed.
+    pub output: String,
     pub failure: Option<Failure>,
 }
 
@@ -37,6 +39,7 @@ pub struct Report {
     total: usize,
     failed: usize,
     start: Instant,
+    shows_output: bool,
 }
 
 impl Outcome {
@@ -58,12 +61,13 @@ impl Failure {
 }
 
 impl Report {
-    pub fn new(total: usize) -> Self {
+    pub fn new(total: usize, shows_output: bool) -> Self {
         let report = Self {
             outcomes: Vec::new(),
             total,
             failed: 0,
             start: Instant::now(),
+            shows_output,
         };
         report.show_progress();
         report
@@ -72,6 +76,9 @@ impl Report {
     pub fn add(&mut self, outcome: Outcome) -> io::Result<()> {
         show_status("");
         let mut out = io::stdout();
+        if self.shows_output {
+            (outcome.output.lines()).try_for_each(|line| write!(out, "{}", quote_line(line)))?;
+        }
         match &outcome.failure {
             None => writeln!(out, "pass {}", outcome.label())?,
             Some(failure) => {
@@ -140,14 +147,7 @@ pub fn quote(text: &str) -> String {
     let mut quoted = String::new();
     for (index, line) in lines.iter().enumerate() {
         if !left_out.contains(&index) {
-            quoted += "| ";
-            for character in line.chars() {
-                match character.is_control() && character != '\t' {
-                    true => quoted.extend(character.escape_default()),
-                    false => quoted.push(character),
-                }
-            }
-            quoted += "\n";
+            quoted += &quote_line(line);
         } else if index == left_out.start {
             quoted += &format!("({} more lines)\n", left_out.len());
         }
@@ -156,6 +156,17 @@ pub fn quote(text: &str) -> String {
         true => "(nothing)\n".to_owned(),
         false => quoted,
     }
+}
+
+fn quote_line(line: &str) -> String {
+    let mut quoted = String::from("| ");
+    for character in line.chars() {
+        match character.is_control() && character != '\t' {
+            true => quoted.extend(character.escape_default()),
+            false => quoted.push(character),
+        }
+    }
+    quoted + "\n"
 }
 
 #[cfg(test)]

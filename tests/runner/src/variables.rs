@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 
 /// Left in a test's environment, these would steer any `make` that it starts.
 pub const NAMES: &str = "MAKEFLAGS MFLAGS MAKELEVEL MAKEOVERRIDES DEBUG TEST PROJECT REPEAT SEED \
-    JOBS SUITE KERNELFLAGS AGAINST LAUNCHER DISK PREFIX DESTDIR";
+    JOBS SUITE KERNELFLAGS PINTOSOPTS VERBOSE RESULT AGAINST LAUNCHER DISK PREFIX DESTDIR";
 
 pub struct Variables {
     pub test: Option<String>,
@@ -19,11 +19,14 @@ pub struct Variables {
     pub jobs: Option<NonZeroUsize>,
     pub suite: Option<PathBuf>,
     pub kernel_flags: Vec<String>,
+    pub launcher_options: Vec<String>,
+    pub verbose: bool,
+    /// The file that `make tests/PROJECT/NAME.result` asks for.
+    pub result: Option<PathBuf>,
 }
 
 impl Variables {
     pub fn from_environment() -> Result<Self> {
-        let kernel_flags = shlex::split(&text("KERNELFLAGS").unwrap_or_default());
         Ok(Self {
             test: text("TEST"),
             project: text("PROJECT"),
@@ -31,7 +34,10 @@ impl Variables {
             seed: number("SEED", "from 0 to 4294967295")?,
             jobs: number("JOBS", "from 1 up")?,
             suite: path("SUITE")?,
-            kernel_flags: kernel_flags.context("KERNELFLAGS has a quote that is never closed")?,
+            kernel_flags: words("KERNELFLAGS")?,
+            launcher_options: words("PINTOSOPTS")?,
+            verbose: text("VERBOSE").is_some_and(|value| value != "0"),
+            result: text("RESULT").map(PathBuf::from),
         })
     }
 }
@@ -40,6 +46,11 @@ impl Variables {
 pub fn text(name: &str) -> Option<String> {
     let value = env::var_os(name)?.to_string_lossy().into_owned();
     (!value.is_empty()).then_some(value)
+}
+
+fn words(name: &str) -> Result<Vec<String>> {
+    shlex::split(&text(name).unwrap_or_default())
+        .with_context(|| format!("{name} has a quote that is never closed"))
 }
 
 fn number<T: FromStr>(name: &str, range: &str) -> Result<Option<T>> {

@@ -104,6 +104,7 @@ impl Kernel {
             seed: None,
             effort: Effort::Quick,
             kernel_flags: &self.flags,
+            launcher_options: &[],
         };
         for (name, verdict) in test.run_in(&build, settings)? {
             verdict.context(name)?;

@@ -1,6 +1,6 @@
 //! The examples in the host crates' documentation. Only rustdoc can run them, so they are one job.
 //!
-//! The Makefile has listed them in `build/doc-tests.txt`.
+//! [`super::cargo`] has listed them in `build/doc-tests.txt`.
 
 use std::fs;
 use std::path::Path;
@@ -9,9 +9,9 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail};
 
 use crate::job::{Debuggee, Job, Settings, Verdict};
+use crate::process;
 use crate::report::quote;
 use crate::workspace::{self, built};
-use crate::{process, variables};
 
 const LIMIT: Duration = Duration::from_secs(10 * 60);
 
@@ -37,10 +37,8 @@ impl Job for Examples {
     }
 
     fn run(&self, _: Settings, folder: &Path) -> Result<Vec<Verdict>> {
-        let packages = variables::text("HOST_PACKAGES").unwrap_or_default();
         let mut cargo = workspace::command("cargo", ".".as_ref());
         cargo.args(["test", "--doc", "--no-fail-fast"]);
-        cargo.args(packages.split_whitespace());
         let log = folder.join("output");
         // The lines of the log say which examples passed, whatever became of the run as a whole.
         let _ = process::run(&mut cargo, &log, LIMIT);

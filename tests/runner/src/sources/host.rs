@@ -1,6 +1,6 @@
 //! The `#[test]` functions of the host crates, each run in a process of its own.
 //!
-//! The Makefile has built the test binaries, and has left Cargo's account of them in
+//! [`super::cargo`] has built the test binaries, and has left Cargo's account of them in
 //! `build/host-tests.json`.
 
 use std::fs;
@@ -11,6 +11,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 
+use super::cargo::Target;
 use crate::job::{Debuggee, Effort, Job, Settings, Verdict};
 use crate::process;
 use crate::report::quote;
@@ -26,12 +27,6 @@ struct Artifact {
     executable: Option<PathBuf>,
     target: Target,
     profile: Profile,
-}
-
-#[derive(Clone, Deserialize)]
-struct Target {
-    name: String,
-    kind: Vec<String>,
 }
 
 #[derive(Clone, Deserialize)]
@@ -81,12 +76,7 @@ fn test_binaries(messages: &str) -> Result<Vec<Binary>> {
             continue;
         };
         let package = artifact.manifest_path.with_file_name("");
-        let project = package.file_name().unwrap_or_default().to_string_lossy();
-        let target = artifact.target;
-        let prefix = match target.kind == ["lib"] || target.name == project {
-            true => format!("{project}/"),
-            false => format!("{project}/{}::", target.name),
-        };
+        let prefix = artifact.target.prefix(&artifact.manifest_path);
         binaries.push(Binary {
             executable,
             package,
@@ -136,8 +126,8 @@ impl Job for HostTest {
 
     fn debuggee(&self, settings: Settings, _: &Path, _: &[String]) -> Result<Debuggee> {
         ensure!(
-            settings.kernel_flags.is_empty(),
-            "KERNELFLAGS does not apply to a test that runs on the host"
+            settings.kernel_flags.is_empty() && settings.launcher_options.is_empty(),
+            "KERNELFLAGS and PINTOSOPTS do not apply to a test that runs on the host"
         );
         let gdb = ["gdb", "-q", "-ex", "starti", "--args"];
         Ok(Debuggee::Host(self.command(&gdb, settings)))
@@ -153,7 +143,7 @@ mod tests {
             "reason": "compiler-artifact",
             "manifest_path": "/a b/utils/Cargo.toml",
             "executable": "/x",
-            "target": { "name": name, "kind": [kind] },
+            "target": { "name": name, "kind": [kind], "test": true },
             "profile": { "test": is_test },
         });
         format!("{message}\n")
@@ -185,6 +175,7 @@ mod tests {
             seed: None,
             effort: Effort::Quick,
             kernel_flags: &[],
+            launcher_options: &[],
         };
         let error = test.run(settings, folder.path()).unwrap_err();
         assert!(error.to_string().contains("did not run to its end"));

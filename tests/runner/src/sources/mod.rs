@@ -1,5 +1,6 @@
 //! Finds the tests, and picks those that the user asked for.
 
+pub mod cargo;
 mod doc;
 mod host;
 mod manifest;
@@ -22,16 +23,22 @@ pub fn project_of(name: &str) -> &str {
 /// Never empty: a run of nothing must not look like a success.
 pub fn chosen_jobs(variables: &Variables, effort: Effort) -> Result<Vec<Box<dyn Job>>> {
     let mut jobs = all_jobs(variables, effort)?;
-    if let Some(projects) = &variables.project {
-        let is_wanted = |name: &String| projects.split(',').any(|p| p == project_of(name));
+    // One of our tests that is named by its path is the same from every project's folder.
+    let is_path = |word| pattern::original_path(word).is_some();
+    let has_paths = (variables.test.as_ref()).is_some_and(|t| pattern::words(t).all(is_path));
+    let is_ours_by_path = has_paths && variables.suite.is_none();
+    if let Some(projects) = variables.project.as_ref().filter(|_| !is_ours_by_path) {
+        let is_wanted = |name: &String| pattern::words(projects).any(|p| p == project_of(name));
         jobs.retain(|job| job.names().iter().any(is_wanted));
         ensure!(!jobs.is_empty(), "the project '{projects}' has no tests");
     }
     if let Some(words) = &variables.test {
         let names: Vec<_> = jobs.iter().flat_map(|job| job.names()).collect();
         let names: Vec<_> = names.iter().map(String::as_str).collect();
-        let picked = pattern::select(words, &names)
-            .map_err(|word| anyhow!("no test's name contains '{word}'"))?;
+        let picked = pattern::select(words, &names).map_err(|word| match is_ours_by_path {
+            true => anyhow!("there is no test '{word}' here. A C tree's tests need SUITE="),
+            false => anyhow!("no test's name contains '{word}'"),
+        })?;
         jobs.retain(|job| job.names().iter().any(|name| picked.contains(&&**name)));
     }
     ensure!(!jobs.is_empty(), "there are no tests to run");

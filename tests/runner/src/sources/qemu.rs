@@ -106,7 +106,7 @@ impl QemuTest {
         let case = &self.case;
         let memory_mb = case.memory_mb.unwrap_or(DEFAULT_MEMORY_MB);
         let mut pintos = tool("pintos", folder);
-        pintos.args(options).args(settings.jitter());
+        pintos.args(options);
         pintos.args(["-v", "-m", &memory_mb.to_string()]);
         if let Some(size_mb) = case.swap_mb.filter(|size_mb| *size_mb > 0.0) {
             pintos.arg(format!("--swap-size={size_mb}"));
@@ -126,7 +126,7 @@ impl QemuTest {
                 pintos.stdin(File::open(folder.join("input"))?);
             }
         }
-        pintos.arg("--").args(flags);
+        pintos.args(settings.last_options()).arg("--").args(flags);
         pintos.args(settings.kernel_flags).args(&case.options);
         pintos.arg("run").arg(self.command(boot, settings));
         Ok(pintos)

@@ -137,7 +137,7 @@ fn command(step: &Step, settings: Settings, build: &Path, options: &[String]) ->
     let (own, kernel) = step.split_arguments();
     command.args(own);
     if step.tool == "pintos" {
-        command.args(options).args(settings.jitter());
+        command.args(options).args(settings.last_options());
         // Given to make instead, these would replace the -mlfqs that some tests need.
         command.arg("--").args(settings.kernel_flags).args(kernel);
     }
@@ -186,6 +186,13 @@ impl Job for SuiteTest {
         let build = self.prepare(folder)?;
         workspace::link_kernel(&build)?;
         self.run_in(&build, settings)
+    }
+
+    fn outputs(&self, folder: &Path) -> Vec<PathBuf> {
+        let build = folder.join(self.project).join("build");
+        (self.recipe.steps.iter())
+            .filter_map(|step| Some(build.join(step.stdout.as_ref()?)))
+            .collect()
     }
 
     fn debuggee(&self, settings: Settings, folder: &Path, options: &[String]) -> Result<Debuggee> {
