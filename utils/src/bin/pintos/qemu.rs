@@ -176,7 +176,7 @@ impl Qemu {
     /// Connects the serial port to QEMU's standard input and output.
     pub fn add_console(&mut self, options: &Options) {
         if options.debugger == Some(Debugger::Monitor) {
-            self.add("-chardev stdio,id=console,mux=on -mon console");
+            self.add("-chardev stdio,id=console,mux=on -monitor chardev:console");
         } else {
             self.add("-chardev stdio,id=console");
         }

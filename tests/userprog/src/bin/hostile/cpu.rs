@@ -14,6 +14,7 @@ macro_rules! attempt {
     };
 }
 
+/// `wbinvd` is left out: QEMU 10 lets user mode run it, and no kernel can prevent that.
 pub fn privileged(case: Case) {
     case.each_is_fatal(&[
         attempt!("hlt"),
@@ -38,7 +39,6 @@ pub fn privileged(case: Case) {
         attempt!("lmsw ax"),
         attempt!("clts"),
         attempt!("invlpg [esp]"),
-        attempt!("wbinvd"),
         attempt!("mov ecx, 0x10", "rdmsr"),
         attempt!("mov ecx, 0x10", "wrmsr"),
         attempt!("sysenter"),
