@@ -1,34 +1,26 @@
-/* The loader copies the file as it is to physical address 0x20000, so each byte's offset in the
-   file must be its distance from KERNEL_START. */
+/* The file is put as it is at physical address 1 MB, so each byte's offset in the file must be its
+   distance from KERNEL_START. start.rs learns the kernel's size from the second program header. */
 
 ENTRY(start)
 
-KERNEL_START = 0xc0020000;
+KERNEL_START = 0xc0100000;
 
 PHDRS {
     text PT_LOAD FILEHDR PHDRS FLAGS(5);
     data PT_LOAD FLAGS(6);
-    bss PT_LOAD FLAGS(6);
 }
 
 SECTIONS {
     . = KERNEL_START + SIZEOF_HEADERS;
 
-    /* The loader jumps in real mode, so the start-up code must lie in the first 64 kB. */
-    .text : { KEEP(*(.start)) *(.text .text.*) } :text
+    /* The start-up code runs in real mode, so it must lie in the first 64 kB. */
+    .text : { KEEP(*(.start .start.*)) *(.text .text.*) } :text
     .rodata : { *(.rodata .rodata.* .got .got.plt) } :text
 
     /* QEMU is very slow at writing to a page that also holds code. */
-    .data ALIGN(4096) : { *(.data .data.*) } :data
-    image_end = ALIGN(4096);
-    ASSERT(image_end <= 0xc009f000, "the kernel reaches the BIOS's data: it may have 508 kB")
-
-    /* Above the hole at 640 kB, where it takes none of the loader's 512 kB. */
-    .bss 0xc0100000 (NOLOAD) : {
-        bss_start = .;
-        *(.bss .bss.* COMMON)
-        bss_end = ALIGN(4096);
-    } :bss
+    .data ALIGN(4096) : { *(.data .data.*) . = ALIGN(4); } :data
+    .bss : { *(.bss .bss.* COMMON) . = ALIGN(4096); } :data
+    ASSERT(. <= 0xc0f00000, "the kernel may have 14 MB: the BIOS copies no higher than 16 MB")
 
     /DISCARD/ : { *(.eh_frame .comment) }
 }

@@ -10,6 +10,7 @@ mod archive;
 mod audit;
 mod fsutil;
 mod panic;
+mod rest;
 mod shutdown;
 mod start;
 mod storage;
@@ -26,6 +27,14 @@ use threads::thread::{self, Policy};
 use crate::actions::Kernel;
 use crate::shutdown::{OrFail, fail};
 
+/// In the first page of the file, where the launcher looks for it.
+#[cfg(debug_assertions)]
+#[unsafe(link_section = ".start.notice")]
+static DEBUG_NOTICE: [u8; pintos_lib::DEBUG_KERNEL_NOTICE.len()] = *pintos_lib::DEBUG_KERNEL_NOTICE
+    .as_bytes()
+    .first_chunk()
+    .unwrap();
+
 /// Runs with interrupts off, as the thread that is to become the idle thread.
 fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     console::init();
@@ -33,9 +42,8 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
         "{} booting with {ram_kb} kB RAM...",
         system_name(boot_sector)
     );
-    if cfg!(debug_assertions) {
-        println!("{}", pintos_lib::DEBUG_KERNEL_NOTICE);
-    }
+    #[cfg(debug_assertions)]
+    println!("{}", Lossy(&DEBUG_NOTICE));
     let CommandLine { options, actions } = read_command_line(boot_sector);
     if options.help {
         println!("{USAGE}");

@@ -1,7 +1,9 @@
 //! From the loader's jump to the first Rust function: real mode, protected mode, paging.
 //!
-//! The kernel is linked at `PHYS_BASE` plus the address that it is loaded at. A throwaway page
-//! directory maps RAM at both places for the moment in which paging comes on.
+//! A loader leaves the start of the kernel's file at 0x20000, where there is room for 508 kB. The
+//! kernel moves that to 1 MB, where there is room for all of it, and reads any [rest](crate::rest)
+//! itself. It is linked at `PHYS_BASE` plus 1 MB. A throwaway page directory maps RAM at both 0
+//! and `PHYS_BASE` for the moment in which paging comes on.
 
 use core::ops::Range;
 
@@ -13,11 +15,23 @@ const BOOT_SECTOR: usize = 0x7c00;
 const LOAD_ADDRESS: usize = 0x2_0000;
 /// The BIOS keeps data of its own from here to 1 MB.
 const LOW_MEMORY_END: usize = 0x9_f000;
+/// How much of the file the loader can be trusted to have read.
+pub const LOADED_BYTES_MAX: usize = LOW_MEMORY_END - LOAD_ADDRESS;
+/// The physical address at which the kernel runs.
+pub const HOME: usize = 0x10_0000;
 
 core::arch::global_asm!(
     r#"
     .section .start, "ax"
     .code16
+
+    # A label minus FILE is its offset in the file, and minus LOW its address before the move.
+    .set FILE, {phys_base} + {home}
+    .set LOW, FILE - {load_address}
+    # Fields of the last program header, which describes the variables.
+    .set DATA_OFFSET, 0x58
+    .set DATA_FILE_SIZE, 0x64
+    .set DATA_MEMORY_SIZE, 0x68
 
     .set BOOT_DIRECTORY, 0x1000
     .set CODE_SELECTOR, 0x08
@@ -33,6 +47,10 @@ core::arch::global_asm!(
 
     .global start
 start:
+    push %cs
+    pop %ds
+    cld
+
     # Ask the BIOS for the RAM from 1 MB to 16 MB in kB, and above that in units of 64 kB.
     xor %cx, %cx
     xor %dx, %dx
@@ -46,20 +64,28 @@ start:
     shl $6, %ebx
     lea 1024(%eax, %ebx), %ebx
 
+    # From here on %ebx is the RAM in kB, %ebp the bytes that come from the file, and %edx the
+    # physical address at which the kernel ends.
+    mov DATA_OFFSET, %ebp
+    lea {home}(%ebp), %edx
+    add DATA_FILE_SIZE, %ebp
+    add DATA_MEMORY_SIZE, %edx
+    call require_ram
+    call read_rest
+
     cli
-    cld
     # Connect address line 20, without pulling the reset line that shares its port.
     in $0x92, %al
     or $0x02, %al
     and $0xfe, %al
     out %al, $0x92
 
-    mov $boot_gdt_pointer - {phys_base} - {load_address}, %esi
-    lgdtl %cs:(%si)
+    mov $boot_gdt_pointer - FILE, %esi
+    lgdtl (%si)
     mov %cr0, %eax
     or $CR0_PROTECTED, %eax
     mov %eax, %cr0
-    ljmpl $CODE_SELECTOR, $protected_mode - {phys_base}
+    ljmpl $CODE_SELECTOR, $protected_mode - LOW
 
     .code32
 protected_mode:
@@ -68,15 +94,28 @@ protected_mode:
     mov %eax, %\segment
     .endr
 
-    mov $bss_start - {phys_base}, %edi
-    mov $bss_end - {phys_base}, %ecx
+    # Move what the loader read.
+    mov ${load_address}, %esi
+    mov ${home}, %edi
+    mov ${loaded_bytes_max}, %ecx
+    cmp %ecx, %ebp
+    cmovb %ebp, %ecx
+    shr $2, %ecx
+    rep movsl
+
+    # Zero the variables that are not in the file.
+    lea {home}(%ebp), %edi
+    mov %edx, %ecx
     sub %edi, %ecx
     shr $2, %ecx
     xor %eax, %eax
     rep stosl
 
+    # The kernel ends below 16 MB, which is four large pages.
     movl $LARGE_PAGE, BOOT_DIRECTORY
-    movl $LARGE_PAGE, BOOT_DIRECTORY + ({phys_base} >> 22) * 4
+    .irp page, 0, 1, 2, 3
+    movl $(\page << 22) | LARGE_PAGE, BOOT_DIRECTORY + (({phys_base} >> 22) + \page) * 4
+    .endr
     mov $BOOT_DIRECTORY, %eax
     mov %eax, %cr3
     mov $CR4_LARGE_PAGES, %eax
@@ -86,6 +125,7 @@ protected_mode:
 
     mov $boot_stack_top, %esp
     xor %ebp, %ebp
+    push %edx
     push %ebx
     # No caller: call stacks end here.
     push %ebp
@@ -99,7 +139,7 @@ boot_gdt:
     .quad 0x00cf93000000ffff
 boot_gdt_pointer:
     .word boot_gdt_pointer - boot_gdt - 1
-    .long boot_gdt - {phys_base}
+    .long boot_gdt - LOW
 
     # The idle thread keeps this stack.
     .section .bss.boot_stack, "aw", @nobits
@@ -110,36 +150,29 @@ boot_stack_top:
     phys_base = const PHYS_BASE,
     stack_size = const STACK_PAGES * PAGE_SIZE,
     load_address = const LOAD_ADDRESS,
+    loaded_bytes_max = const LOADED_BYTES_MAX,
+    home = const HOME,
     rust_start = sym rust_start,
     options(att_syntax),
 );
 
-// The linker script gives these an address and nothing else.
-unsafe extern "C" {
-    static image_end: u8;
-    static bss_end: u8;
-}
-
 static BOOT_SECTOR_COPY: spin::Once<SectorBytes> = spin::Once::new();
 
-extern "C" fn rust_start(ram_kb: usize) -> ! {
+extern "C" fn rust_start(ram_kb: usize, kernel_end: usize) -> ! {
     // SAFETY: the boot sector is still where the BIOS put it.
     let boot_sector = BOOT_SECTOR_COPY.call_once(|| unsafe { *kernel_pointer(BOOT_SECTOR) });
-    let (heap, frames) = divide_ram(ram_kb.min(RAM_MAX / 1024) * 1024);
+    let (heap, frames) = divide_ram(ram_kb.min(RAM_MAX / 1024) * 1024, kernel_end);
     // SAFETY: interrupts are off, and the ranges avoid the kernel and the BIOS's data.
     unsafe { threads::init(heap, frames) };
     crate::main(ram_kb, boot_sector)
 }
 
 /// Gives the heap a twelfth of RAM, and the page allocator what is left.
-fn divide_ram(ram_bytes: usize) -> (Range<usize>, [Range<usize>; 3]) {
-    let physical = |symbol: *const u8| symbol.addr() - PHYS_BASE;
-    let heap_start = physical(&raw const bss_end);
-    let heap_end = heap_start + (ram_bytes / 12).next_multiple_of(PAGE_SIZE);
+fn divide_ram(ram_bytes: usize, kernel_end: usize) -> (Range<usize>, [Range<usize>; 2]) {
+    let heap_end = kernel_end + (ram_bytes / 12).next_multiple_of(PAGE_SIZE);
     let frames = [
-        PAGE_SIZE..LOAD_ADDRESS,
-        physical(&raw const image_end)..LOW_MEMORY_END,
+        PAGE_SIZE..LOW_MEMORY_END,
         heap_end..ram_bytes / PAGE_SIZE * PAGE_SIZE,
     ];
-    (heap_start..heap_end, frames)
+    (kernel_end..heap_end, frames)
 }

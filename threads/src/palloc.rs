@@ -10,8 +10,8 @@ use crate::OutOfMemory;
 use crate::interrupt::IrqLock;
 use crate::vaddr::{PAGE_SIZE, PageBytes, kernel_pointer};
 
-/// RAM comes in three pieces: below the kernel, above it, and above the hole that ends at 1 MB.
-pub const REGIONS: usize = 3;
+/// RAM comes in two pieces: below the BIOS's share of the first megabyte, and above the kernel.
+pub const REGIONS: usize = 2;
 
 struct Pool {
     /// Frames never handed out, so that boot need not visit each one.
@@ -22,7 +22,7 @@ struct Pool {
 }
 
 static POOL: IrqLock<Pool> = IrqLock::new(Pool {
-    untouched: [0..0, 0..0, 0..0],
+    untouched: [0..0, 0..0],
     freed: None,
     free_count: 0,
 });

@@ -52,7 +52,7 @@ fn run() -> Result<()> {
 
     ensure!(
         !addresses.is_empty(),
-        "give at least one address, such as 0xc0020000; see --help"
+        "give at least one address, such as 0xc0100000; see --help"
     );
     if binaries.is_empty() {
         let kernel = bundle::nearby_or_bundled("kernel.o");

@@ -110,10 +110,10 @@ impl Disks {
     }
 
     pub fn has_debug_kernel(&self) -> bool {
-        const LOADED_BYTES_MAX: u64 = 512 * 1024;
+        const FIRST_PAGE_BYTES: u64 = 4096;
         let notice = pintos_lib::DEBUG_KERNEL_NOTICE.as_bytes();
         self.partition(Role::Kernel).is_some_and(|kernel| {
-            let mut image = vec![0; kernel.size_bytes().min(LOADED_BYTES_MAX) as usize];
+            let mut image = vec![0; kernel.size_bytes().min(FIRST_PAGE_BYTES) as usize];
             kernel.read_bytes(0, &mut image).is_ok()
                 && image.windows(notice.len()).any(|bytes| bytes == notice)
         })

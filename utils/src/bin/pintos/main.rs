@@ -113,6 +113,7 @@ fn run(
         Ending::Failed(cause) => {
             report::print(&format!("\nSimulation terminated due to {cause}.\n"))?
         }
+        Ending::LoaderGaveUp(reason) if reason.contains("RAM") => bail!("{reason}"),
         Ending::LoaderGaveUp(reason) => {
             bail!(
                 "the loader gave up: {reason}; give a whole kernel.bin as the kernel, or make its disk again"

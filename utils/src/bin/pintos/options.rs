@@ -160,7 +160,7 @@ impl Options {
                 self.memory_mb = option.parse("a whole number of MB")?;
                 ensure!(
                     self.memory_mb >= 2,
-                    "--memory takes 2 MB or more, since the kernel lies partly above 1 MB"
+                    "--memory takes 2 MB or more, since the kernel lies above 1 MB"
                 );
             }
             "jitter" => {

@@ -55,7 +55,7 @@ pub fn bad_buffers(case: Case) {
             read(stack_pointer() - 64 * PAGE, 1)
         }),
         ("write from null", || write(0, 1)),
-        ("write from the kernel", || write(KERNEL + 0x2_0000, 1)),
+        ("write from the kernel", || write(KERNEL + 0x10_0000, 1)),
         ("write from the last byte", || write(usize::MAX, 2)),
         ("write over the end", || write(VACANT, 2 * PAGE + 1)),
         ("write that wraps", || write(VACANT + 16, usize::MAX - 8)),
@@ -115,7 +115,7 @@ pub fn bad_stacks(case: Case) {
     case.each_is_fatal(&[
         ("null", || _ = call_with_stack(0)),
         ("unmapped", || _ = call_with_stack(VACANT)),
-        ("in the kernel", || _ = call_with_stack(KERNEL + 0x2_0000)),
+        ("in the kernel", || _ = call_with_stack(KERNEL + 0x10_0000)),
         ("reaching into the kernel", || {
             _ = call_with_stack(KERNEL - 2)
         }),

@@ -45,7 +45,7 @@ impl Life {
             self.unmapped_address(),
             KERNEL - (4 << 20),
             KERNEL,
-            KERNEL + 0x2_0000,
+            KERNEL + 0x10_0000,
             usize::MAX - PAGE + 1,
         ];
         let anywhere = self.random.below(PAGE as u32);

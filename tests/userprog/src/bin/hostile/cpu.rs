@@ -97,13 +97,13 @@ pub fn exceptions(case: Case) {
         attempt!("xor eax, eax", "mov [eax], eax"),
         attempt!("xor eax, eax", "call eax"),
         attempt!("mov eax, 0x08048000", "mov [eax], eax"),
-        attempt!("mov eax, 0xc0020000", "mov eax, [eax]"),
-        attempt!("mov eax, 0xc0020000", "mov [eax], eax"),
-        attempt!("mov eax, 0xc0020000", "call eax"),
+        attempt!("mov eax, 0xc0100000", "mov eax, [eax]"),
+        attempt!("mov eax, 0xc0100000", "mov [eax], eax"),
+        attempt!("mov eax, 0xc0100000", "call eax"),
         attempt!("mov eax, 0xbffffffe", "mov eax, [eax]"),
         attempt!(
             "mov eax, esp",
-            "mov esp, 0xc0020000",
+            "mov esp, 0xc0100000",
             "push eax",
             "mov esp, eax"
         ),

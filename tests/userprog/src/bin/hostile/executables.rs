@@ -50,7 +50,7 @@ const FLAWS: &[Flaw] = &[
     ("another machine", |program| program.header.machine = 40),
     ("entry at null", |program| program.header.entry = 0),
     ("entry in the kernel", |program| {
-        program.header.entry = KERNEL as u32 + 0x2_0000
+        program.header.entry = KERNEL as u32 + 0x10_0000
     }),
     ("no segments", |program| program.header.segment_count = 0),
     ("65,535 segments", |program| {
