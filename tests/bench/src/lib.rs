@@ -78,18 +78,14 @@ pub type Answer = CText<64>;
 /// last one. The messages are not printed, as the console has a row of its own.
 pub fn ordinary_main(args: Args, solve: impl FnOnce(Args, &mut Answer) -> fmt::Result) {
     let (name, expected) = (args.program(), args.clone().last().expect("no answer"));
-    take_block()[..name.count_bytes()].copy_from_slice(name.to_bytes());
+    black_box(take_block())[..name.count_bytes()].copy_from_slice(name.to_bytes());
     let message = |text: fmt::Arguments<'_>| {
         black_box(cformat!("({}) {text}\n", Lossy(name.to_bytes())));
     };
     message(format_args!("begin"));
     let mut answer = Answer::new();
     solve(args, &mut answer).expect("the answer is too long");
-    message(format_args!(
-        "{:3} bytes: {:?}",
-        answer.count_bytes(),
-        &*answer
-    ));
-    assert_eq!(&*answer, expected);
+    message(format_args!("{} bytes", answer.count_bytes()));
+    assert!(*answer == *expected, "wrong answer");
     message(format_args!("end"));
 }

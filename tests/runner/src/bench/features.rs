@@ -33,17 +33,20 @@ impl Feature {
 
     /// The argument with which `kernel` passes the trial, or `None` if it lacks the feature.
     pub fn try_on(self, kernel: &Kernel) -> Option<&'static str> {
-        let trial = |command| works::in_guest("trial", "", command);
+        let plain = |command| works::in_guest("trial", "", command);
         let (trial, sign) = match self {
-            Self::GrowingFiles => (trial("bench write 1"), "bench: 1 operations"),
-            Self::Swap => (trial("bench-nothing"), "swap: using"),
-            Self::Threads => (trial("bench-threads thread 1"), "bench: 1 operations"),
+            Self::GrowingFiles => (plain("bench write 1"), "bench: 1 operations"),
+            Self::Swap => (plain("bench-nothing"), "swap: using"),
+            Self::Threads => (plain("bench-threads thread 1"), "bench: 1 operations"),
             Self::Fork => (works::fork(1), "bench: 1 operations"),
         };
-        self.arguments().iter().copied().find(|argument| {
+        let passed = self.arguments().iter().copied().find(|argument| {
             let output = kernel.trial(&with_argument(&trial, argument));
             output.is_ok_and(|output| output.contains(sign))
-        })
+        });
+        // A kernel that runs nothing at all does not lack a feature. Let its rows show the failure.
+        let is_broken = || kernel.trial(&plain("bench-nothing")).is_err();
+        passed.or_else(|| is_broken().then(|| self.our_argument()))
     }
 }
 
