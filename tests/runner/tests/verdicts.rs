@@ -29,6 +29,8 @@ Makefile: ../../Makefile.build
 \tcp $< $@
 tests/blank:
 \tdd if=/dev/zero of=$@ count=1
+kernel.bin: kernel.o
+kernel.o: ../../lost-source.c
 results: tests/yes.result tests/no.result
 tests/%.result: kernel.bin tests/blank
 \tpintos -v -T 60 --filesys-size=2 -p tests/echo -p tests/blank -- -q -f run 'echo $*' > tests/$*.output
@@ -71,6 +73,16 @@ impl Checkout {
 
     fn check(&self, variables: &[(&str, &str)]) -> Ran {
         self.runner("check", variables, "")
+    }
+
+    /// Lays out a C tree, with `project` built but for its kernel.
+    fn build_tree(&self, project: &str) {
+        write(&self.path("tree/Makefile.build"), TREE_MAKEFILE);
+        write(&self.path("tree/tests/wants-yes.ck"), CHECKER);
+        write(&self.path(&format!("tree/{project}/Make.vars")), "");
+        let programs = self.path(&format!("tree/{project}/build/tests"));
+        fs::create_dir_all(&programs).unwrap();
+        fs::copy(self.path("build/programs/echo"), programs.join("echo")).unwrap();
     }
 
     fn listing_of_tree(&self) -> String {
@@ -147,8 +159,7 @@ fn a_c_tree_is_judged_by_its_own_checkers_and_left_as_it_was() {
         .check(&[suite])
         .failed()
         .said("tests/echo is missing");
-    let echo = checkout.path("tree/vm/build/tests/echo");
-    fs::copy(checkout.path("build/programs/echo"), echo).unwrap();
+    checkout.build_tree("vm");
 
     let before = checkout.listing_of_tree();
     (checkout.check(&[suite]).failed())
@@ -159,6 +170,44 @@ fn a_c_tree_is_judged_by_its_own_checkers_and_left_as_it_was() {
     let flagged = [suite, ("TEST", "yes"), ("KERNELFLAGS", "-no-such-option")];
     checkout.check(&flagged).failed().said("-no-such-option");
     assert_eq!(checkout.listing_of_tree(), before);
+}
+
+#[test]
+fn a_half_built_project_stops_only_those_who_ask_for_it() {
+    let checkout = Checkout::new();
+    checkout.build_tree("memory");
+    fs::create_dir_all(checkout.path("tree/vm/build")).unwrap();
+    let check =
+        |project| checkout.check(&[("SUITE", "tree"), ("TEST", "yes"), ("PROJECT", project)]);
+    check("memory").succeeded().said("memory: 1 of 1\n");
+    check("").failed().said("vm is not fully built");
+    check("threads").failed().said("is not built");
+}
+
+#[test]
+fn the_course_comes_from_the_tree_unless_it_is_named() {
+    let checkout = Checkout::new();
+    checkout.build_tree("userprog");
+    // The test `no` fails, and its report shows how the kernel booted.
+    let check = |flags| {
+        let variables = [
+            ("SUITE", "tree"),
+            ("TEST", "userprog/no"),
+            ("KERNELFLAGS", flags),
+        ];
+        checkout.check(&variables).failed()
+    };
+    let header = checkout.path("tree/lib/syscall-nr.h");
+    write(&header, "enum { SYS_HALT, SYS_EXIT };");
+    write(&checkout.path("tree/tests/tests.pm"), "/PintOS booting/");
+    check("")
+        .said("Course: imperial")
+        .said("PintOS booting with");
+
+    write(&header, "enum { SYS_HALT, SYS_EXEC, SYS_EXIT };");
+    let refused = check("").said("call 1 is SYS_EXEC there");
+    assert_eq!(refused.stdout, "");
+    check("-abi=cs162").said("Pintos booting with");
 }
 
 #[test]

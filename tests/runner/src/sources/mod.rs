@@ -1,6 +1,7 @@
 //! Finds the tests, and picks those that the user asked for.
 
 pub mod cargo;
+mod course;
 mod doc;
 mod host;
 mod manifest;
@@ -48,7 +49,11 @@ pub fn chosen_jobs(variables: &Variables, effort: Effort) -> Result<Vec<Box<dyn 
 fn all_jobs(variables: &Variables, effort: Effort) -> Result<Vec<Box<dyn Job>>> {
     let mut jobs: Vec<Box<dyn Job>> = Vec::new();
     if let Some(tree) = &variables.suite {
-        jobs.extend(suite::load(tree)?.into_iter().map(|job| Box::new(job) as _));
+        jobs.extend(
+            suite::jobs(tree, variables)?
+                .into_iter()
+                .map(|job| Box::new(job) as _),
+        );
     } else {
         jobs.extend(qemu::load(effort)?);
         jobs.extend(host::load()?);

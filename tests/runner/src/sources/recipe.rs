@@ -54,6 +54,14 @@ impl Step {
         }
     }
 
+    /// Does nothing to a command that does not start the kernel.
+    pub fn add_kernel_option(&mut self, option: String) {
+        let separator = self.arguments.iter().position(|word| word == "--");
+        if let Some(index) = separator.filter(|_| self.tool == "pintos") {
+            self.arguments.insert(index + 1, option);
+        }
+    }
+
     /// Only a file inside the build folder counts, since all else belongs to the user's tree.
     pub fn generates(&self, file: &str) -> bool {
         let is_inside = !file.starts_with('/') && !file.contains("..");

@@ -9,48 +9,92 @@ use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use pintos_lib::abi::Abi;
 
+use super::course;
 use super::recipe::{self, Checker, Recipe, Step};
 use crate::job::{Debuggee, Job, Settings, Verdict};
+use crate::pattern;
 use crate::process::{self, Running};
 use crate::report::quote;
+use crate::variables::Variables;
 use crate::workspace::{self, link, tool};
 
-const PROJECTS: [&str; 4] = ["threads", "userprog", "vm", "filesys"];
+const USUAL_PROJECTS: [&str; 4] = ["threads", "userprog", "vm", "filesys"];
 /// What a command may take beyond its own `-T`.
 const SPARE_TIME: Duration = Duration::from_secs(60);
 
 pub struct SuiteTest {
     tree: PathBuf,
-    project: &'static str,
+    project: String,
     pub recipe: Recipe,
 }
 
+/// The tests of the projects that were asked for, with the `-abi=` that the tree's course needs.
+pub fn jobs(path: &Path, variables: &Variables) -> Result<Vec<SuiteTest>> {
+    let tree = find_tree(path)?;
+    let mut projects = projects_of(&tree)?;
+    if let Some(wanted) = &variables.project {
+        projects.retain(|project| pattern::words(wanted).any(|name| name == project));
+        ensure!(!projects.is_empty(), "the project '{wanted}' has no tests");
+    }
+    let mut tests = load_projects(&tree, projects)?;
+    if !(variables.kernel_flags.iter()).any(|flag| flag.starts_with("-abi=")) {
+        // The kernel's command line is short, so the default goes without saying.
+        let abi = course::recognize(&tree)?;
+        if abi != Abi::default() {
+            let steps = tests.iter_mut().flat_map(|test| &mut test.recipe.steps);
+            steps.for_each(|step| step.add_kernel_option(format!("-abi={}", abi.name())));
+        }
+    }
+    Ok(tests)
+}
+
+/// All of a tree's tests as it runs them itself, which suits any kernel.
 pub fn load(path: &Path) -> Result<Vec<SuiteTest>> {
-    let tree = [path.to_owned(), path.join("src")]
+    let tree = find_tree(path)?;
+    load_projects(&tree, projects_of(&tree)?)
+}
+
+fn find_tree(path: &Path) -> Result<PathBuf> {
+    [path.to_owned(), path.join("src"), path.join("pintos/src")]
         .into_iter()
         .find(|tree| tree.join("Makefile.build").is_file())
         .with_context(|| {
             let path = path.display();
             format!("{path} is not a Pintos tree. SUITE= names the folder with Makefile.build")
-        })?;
+        })
+}
+
+/// The usual four, and those that a course has added, such as `devices` or `memory`.
+fn projects_of(tree: &Path) -> Result<Vec<String>> {
+    let mut added: Vec<_> = (fs::read_dir(tree)?.flatten())
+        .filter(|entry| entry.path().join("Make.vars").is_file())
+        .filter_map(|entry| entry.file_name().into_string().ok())
+        .filter(|name| !USUAL_PROJECTS.contains(&name.as_str()))
+        .collect();
+    added.sort();
+    Ok([USUAL_PROJECTS.map(String::from).into(), added].concat())
+}
+
+fn load_projects(tree: &Path, projects: Vec<String>) -> Result<Vec<SuiteTest>> {
     let (built, unbuilt): (Vec<_>, Vec<_>) =
-        (PROJECTS.into_iter()).partition(|project| tree.join(project).join("build").is_dir());
+        (projects.into_iter()).partition(|project| tree.join(project).join("build").is_dir());
+    let unbuilt = unbuilt.join(", ");
     ensure!(
         !built.is_empty(),
-        "{} is not built. Run 'make' in each of its projects that you want tested",
+        "{} is not built. Run 'make' in each project that you want tested: {unbuilt}",
         tree.display()
     );
     if !unbuilt.is_empty() {
-        eprintln!("Left out, since not built: {}", unbuilt.join(", "));
+        eprintln!("Left out, since not built: {unbuilt}");
     }
     let mut tests = Vec::new();
     for project in built {
-        for recipe in dry_run(&tree.join(project).join("build"))? {
-            let tree = tree.clone();
+        for recipe in dry_run(&tree.join(&project).join("build"))? {
             let test = SuiteTest {
-                tree,
-                project,
+                tree: tree.to_owned(),
+                project: project.clone(),
                 recipe,
             };
             test.check_built()?;
@@ -66,6 +110,8 @@ fn dry_run(build: &Path) -> Result<Vec<Recipe>> {
     // rule. With a kernel that counts as new, results that exist already hide no command.
     make.args(["--dry-run", "--file=../../Makefile.build"]);
     make.args(["--assume-new=kernel.bin", "results"]);
+    // The tree's own kernel is not needed, so it may lack anything, even its sources.
+    make.args(["--assume-old=kernel.o", "--assume-old=loader.bin"]);
     let folder = workspace::scratch_folder()?;
     process::run(&mut make, &folder.path().join("commands"), SPARE_TIME)
         .and_then(|commands| recipe::parse(&commands))
@@ -80,7 +126,7 @@ impl SuiteTest {
 
     /// A file of the tree, by its path from the project's build folder.
     pub fn original(&self, file: &str) -> PathBuf {
-        self.tree.join(self.project).join("build").join(file)
+        self.tree.join(&self.project).join("build").join(file)
     }
 
     fn files_from_tree(&self) -> Vec<&String> {
@@ -97,8 +143,9 @@ impl SuiteTest {
         for file in self.files_from_tree() {
             ensure!(
                 self.original(file).is_file(),
-                "{} is not fully built, as {file} is missing. Run 'make' there",
-                self.tree.join(self.project).display()
+                "{} is not fully built, as {file} is missing. Run 'make -k' there, which goes on \
+                 past a kernel that fails, or name other projects with PROJECT=",
+                self.tree.join(&self.project).display()
             );
         }
         Ok(())
@@ -106,7 +153,7 @@ impl SuiteTest {
 
     /// Lays out `folder` like the tree, and returns its build folder, as yet without a kernel.
     pub fn prepare(&self, folder: &Path) -> Result<PathBuf> {
-        let build = folder.join(self.project).join("build");
+        let build = folder.join(&self.project).join("build");
         link(&self.tree.join("tests"), &folder.join("tests"))?;
         for checker in &self.recipe.checkers {
             fs::create_dir_all(build.join(&checker.test).with_file_name(""))?;
@@ -189,7 +236,7 @@ impl Job for SuiteTest {
     }
 
     fn outputs(&self, folder: &Path) -> Vec<PathBuf> {
-        let build = folder.join(self.project).join("build");
+        let build = folder.join(&self.project).join("build");
         (self.recipe.steps.iter())
             .filter_map(|step| Some(build.join(step.stdout.as_ref()?)))
             .collect()
