@@ -18,6 +18,9 @@ pub enum Error {
     NotADirectory,
     /// The text does not fit its [`CText`](crate::CText), or holds a NUL.
     BadText,
+    /// A forked child would lack the memory of a [`Mapping`](crate::Mapping) that exists, or the
+    /// threads of a [`scope`](crate::thread::scope) that is open.
+    Unforkable,
 }
 
 impl fmt::Display for Error {
@@ -28,6 +31,9 @@ impl fmt::Display for Error {
             Self::EndOfFile => f.write_str("the file ended early"),
             Self::NotADirectory => f.write_str("not a directory"),
             Self::BadText => f.write_str("the text is too long or holds a NUL"),
+            Self::Unforkable => {
+                f.write_str("cannot fork with a file mapped or a thread scope open")
+            }
         }
     }
 }

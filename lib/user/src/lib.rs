@@ -16,19 +16,31 @@
 //!
 //! Paths and commands are C strings, as the kernel wants them, so no call copies or allocates.
 //! Each operation makes only the system call it is named for, unless its comment says otherwise.
+//!
+//! With `extern crate alloc;` a program has `Vec`, `String`, `Box` and `format!`.
 
 #![no_std]
 #![cfg_attr(target_os = "none", feature(link_arg_attribute))]
+// These three make `heap` the allocator of every program that names no other.
+#![cfg_attr(target_os = "none", feature(allocator_internals, rustc_attrs))]
+#![cfg_attr(target_os = "none", expect(internal_features))]
+#![cfg_attr(target_os = "none", default_lib_allocator)]
+
+extern crate alloc;
 
 pub mod console;
 mod error;
 pub mod fs;
+mod futex;
+mod heap;
 mod mapping;
 pub mod process;
 pub mod raw;
 mod start;
+pub mod sync;
 pub mod system;
 mod text;
+pub mod thread;
 
 pub use error::{Error, Result};
 pub use fs::{Dir, File};

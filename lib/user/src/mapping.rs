@@ -4,6 +4,7 @@ use core::ops::{Deref, DerefMut};
 use core::slice;
 
 use crate::error::number;
+use crate::process::Unforkable;
 use crate::syscall::Call;
 use crate::{File, Result, raw};
 
@@ -16,6 +17,7 @@ pub struct Mapping {
     id: i32,
     address: usize,
     length: usize,
+    _unforkable: Unforkable,
 }
 
 impl Mapping {
@@ -23,11 +25,13 @@ impl Mapping {
     pub fn new(file: &File, address: usize) -> Result<Self> {
         // Files never shrink, so the kernel maps at least this much.
         let length = file.length()? as usize;
+        let unforkable = Unforkable::new();
         let id = number(Call::Mmap, raw::mmap(file.fd(), address))? as i32;
         Ok(Self {
             id,
             address,
             length,
+            _unforkable: unforkable,
         })
     }
 

@@ -4,6 +4,7 @@
 
 use core::arch::asm;
 use core::ffi::CStr;
+use core::sync::atomic::AtomicU8;
 
 use crate::syscall::{Call, INTERRUPT_VECTOR, NAME_MAX};
 
@@ -32,7 +33,7 @@ pub unsafe fn call(number: u32, arguments: [u32; 3]) -> i32 {
 /// Makes a call that leaves this process's memory as it is.
 #[inline]
 fn harmless(which: Call, first: u32, second: u32) -> i32 {
-    // SAFETY: `read`, `readdir` and `munmap` do not come through here.
+    // SAFETY: the calls that write to memory or take it away do not come through here.
     unsafe { call(which as u32, [first, second, 0]) }
 }
 
@@ -152,4 +153,92 @@ pub fn fail_allocation(nth: u32) -> i32 {
 
 pub fn practice(number: i32) -> i32 {
     harmless(Call::Practice, number as u32, 0)
+}
+
+/// Starts a thread at `stub(function, argument)`, and returns its id.
+///
+/// # Safety
+/// That must be a sound call to make in another thread.
+pub unsafe fn thread_create(
+    stub: unsafe extern "C" fn(usize, usize) -> !,
+    function: usize,
+    argument: usize,
+) -> i32 {
+    let arguments = [stub as usize, function, argument].map(|word| word as u32);
+    // SAFETY: as the caller promises.
+    unsafe { call(Call::ThreadCreate as u32, arguments) }
+}
+
+/// # Safety
+/// No other thread may still refer to this one's stack, unless this is the first.
+pub unsafe fn thread_exit() -> ! {
+    loop {
+        // SAFETY: the caller has given up the stack.
+        unsafe { call(Call::ThreadExit as u32, [0; 3]) };
+    }
+}
+
+pub fn thread_join(id: i32) -> i32 {
+    harmless(Call::ThreadJoin, id as u32, 0)
+}
+
+/// The kernel knows a lock or a semaphore by the address of a byte, so the byte must stay put.
+#[inline]
+fn with_byte(which: Call, byte: &AtomicU8, second: u32) -> bool {
+    harmless(which, byte.as_ptr() as u32, second) == 1
+}
+
+pub fn lock_init(lock: &AtomicU8) -> bool {
+    with_byte(Call::LockInit, lock, 0)
+}
+
+pub fn lock_acquire(lock: &AtomicU8) -> bool {
+    with_byte(Call::LockAcquire, lock, 0)
+}
+
+pub fn lock_release(lock: &AtomicU8) -> bool {
+    with_byte(Call::LockRelease, lock, 0)
+}
+
+pub fn sema_init(semaphore: &AtomicU8, count: i32) -> bool {
+    with_byte(Call::SemaInit, semaphore, count as u32)
+}
+
+pub fn sema_down(semaphore: &AtomicU8) -> bool {
+    with_byte(Call::SemaDown, semaphore, 0)
+}
+
+pub fn sema_up(semaphore: &AtomicU8) -> bool {
+    with_byte(Call::SemaUp, semaphore, 0)
+}
+
+pub fn get_tid() -> i32 {
+    harmless(Call::GetTid, 0, 0)
+}
+
+/// # Safety
+/// The child must use no mapping, no other thread's stack, and nothing that another thread was
+/// in the middle of changing.
+pub unsafe fn fork() -> i32 {
+    // SAFETY: as the caller promises.
+    unsafe { call(Call::Fork as u32, [0; 3]) }
+}
+
+/// Moves the break, and returns where it was. `None` stands for the kernel's -1.
+///
+/// # Safety
+/// Nothing may use the bytes that this takes away. The library's heap gives back the last bytes
+/// below the break when they are its own, so no other thread may use that heap meanwhile.
+pub unsafe fn sbrk(increment: isize) -> Option<usize> {
+    // SAFETY: as the caller promises.
+    let old = unsafe { call(Call::Sbrk as u32, [increment as u32, 0, 0]) };
+    (old != -1).then_some(old as u32 as usize)
+}
+
+pub fn compute_e(terms: i32) -> f32 {
+    f32::from_bits(harmless(Call::ComputeE, terms as u32, 0) as u32)
+}
+
+pub fn exec_foreground(command: &CStr) -> i32 {
+    with_text(Call::ExecForeground, command, 0)
 }

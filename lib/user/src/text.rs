@@ -1,4 +1,4 @@
-//! C strings that are built at run time, in a program without a heap.
+//! C strings that are built at run time, and need no heap.
 
 use core::ffi::CStr;
 use core::fmt::{self, Write};

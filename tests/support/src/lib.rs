@@ -6,10 +6,13 @@
 
 #![no_std]
 
+extern crate alloc;
+
 mod case;
 pub mod elf;
 pub mod memory;
 pub mod pattern;
+pub mod together;
 
 use core::ffi::CStr;
 
