@@ -7,6 +7,7 @@ use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use arrayvec::ArrayString;
 use pintos_lib::block::{BlockDevice, IoError, Sector, SectorBytes};
 use pintos_lib::partition::{self, Role, TableError};
+use threads::trace;
 
 use crate::ide::{DISKS_MAX, Disk};
 use crate::println;
@@ -111,6 +112,12 @@ pub fn assign(role: Role, name: Option<&[u8]>) -> Result<(), AssignError> {
             return Err(AssignError::Overlaps(other, its_role));
         }
         block.role.call_once(|| role);
+        trace!(Partition(
+            block.disk.position,
+            block.start,
+            block.end(),
+            role
+        ));
         println!("{role}: using {block}");
     }
     Ok(())

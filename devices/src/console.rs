@@ -6,8 +6,8 @@
 use core::fmt::{self, Write};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use threads::interrupt;
 use threads::synch::{Lock, LockGuard};
+use threads::{interrupt, trace};
 
 use crate::{serial, vga};
 
@@ -33,6 +33,7 @@ pub fn lock() -> Console {
 impl Console {
     pub fn write(&mut self, bytes: &[u8]) {
         BYTES_WRITTEN.fetch_add(bytes.len() as u32, Relaxed);
+        trace!(Printed(bytes));
         serial::write(bytes);
         vga::write(bytes);
     }

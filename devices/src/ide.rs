@@ -8,6 +8,7 @@ mod channel;
 
 use bit_field::BitField;
 use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, Sector, SectorBytes};
+use threads::trace;
 
 pub(crate) use self::channel::{CHANNELS, Channel};
 use self::channel::{Command, Status};
@@ -23,6 +24,8 @@ const BLOCK_SECTORS_MAX_WORD: usize = 47;
 const SECTOR_COUNT_WORD: usize = 60;
 
 pub(crate) struct Disk {
+    /// 0 for `hda`, up to 3 for `hdd`.
+    pub position: u8,
     channel: &'static Channel,
     drive: u8,
     sector_count: u32,
@@ -57,6 +60,7 @@ impl Disk {
         let word = |index: usize| u32::from(u16::from_le_bytes(identity.as_chunks().0[index]));
         let sector_count = word(SECTOR_COUNT_WORD) | word(SECTOR_COUNT_WORD + 1) << 16;
         Some(Self {
+            position,
             channel,
             drive,
             sector_count: sector_count.min(SECTOR_COUNT_MAX),
@@ -82,9 +86,11 @@ impl Disk {
             require(self.channel.wait()?, Status::empty())?;
             *has_block_size = true;
         }
+        trace!(DiskStarted(self.position, command.effect(), first.0, count));
         self.channel.issue(self.drive, command, first, count);
-        transfer()?;
-        require(self.channel.wait()?, Status::empty())
+        let outcome = transfer().and_then(|()| require(self.channel.wait()?, Status::empty()));
+        trace!(DiskFinished(outcome.is_ok()));
+        outcome
     }
 }
 

@@ -40,6 +40,7 @@ fn jittered_period() -> Option<u32> {
 }
 
 pub(crate) fn handle_interrupt() {
+    threads::trace::clock();
     if let Some(period) = jittered_period() {
         set_period(period);
     }

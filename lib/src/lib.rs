@@ -15,6 +15,7 @@ pub mod partition;
 pub mod random;
 pub mod syscall;
 pub mod text;
+pub mod trace;
 pub mod ustar;
 
 /// What a kernel built with `make DEBUG=1` prints at boot. The launcher looks for it in the image.

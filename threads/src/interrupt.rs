@@ -12,7 +12,7 @@ use x86::bits32::eflags::{self, EFlags};
 use x86::irq::{DEBUG_VECTOR, NONMASKABLE_INTERRUPT_VECTOR};
 
 use crate::intr_stubs::{InterruptFrame, Resume};
-use crate::{debug, scheduler, user};
+use crate::{debug, scheduler, trace, user};
 
 /// The vectors that the interrupt controller is to use for its 16 lines.
 pub const DEVICE_VECTORS: Range<u8> = 0x20..0x30;
@@ -151,8 +151,7 @@ pub(crate) unsafe extern "C" fn dispatch(frame: *mut InterruptFrame) -> Resume {
         vector if DEVICE_VECTORS.contains(&vector) => {
             handle_device(vector - DEVICE_VECTORS.start, registers);
         }
-        // Nothing here raises one, and it is no fault of the code that it interrupts.
-        NONMASKABLE_INTERRUPT_VECTOR => {}
+        NONMASKABLE_INTERRUPT_VECTOR => trace::snapshot::take(registers),
         // SAFETY: only `user::run` enters user mode, so the frame is the start of a `UserFrame`.
         _ if registers.is_from_user() => return unsafe { user::deliver(frame.cast()) },
         // `mov ss` delays a program's single-step trap until after its `int $0x30`.

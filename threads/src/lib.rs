@@ -23,6 +23,7 @@ mod stack;
 mod switch;
 pub mod synch;
 pub mod thread;
+pub mod trace;
 pub mod user;
 pub mod vaddr;
 
@@ -54,6 +55,7 @@ pub unsafe fn init(heap: Range<usize>, frames: [Range<usize>; palloc::REGIONS]) 
     // SAFETY: these are the caller's promises, passed on.
     unsafe {
         pagedir::init();
+        trace::init();
         gdt::init();
         idt::init();
         malloc::init(heap);

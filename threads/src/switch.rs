@@ -38,6 +38,17 @@ pub(crate) fn prepare(stack: &mut KernelStack, entry: extern "C" fn() -> !) -> u
     frame as usize
 }
 
+/// The instruction and the frame pointer with which a thread will go on.
+///
+/// # Safety
+///
+/// `stack_pointer` is the saved one of a thread whose stack is still there.
+pub(crate) unsafe fn parked_at(stack_pointer: usize) -> (usize, usize) {
+    // SAFETY: a frame lies there.
+    let frame = unsafe { (stack_pointer as *const SwitchFrame).read() };
+    (frame.return_address, frame.ebp)
+}
+
 /// Stores the current stack pointer in `save`, and resumes the thread whose pointer is `resume`.
 ///
 /// # Safety

@@ -4,6 +4,7 @@
 //! |--------------|---------------------------------------|
 //! | 0            | the running process                   |
 //! | `0xc0000000` | all RAM, the kernel's image included  |
+//! | `0xe0000000` | the ring of a traced run              |
 //! | `0xf0000000` | kernel stacks, each above a guard page |
 
 use core::ops::Range;
@@ -18,6 +19,7 @@ pub const PHYS_BASE: usize = 0xc000_0000;
 /// The kernel leaves RAM beyond this unused.
 pub const RAM_MAX: usize = 512 << 20;
 
+pub(crate) const TRACE_RING_BASE: usize = PHYS_BASE + RAM_MAX;
 pub(crate) const STACKS_BASE: usize = 0xf000_0000;
 
 pub type PageBytes = [u8; PAGE_SIZE];

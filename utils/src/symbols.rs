@@ -1,12 +1,12 @@
 //! Turning code addresses into functions, files and lines, from an ELF file's debug information.
 
-use std::fmt::Write;
+use std::fmt::{self, Write};
 use std::path::{Path, PathBuf};
 use std::{fs, iter};
 
 use addr2line::gimli::{self, Dwarf, EndianSlice, LittleEndian};
 use anyhow::{Result, ensure};
-use object::{Object, ObjectSection, ObjectSymbol, SectionKind};
+use object::{Object, ObjectSection, ObjectSymbol, SectionKind, SymbolKind};
 
 use crate::report::cannot;
 
@@ -30,12 +30,47 @@ impl Binary {
             bytes,
         })
     }
+
+    /// Parses it once for all later look-ups. Its memory is never given back.
+    pub fn into_index(self) -> Option<Index<'static>> {
+        Index::new(Box::leak(Box::new(self)))
+    }
+
+    /// Whether both have the same instructions at the same addresses.
+    pub fn has_code_of(&self, other: &Self) -> bool {
+        self.code().is_some() && self.code() == other.code()
+    }
+
+    fn code(&self) -> Option<(u64, &[u8])> {
+        let elf = object::File::parse(&*self.bytes).ok()?;
+        let text = elf.section_by_name(".text")?;
+        Some((text.address(), text.data().ok()?))
+    }
+}
+
+/// A function, and the line in it if there is debug information.
+#[derive(Clone)]
+pub struct Place {
+    pub function: String,
+    /// Empty if it is not known.
+    pub file: String,
+    pub line: Option<u32>,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.function, self.file.as_str(), self.line) {
+            (function, "", _) => write!(f, "{function}"),
+            (function, file, None) => write!(f, "{function} ({file})"),
+            (function, file, Some(line)) => write!(f, "{function} ({file}:{line})"),
+        }
+    }
 }
 
 type Bytes<'a> = EndianSlice<'a, LittleEndian>;
 
 /// A binary, parsed for looking addresses up.
-struct Index<'a> {
+pub struct Index<'a> {
     path: &'a Path,
     elf: object::File<'a>,
     dwarf: Option<addr2line::Context<Bytes<'a>>>,
@@ -62,8 +97,8 @@ impl<'a> Index<'a> {
         })
     }
 
-    /// `FUNCTION (FILE:LINE)` for the code at `address`, then for each function it is inlined in.
-    fn describe(&self, address: u64) -> Option<Vec<String>> {
+    /// The place of the code at `address`, then that in each function that it is inlined in.
+    pub fn describe(&self, address: u64) -> Option<Vec<Place>> {
         // A call stack holds return addresses. What follows a call may belong to another line or,
         // if the call never returns, to another function.
         let address = address - u64::from(ends_with_call(self.code_before(address)?));
@@ -85,16 +120,34 @@ impl<'a> Index<'a> {
             let location = frame
                 .location
                 .and_then(|at| Some((short_path(at.file?, self.root), at.line)));
-            places.push(match location {
-                Some((file, Some(line))) => format!("{function} ({file}:{line})"),
-                Some((file, None)) => format!("{function} ({file})"),
-                None => function,
+            let (file, line) = location.unwrap_or_default();
+            places.push(Place {
+                function,
+                file: file.to_owned(),
+                line,
             });
         }
         if places.is_empty() {
-            places.push(symbol?);
+            places.push(Place {
+                function: symbol?,
+                file: String::new(),
+                line: None,
+            });
         }
         Some(places)
+    }
+
+    /// The static variable that holds `address`, with the offset in it unless that is 0.
+    pub fn variable(&self, address: u64) -> Option<String> {
+        self.elf.symbols().find_map(|symbol| {
+            let offset = address.checked_sub(symbol.address())?;
+            (symbol.kind() == SymbolKind::Data && offset < symbol.size()).then_some(())?;
+            let name = addr2line::demangle_auto(symbol.name().ok()?.into(), None);
+            Some(match offset {
+                0 => name.into_owned(),
+                _ => format!("{name}+{offset}"),
+            })
+        })
     }
 
     fn code_before(&self, address: u64) -> Option<&'a [u8]> {
@@ -192,6 +245,7 @@ pub fn translate(binaries: &[Binary], addresses: &[u64]) -> String {
                 if binaries.len() > 1 && heading.replace(binary.path) != Some(binary.path) {
                     let _ = writeln!(text, "In {}:", binary.path.display());
                 }
+                let places: Vec<_> = places.iter().map(Place::to_string).collect();
                 places.join("\n            inlined in ")
             }
             None => "(unknown)".to_owned(),

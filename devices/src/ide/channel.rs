@@ -3,6 +3,7 @@
 use bit_field::BitField;
 use bitflags::bitflags;
 use pintos_lib::block::{IoError, Sector};
+use pintos_lib::trace::DiskCommand;
 use threads::interrupt;
 use threads::synch::{Lock, LockGuard, Semaphore};
 
@@ -62,6 +63,17 @@ pub(super) enum Command {
     SetMultipleMode = 0xc6,
     FlushCache = 0xe7,
     Identify = 0xec,
+}
+
+impl Command {
+    /// What a trace calls it.
+    pub fn effect(self) -> DiskCommand {
+        match self {
+            Self::WriteSectors | Self::WriteMultiple => DiskCommand::Write,
+            Self::FlushCache => DiskCommand::Flush,
+            _ => DiskCommand::Read,
+        }
+    }
 }
 
 /// What each drive has been told since the last reset, which may make it forget.

@@ -1,5 +1,12 @@
 //! What the drivers use of the rest of the kernel, for a machine with one thread.
 
+#[macro_export]
+macro_rules! trace {
+    ($($event:tt)*) => {
+        let _ = pintos_lib::trace::Event::$($event)*;
+    };
+}
+
 pub mod port {
     use pintos_lib::block::SectorBytes;
 

@@ -5,6 +5,7 @@
 //! consume the guard, because the next thread needs the lock too.
 
 mod donation;
+mod inspect;
 mod mlfqs;
 mod queue;
 mod table;

@@ -15,19 +15,23 @@ pub struct Kernel {
 }
 
 impl Kernel {
-    /// Prints to standard error, which leaves standard output as the kernel wrote it.
-    pub fn explain(&self, addresses: &[u64]) {
+    /// The `kernel.o` that goes with this kernel.
+    pub fn symbols(&self) -> Option<Binary> {
         let candidates = [
             self.file.clone(),
             bundle::nearby("kernel.bin"),
             bundle::bundled("kernel.bin"),
         ];
-        let binary = candidates
+        candidates
             .into_iter()
             .flatten()
             .filter(|file| self.is_copy_of(file))
-            .find_map(|file| Binary::load(&file.with_extension("o")).ok());
-        match binary {
+            .find_map(|file| Binary::load(&file.with_extension("o")).ok())
+    }
+
+    /// Prints to standard error, which leaves standard output as the kernel wrote it.
+    pub fn explain(&self, addresses: &[u64]) {
+        match self.symbols() {
             Some(binary) => {
                 _ = write!(io::stderr(), "{}", symbols::translate(&[binary], addresses))
             }

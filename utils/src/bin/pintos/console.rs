@@ -13,6 +13,8 @@ use crate::terminal;
 /// QEMU writes one byte at a time, and waking a reader for each costs more than the write itself.
 /// A reader that pauses between reads gets them in batches.
 const BATCH_PAUSE: Duration = Duration::from_millis(1);
+/// After this long without output, the guest counts as silent.
+const SILENCE_MILLISECONDS: u8 = 25;
 const BUFFER_BYTES: usize = 1 << 16;
 
 const CTRL_D: u8 = 4;
@@ -60,6 +62,7 @@ pub fn carry_input(mut guest: &PipeWriter, end: EndOfInput) -> io::Result<()> {
 }
 
 /// Hands the guest's output to `sink`, until none is left and the writer of `stopped` is gone.
+/// While the guest is silent, `sink` is called now and then with nothing.
 pub fn carry_output(
     mut guest: &PipeReader,
     stopped: PipeReader,
@@ -69,7 +72,10 @@ pub fn carry_output(
     loop {
         let mut waiting =
             [guest.as_fd(), stopped.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
-        poll(&mut waiting, PollTimeout::NONE)?;
+        if poll(&mut waiting, SILENCE_MILLISECONDS)? == 0 {
+            sink(&[])?;
+            continue;
+        }
         if waiting[0].any() != Some(true) {
             return Ok(());
         }

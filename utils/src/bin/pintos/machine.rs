@@ -4,6 +4,7 @@
 //! on nothing else, so a signal or a time-out gets through even when nobody reads the output.
 
 use std::io::{self, PipeReader, PipeWriter, Write};
+use std::os::unix::net::UnixStream;
 use std::process::{ExitStatus, Stdio};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -14,17 +15,20 @@ use anyhow::{Result, bail};
 use nix::sys::signal::{self, SigSet, Signal};
 use pintos_utils::{report, signals};
 
-use crate::call_stack::Kernel;
 use crate::console::{self, EndOfInput};
+use crate::listener::Listener;
 use crate::options::{Debugger, Options, Screen};
+use crate::output::{self, Output};
 use crate::process::Process;
 use crate::qemu::Qemu;
 use crate::terminal::RawTerminal;
 use crate::time_limit::TimeLimit;
-use crate::watch::{Sighting, Watcher};
+use crate::watch::Sighting;
 
 /// How long `-k` lets a failing kernel go on explaining itself.
 const FAILURE_GRACE: Duration = Duration::from_secs(2);
+/// How long the kernel gets to report its threads once time has run out.
+const REPORT_GRACE: Duration = Duration::from_secs(5);
 /// How long QEMU gets to stop, and how long a reader of the output gets after a signal.
 const STOP_GRACE: Duration = Duration::from_secs(2);
 /// The keys that switch QEMU's shared console from the serial port to the monitor.
@@ -43,7 +47,7 @@ pub enum Ending {
 enum Event {
     Signal(Signal),
     Sighting(Sighting),
-    OutputEnded(io::Result<()>, Watcher),
+    OutputEnded(io::Result<()>, Box<Output>),
 }
 
 pub struct Machine<'a> {
@@ -57,7 +61,10 @@ pub struct Machine<'a> {
     awaits_input: bool,
     /// Dropped to tell the output thread that QEMU is gone.
     running: PipeWriter,
-    output: Option<(io::Result<()>, Watcher)>,
+    output: Option<(io::Result<()>, Box<Output>)>,
+    /// For asking the kernel about its threads when time runs out.
+    monitor: Option<UnixStream>,
+    kernel_answers: bool,
 }
 
 /// The signals that must be held back in every thread while a machine runs.
@@ -68,13 +75,15 @@ pub fn handled_signals() -> impl Iterator<Item = Signal> {
 }
 
 impl<'a> Machine<'a> {
-    pub fn start(options: &'a Options, mut qemu: Qemu, kernel: Kernel) -> Result<Self> {
+    pub fn start(options: &'a Options, mut qemu: Qemu, listener: Listener) -> Result<Self> {
         let (guest_input, input) = io::pipe()?;
         let (output, guest_output) = io::pipe()?;
         let (stopped, running) = io::pipe()?;
         let draws_screen = options.screen == Some(Screen::Terminal);
         let in_monitor = options.debugger == Some(Debugger::Monitor);
         let has_console = !draws_screen && (in_monitor || !options.no_serial);
+
+        let monitor = options.timeout.map(|_| qemu.add_monitor()).transpose()?;
 
         let terminal = RawTerminal::enter();
         let process = if draws_screen {
@@ -92,7 +101,7 @@ impl<'a> Machine<'a> {
         } else {
             |_: &[u8]| Ok(())
         };
-        spawn_output_thread(output, stopped, show, kernel, sender);
+        spawn_output_thread(output, stopped, show, listener, sender);
 
         let input = Arc::new(input);
         let mut machine = Self {
@@ -104,6 +113,8 @@ impl<'a> Machine<'a> {
             awaits_input: has_console,
             running,
             output: None,
+            monitor,
+            kernel_answers: false,
         };
         if in_monitor && has_console {
             (&*machine.input).write_all(SWITCH_TO_MONITOR)?;
@@ -113,7 +124,7 @@ impl<'a> Machine<'a> {
     }
 
     /// Returns once QEMU is gone, all its output is out and the terminal is as it was.
-    pub fn run(mut self) -> Result<(Ending, Watcher)> {
+    pub fn run(mut self) -> Result<(Ending, Output)> {
         let mut ending = self.supervise()?;
         if let Ending::Exited(status) = ending {
             self.process.check(status)?;
@@ -137,7 +148,7 @@ impl<'a> Machine<'a> {
                 Duration::MAX
             };
             match events.recv_timeout(patience) {
-                Ok(Event::OutputEnded(result, watcher)) => output = Some((result, watcher)),
+                Ok(Event::OutputEnded(result, seen)) => output = Some((result, seen)),
                 Ok(Event::Signal(signal)) if signals::FATAL.contains(&signal) => {
                     ending = Ending::Signalled(signal)
                 }
@@ -152,22 +163,23 @@ impl<'a> Machine<'a> {
                     report::reason(&error)
                 )
             }
-            _ => Ok((
-                ending,
-                output.map(|(_, watcher)| watcher).unwrap_or_default(),
-            )),
+            _ => Ok((ending, output.map(|(_, seen)| *seen).unwrap_or_default())),
         }
     }
 
     fn supervise(&mut self) -> Result<Ending> {
         let time_limit = self.options.timeout.map(TimeLimit::start);
         let mut failure: Option<(Instant, &str)> = None;
+        // Once time has run out: until when the kernel may report its threads, and what ran out.
+        let mut overtime: Option<(Instant, String)> = None;
         loop {
             let deadlines = [
                 time_limit.as_ref().map(TimeLimit::next_check),
                 failure.map(|(at, _)| at),
             ];
-            match self.next_event(deadlines.into_iter().flatten().min()) {
+            let event = self.next_event(deadlines.into_iter().flatten().min());
+            let has_reported = matches!(event, Some(Event::Sighting(Sighting::ThreadsCaught)));
+            match event {
                 Some(Event::Signal(Signal::SIGCHLD)) => {
                     if let Some(status) = self.process.try_wait()? {
                         return Ok(Ending::Exited(status));
@@ -189,12 +201,13 @@ impl<'a> Machine<'a> {
                 Some(Event::Sighting(Sighting::Booting)) => {
                     self.terminal.iter().for_each(RawTerminal::keep_ctrl_c)
                 }
+                Some(Event::Sighting(Sighting::KernelAnswers)) => self.kernel_answers = true,
                 Some(Event::Sighting(Sighting::Booted)) => self.start_input(),
                 Some(Event::Sighting(Sighting::Failure(cause))) if self.kills_on_failure() => {
                     failure.get_or_insert((Instant::now() + FAILURE_GRACE, cause));
                 }
-                Some(Event::OutputEnded(result, watcher)) => {
-                    if self.output.insert((result, watcher)).0.is_err() {
+                Some(Event::OutputEnded(result, seen)) => {
+                    if self.output.insert((result, seen)).0.is_err() {
                         return Ok(Ending::Signalled(Signal::SIGPIPE));
                     }
                 }
@@ -204,13 +217,23 @@ impl<'a> Machine<'a> {
             if let Some((_, cause)) = failure.filter(|&(at, _)| at <= Instant::now()) {
                 return Ok(Ending::Failed(cause));
             }
-            if let Some(what) = time_limit
-                .as_ref()
-                .and_then(|limit| limit.exceeded(self.process.cpu_time()))
+            overtime = overtime.or_else(|| {
+                let what = time_limit.as_ref()?.exceeded(self.process.cpu_time())?;
+                Some((Instant::now() + REPORT_GRACE, what))
+            });
+            if let Some((until, what)) = &overtime
+                && (has_reported || *until <= Instant::now() || !self.ask_for_threads())
             {
-                return Ok(Ending::TimedOut(what));
+                return Ok(Ending::TimedOut(what.clone()));
             }
         }
+    }
+
+    /// Raises a non-maskable interrupt, unless the kernel would not know what to make of it. It
+    /// ignores one that comes at a bad moment, so this is done at each look at the time.
+    fn ask_for_threads(&self) -> bool {
+        let monitor = self.monitor.as_ref().filter(|_| self.kernel_answers);
+        monitor.is_some_and(|mut monitor| monitor.write_all(b"nmi\n").is_ok())
     }
 
     /// Someone in a debugger wants to look at the failure.
@@ -261,28 +284,15 @@ fn spawn_signal_thread(events: Sender<Event>) {
 fn spawn_output_thread(
     guest: PipeReader,
     stopped: PipeReader,
-    show: fn(&[u8]) -> io::Result<()>,
-    kernel: Kernel,
+    show: output::Show,
+    listener: Listener,
     events: Sender<Event>,
 ) {
     thread::spawn(move || {
-        let mut watcher = Watcher::default();
-        let result = console::carry_output(&guest, stopped, |bytes| {
-            let mut shown = 0;
-            for (index, &byte) in bytes.iter().enumerate() {
-                match watcher.push(byte) {
-                    Some(Sighting::CallStack(addresses)) => {
-                        show(&bytes[shown..=index])?;
-                        shown = index + 1;
-                        kernel.explain(&addresses);
-                    }
-                    Some(sighting) => _ = events.send(Event::Sighting(sighting)),
-                    None => {}
-                }
-            }
-            show(&bytes[shown..])
+        let (result, output) = output::follow(&guest, stopped, show, listener, |sighting| {
+            let _ = events.send(Event::Sighting(sighting));
         });
-        let _ = events.send(Event::OutputEnded(result, watcher));
+        let _ = events.send(Event::OutputEnded(result, Box::new(output)));
         // Only now, or QEMU's death by a broken pipe could be heard of before its cause.
         drop(guest);
     });

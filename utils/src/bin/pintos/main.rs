@@ -5,8 +5,10 @@
 mod call_stack;
 mod console;
 mod disks;
+mod listener;
 mod machine;
 mod options;
+mod output;
 mod process;
 mod qemu;
 mod shell;
@@ -26,8 +28,11 @@ use pintos_utils::signals::Deferred;
 
 use call_stack::Kernel;
 use disks::Disks;
+use listener::Listener;
+use listener::timeline::Files;
 use machine::{Ending, Machine};
 use options::Options;
+use output::Output;
 use qemu::Qemu;
 use transfer::Transfers;
 use watch::{Trouble, Watcher};
@@ -52,6 +57,8 @@ fn launch() -> Result<ExitCode> {
     let qemu = (!only_makes_disk)
         .then(|| Qemu::new(&options))
         .transpose()?;
+
+    let trace_files = options.trace.as_deref().map(Files::new).transpose()?;
 
     let mut transfers = Transfers::default();
     if options.shell {
@@ -87,6 +94,7 @@ fn launch() -> Result<ExitCode> {
             file: kernel_file,
         },
         &transfers,
+        trace_files,
     )
 }
 
@@ -96,9 +104,11 @@ fn run(
     disks: &Disks,
     kernel: Kernel,
     transfers: &Transfers,
+    trace_files: Option<Files>,
 ) -> Result<ExitCode> {
     qemu.add_disks(disks)?;
     qemu.add_clock(options, disks);
+    let listener = Listener::plug_in(options, &mut qemu, kernel, transfers.puts.clone())?;
     if let Some(port) = qemu.gdb_port {
         report::say(format_args!(
             "waiting for gdb on 127.0.0.1:{port}; run pintos-gdb, then: debugpintos {port}"
@@ -106,7 +116,13 @@ fn run(
     }
 
     let _deferred = Deferred::new(machine::handled_signals())?;
-    let (ending, watcher) = Machine::start(options, qemu, kernel)?.run()?;
+    let (ending, output) = Machine::start(options, qemu, listener)?.run()?;
+    let Output { watcher, timeline } = output;
+    // A trace that cannot be saved must not cost the run its verdict or its files.
+    let saved = (trace_files.zip(timeline))
+        .map(|(files, timeline)| files.save(timeline, &options.title()))
+        .transpose()
+        .map_err(report::fail);
     // Test checkers look for these on standard output.
     match &ending {
         Ending::TimedOut(what) => report::print(&format!("\nTIMEOUT after {what}\n"))?,
@@ -133,6 +149,9 @@ fn run(
         None => 0,
     };
 
+    if let Err(code) = saved {
+        return Ok(code);
+    }
     // Makefiles leave the verdict on a run to a checker, and need 0 to get that far.
     if !options.exit_status {
         return Ok(ExitCode::SUCCESS);

@@ -2,6 +2,7 @@
 
 use std::env;
 use std::ffi::OsString;
+use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -22,6 +23,9 @@ const OPTIONS: &[Spec] = &[
     ("gdb", None, Takes::Nothing),
     ("gdb-port", None, Takes::Number),
     ("uport", None, Takes::Nothing),
+    ("trace", None, Takes::Text),
+    ("trace-calls", None, Takes::Nothing),
+    ("trace-limit", None, Takes::Number),
     ("memory", Some(b'm'), Takes::Number),
     ("jitter", Some(b'j'), Takes::Number),
     ("realtime", Some(b'r'), Takes::Nothing),
@@ -42,6 +46,7 @@ const OPTIONS: &[Spec] = &[
 ];
 
 const DEFAULT_GDB_PORT: u16 = 1234;
+const DEFAULT_TRACE_LIMIT: usize = 500_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Simulator {
@@ -81,6 +86,9 @@ pub struct Options {
     pub simulator: Option<Simulator>,
     pub debugger: Option<Debugger>,
     gdb_port: Option<u16>,
+    pub trace: Option<PathBuf>,
+    pub trace_calls: bool,
+    pub trace_limit: usize,
     pub memory_mb: u32,
     pub jitter_seed: Option<u32>,
     pub realtime: bool,
@@ -104,6 +112,7 @@ impl Options {
         let mut options = Self {
             help: words.is_empty(),
             memory_mb: 4,
+            trace_limit: DEFAULT_TRACE_LIMIT,
             ..Self::default()
         };
         // Kernel options have one dash, so a line with no `--` and no `--name` is all the kernel's.
@@ -156,6 +165,12 @@ impl Options {
             "no-debug" => self.debugger = None,
             "gdb-port" => self.gdb_port = Some(option.parse("a port from 0 to 65535")?),
             "uport" => self.gdb_port = Some(25000 + (nix::unistd::getuid().as_raw() % 5000) as u16),
+            "trace" => self.trace = Some(path()),
+            "trace-calls" => self.trace_calls = true,
+            "trace-limit" => {
+                let limit: NonZeroUsize = option.parse("a number of events from 1 up")?;
+                self.trace_limit = limit.get()
+            }
             "memory" => {
                 self.memory_mb = option.parse("a whole number of MB")?;
                 ensure!(
@@ -217,6 +232,12 @@ impl Options {
                 .take_while(|word| word.as_bytes().starts_with(b"-"))
                 .count(),
         )
+    }
+
+    /// What the run is of, in a few words.
+    pub fn title(&self) -> String {
+        let actions = self.kernel_options_and_actions().1.join(" ".as_ref());
+        format!("Pintos: {}", actions.display())
     }
 
     /// Whether the kernel is given the option `name`, with a value or without.

@@ -6,6 +6,7 @@ use std::io::{self, IsTerminal};
 use std::net::{Ipv4Addr, TcpListener};
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::os::unix::fs::MetadataExt;
+use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -59,12 +60,12 @@ impl Qemu {
         Ok(qemu)
     }
 
-    fn add(&mut self, words: &str) {
+    pub fn add(&mut self, words: &str) {
         self.arguments.extend(words.split(' ').map(OsString::from));
     }
 
     /// Arranges for QEMU to inherit `descriptor`, and returns the number it will have there.
-    fn pass(&mut self, descriptor: impl AsFd) -> Result<i32> {
+    pub fn pass(&mut self, descriptor: impl AsFd) -> Result<i32> {
         let copy = descriptor.as_fd().try_clone_to_owned()?;
         fcntl(&copy, FcntlArg::F_SETFD(FdFlag::empty()))?;
         let number = copy.as_raw_fd();
@@ -181,6 +182,16 @@ impl Qemu {
             self.add("-chardev stdio,id=console");
         }
         self.add("-serial chardev:console");
+    }
+
+    /// Gives the launcher a monitor of its own, to which it can write commands.
+    pub fn add_monitor(&mut self) -> Result<UnixStream> {
+        let (ours, theirs) = UnixStream::pair()?;
+        let number = self.pass(theirs)?;
+        self.add(&format!(
+            "-chardev socket,id=launcher,fd={number} -monitor chardev:launcher"
+        ));
+        Ok(ours)
     }
 
     /// For when the screen has the terminal: the serial port only writes, to `pipe`.

@@ -29,6 +29,8 @@ pub struct Get {
 pub struct Transfers {
     /// The members to put, without the end of the archive.
     members: Vec<u8>,
+    /// The name in the guest and the file on the host of each.
+    pub puts: Vec<(PathBuf, PathBuf)>,
     pub gets: Vec<Get>,
 }
 
@@ -73,6 +75,7 @@ impl Transfers {
         let header = header(guest, bytes.len() as u32, "give a shorter one with -a")?;
         self.members.extend(header.encode());
         self.members.extend(bytes);
+        self.puts.push((guest.to_owned(), host.to_owned()));
         self.members
             .resize(self.members.len().next_multiple_of(SECTOR_SIZE), 0);
         Ok(())

@@ -27,6 +27,12 @@ pub enum Sighting {
     /// A reason for `-k` to stop the machine.
     Failure(&'static str),
     CallStack(Vec<u64>),
+    /// A line that the side channel may have an explanation for.
+    ProgramFailed,
+    /// The kernel has a side channel, so it is ours.
+    KernelAnswers,
+    /// It has reported its threads there.
+    ThreadsCaught,
 }
 
 #[derive(Debug, Default)]
@@ -81,9 +87,11 @@ impl Watcher {
             (self.trouble == Some(Trouble::Panic)).then(|| Sighting::CallStack(addresses.collect()))
         } else if line.contains("User process ABORT") {
             Some(Sighting::Failure("user process abort"))
+        } else if line.contains("FAILED") {
+            Some(Sighting::Failure("test failure"))
         } else {
-            line.contains("FAILED")
-                .then_some(Sighting::Failure("test failure"))
+            (line.ends_with(": exit(-1)") || line.ends_with(": error loading executable"))
+                .then_some(Sighting::ProgramFailed)
         }
     }
 

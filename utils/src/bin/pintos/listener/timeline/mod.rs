@@ -1,0 +1,151 @@
+//! `--trace`: turning the kernel's events into lanes of things that lasted, and saving those.
+
+mod clock;
+mod files;
+mod item;
+mod json;
+mod page;
+mod sheet;
+mod storage;
+mod threads;
+
+use pintos_lib::trace::{Departure, Event, Record};
+
+use self::clock::Clock;
+pub use self::files::Files;
+use self::item::{Item, LaneId, LaneKind, Row};
+use self::sheet::Sheet;
+use self::storage::Storage;
+use self::threads::Threads;
+use super::calls::Invocation;
+use super::code::Code;
+use super::printable;
+
+/// Of a longer line of output, the timeline keeps this much.
+const LINE_MAX: usize = 200;
+
+pub struct Timeline {
+    sheet: Sheet,
+    clock: Clock,
+    threads: Threads,
+    storage: Storage,
+    console: LaneId,
+    /// The line being printed, and when it began.
+    line: Option<(u64, Vec<u8>)>,
+    /// When the first `run` began and the last one ended, which is the part worth seeing first.
+    runs: (Option<u64>, Option<u64>),
+}
+
+impl Timeline {
+    pub fn new(limit: usize) -> Self {
+        let mut sheet = Sheet::new(limit);
+        Self {
+            console: sheet.add_lane(LaneKind::Console, "console".to_owned(), String::new()),
+            sheet,
+            clock: Clock::default(),
+            threads: Threads::default(),
+            storage: Storage::default(),
+            line: None,
+            runs: (None, None),
+        }
+    }
+
+    pub(super) fn advance(&mut self, counter: u64) {
+        self.sheet.now = self.clock.advance(counter);
+    }
+
+    pub(super) fn follow(&mut self, record: &Record<'_>, code: &mut Code) {
+        match record.event {
+            Event::Hello(_) => {
+                self.sheet.end_all();
+                (self.threads, self.storage) = Default::default();
+            }
+            Event::Clock(count) => self.clock.compare(count),
+            Event::Printed(text) => text.iter().for_each(|&byte| self.print(byte)),
+            _ => {}
+        }
+        self.threads.follow(record, &mut self.sheet, code);
+        if let Some(thread) = self.threads.lane(record.thread) {
+            self.storage.follow(record.event, thread, &mut self.sheet);
+            self.follow_process(record.event, thread);
+        }
+    }
+
+    pub(super) fn add_call(&mut self, call: &Invocation) {
+        if let Some(lane) = self.threads.lane(call.thread) {
+            let kind = if call.has_trouble() {
+                "refused"
+            } else {
+                "call"
+            };
+            let item = Item::new(lane, Row::Calls, kind, call.in_full());
+            self.sheet.add(self.clock.moment_of(call.began), item);
+        }
+    }
+
+    fn follow_process(&mut self, event: Event<'_>, lane: LaneId) {
+        let sheet = &mut self.sheet;
+        match event {
+            Event::Faulted(address, is_write) => {
+                let access = if is_write { "writing" } else { "reading" };
+                let label = format!("page fault {access} {address:#x}");
+                sheet.begin(Item::new(lane, Row::Faults, "fault", label));
+            }
+            Event::FaultHandled => sheet.end(lane, Row::Faults),
+            Event::Evicted(page, frame, departure) => {
+                let fate = match departure {
+                    Departure::Dropped => "is clean, so nothing is written",
+                    Departure::ToSwap => "goes to swap",
+                    Departure::ToFile => "goes to its file",
+                };
+                let item = Item::new(lane, Row::Evictions, "eviction", format!("evict {page:#x}"));
+                sheet.mark(item.detail(format!("The page was in frame {frame}, and {fate}.")));
+            }
+            Event::Killed(_, cause, _) => {
+                let label = format!("killed: {}", printable(cause));
+                sheet.end(lane, Row::Faults);
+                sheet.mark(Item::new(lane, Row::Faults, "trouble", label));
+            }
+            _ => {}
+        }
+    }
+
+    fn print(&mut self, byte: u8) {
+        let (_, line) = self.line.get_or_insert((self.sheet.now, Vec::new()));
+        match byte {
+            b'\n' => self.end_line(),
+            _ if line.len() < LINE_MAX => line.push(byte),
+            _ => {}
+        }
+    }
+
+    fn end_line(&mut self) {
+        let Some((start, line)) = self.line.take() else {
+            return;
+        };
+        let line = printable(&line);
+        if line.starts_with("Executing '") {
+            self.runs = (self.runs.0.or(Some(start)), None);
+        } else if line.starts_with("Execution of '") {
+            self.runs.1 = Some(self.sheet.now);
+        }
+        let is_panic = line.contains("Kernel PANIC");
+        let kind = if is_panic { "trouble" } else { "output" };
+        let item = Item::new(self.console, Row::Main, kind, line);
+        self.sheet.add(start, item);
+    }
+
+    /// Ends whatever was still going on, and turns cycles into nanoseconds.
+    fn close(&mut self) {
+        self.end_line();
+        self.sheet.end_all();
+        let Sheet {
+            now, start, items, ..
+        } = &mut self.sheet;
+        let spans = (items.iter_mut()).flat_map(|item| [&mut item.start, &mut item.end]);
+        let runs = self.runs.0.iter_mut().chain(&mut self.runs.1);
+        for moment in spans.chain(runs).chain([now, start]) {
+            *moment = self.clock.nanoseconds(*moment);
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! The threads' lanes: running, ready or blocked, and priorities with their donors.
+
+use std::collections::HashMap;
+
+use pintos_lib::trace::{Event, Record, Stack, Thread, Wait, WaitKind};
+
+use super::item::{Item, LaneId, LaneKind, Row};
+use super::sheet::Sheet;
+use crate::listener::code::{self, Code};
+use crate::listener::printable;
+use crate::listener::waits::{self, Context};
+
+const IDLE: Thread = 0;
+
+#[derive(Default)]
+pub struct Threads {
+    alive: HashMap<Thread, Life>,
+    /// Who holds each lock that is waited for.
+    holders: HashMap<u32, Thread>,
+    /// A lock's variable or else a letter, which is easier on the eye than its address.
+    lock_names: HashMap<u32, String>,
+    letters_used: u8,
+    contexts: HashMap<Vec<[u8; 4]>, Context>,
+}
+
+struct Life {
+    lane: LaneId,
+    priority: u8,
+    wait: Option<Wait>,
+}
+
+impl Threads {
+    pub fn lane(&self, id: Thread) -> Option<LaneId> {
+        self.alive.get(&id).map(|life| life.lane)
+    }
+
+    pub fn follow(
+        &mut self,
+        record: &Record<'_>,
+        sheet: &mut Sheet,
+        code: &mut Code,
+    ) -> Option<()> {
+        let running = record.thread;
+        match record.event {
+            Event::Hello(_) => {
+                let note = "runs when no other can".to_owned();
+                let lane = sheet.add_lane(LaneKind::Idle, "idle".to_owned(), note);
+                self.admit(IDLE, lane, 0);
+                sheet.begin(Item::new(lane, Row::Main, "idle", "booting"));
+            }
+            Event::Created(id, name, priority) => {
+                let note = format!("thread {id}, priority {priority}");
+                let lane = sheet.add_lane(LaneKind::Thread, printable(name), note);
+                self.admit(id, lane, priority);
+                sheet.begin(own_priority(lane, priority));
+                sheet.begin(ready(lane));
+            }
+            Event::Woken(id) => {
+                let life = self.alive.get_mut(&id)?;
+                let wait = life.wait.take()?;
+                if wait.kind == WaitKind::Lock {
+                    self.holders.insert(wait.which, id);
+                }
+                sheet.begin(ready(life.lane));
+            }
+            Event::Awaits(wait, stack) => self.block(running, wait, stack, sheet, code)?,
+            Event::Ended => {
+                let lane = self.alive.remove(&running)?.lane;
+                for row in [Row::Main, Row::Priority, Row::Faults] {
+                    sheet.end(lane, row);
+                }
+            }
+            Event::Switched(next) => {
+                match self.alive.get(&running) {
+                    Some(life) if running == IDLE => sheet.end(life.lane, Row::Main),
+                    Some(life) if life.wait.is_none() => sheet.begin(ready(life.lane)),
+                    _ => {}
+                }
+                let life = self.alive.get_mut(&next)?;
+                life.wait = None;
+                let state = if next == IDLE { "idle" } else { "running" };
+                sheet.begin(Item::new(life.lane, Row::Main, state, state));
+            }
+            Event::Priority(id, priority, own) => {
+                let life = self.alive.get_mut(&id)?;
+                life.priority = priority;
+                let item = own_priority(life.lane, priority);
+                sheet.begin(match priority > own {
+                    true => donated(item, self.donor(id, running)?, own, sheet),
+                    false => item,
+                });
+            }
+            _ => {}
+        }
+        Some(())
+    }
+
+    fn admit(&mut self, id: Thread, lane: LaneId, priority: u8) {
+        let life = Life {
+            lane,
+            priority,
+            wait: None,
+        };
+        self.alive.insert(id, life);
+    }
+
+    fn block(
+        &mut self,
+        id: Thread,
+        wait: Wait,
+        stack: Stack<'_>,
+        sheet: &mut Sheet,
+        code: &mut Code,
+    ) -> Option<()> {
+        let life = self.alive.get_mut(&id)?;
+        life.wait = Some(wait);
+        let lane = life.lane;
+        self.holders.extend(wait.holder.map(|id| (wait.which, id)));
+
+        let (kind, lock) = match wait.kind {
+            WaitKind::Alarm => ("sleeping", String::new()),
+            WaitKind::Signal | WaitKind::Join | WaitKind::Child => ("blocked", String::new()),
+            WaitKind::UserSemaphore => ("blocked", self.lock_name(wait, lane, sheet, code)),
+            WaitKind::Lock | WaitKind::UserLock => {
+                ("lock", self.lock_name(wait, lane, sheet, code))
+            }
+        };
+        let holder = wait.holder.and_then(|holder| self.lane(holder));
+        let holder = holder.map(|lane| sheet.lanes[lane].name.as_str());
+        let context = (self.contexts.entry(stack.to_vec()))
+            .or_insert_with(|| Context::of(&code::addresses(stack), code));
+        let mut detail = String::new();
+        if let Some(place) = &context.place {
+            detail = format!("in {place}");
+        }
+        if kind == "lock" {
+            let address = wait.which;
+            detail += &format!("\nThe lock is at {address:#x}. Its holder may change meanwhile.");
+        }
+        let label = context.phrase(wait, &lock, holder);
+        sheet.begin(Item::new(lane, Row::Main, kind, label).detail(detail));
+        Some(())
+    }
+
+    fn lock_name(&mut self, wait: Wait, lane: LaneId, sheet: &Sheet, code: &mut Code) -> String {
+        let name = self.lock_names.entry(wait.which).or_insert_with(|| {
+            waits::variable(wait, &sheet.lanes[lane].name, code).unwrap_or_else(|| {
+                let letter = ('A'..='Z').nth(self.letters_used.into());
+                self.letters_used += u8::from(letter.is_some());
+                letter.map_or_else(|| format!("{:#x}", wait.which), String::from)
+            })
+        });
+        name.clone()
+    }
+
+    /// The lane of a thread that waits for a lock of `holder`, and has its priority. If none waits
+    /// yet, it is the running thread, which lends its priority just before it blocks.
+    fn donor(&self, holder: Thread, running: Thread) -> Option<LaneId> {
+        let priority = self.alive.get(&holder)?.priority;
+        let waits_for_holder = |wait: Wait| self.holders.get(&wait.which) == Some(&holder);
+        let waiters = (self.alive.values())
+            .filter(|life| life.priority == priority && life.wait.is_some_and(waits_for_holder));
+        waiters.map(|life| life.lane).min().or(self.lane(running))
+    }
+}
+
+fn ready(lane: LaneId) -> Item {
+    Item::new(lane, Row::Main, "ready", "ready")
+}
+
+fn own_priority(lane: LaneId, priority: u8) -> Item {
+    Item::new(lane, Row::Priority, "priority", priority.to_string()).amount(priority.into())
+}
+
+fn donated(item: Item, donor: LaneId, own: u8, sheet: &Sheet) -> Item {
+    Item {
+        kind: "donated",
+        label: format!("{}, donated by {}", item.label, sheet.lanes[donor].name),
+        detail: format!("Its own priority is {own}."),
+        donor: Some(donor),
+        ..item
+    }
+}

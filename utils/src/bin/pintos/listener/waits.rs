@@ -1,0 +1,78 @@
+//! Putting into words what a thread waits for.
+//!
+//! To the scheduler, the disk and the keyboard are just semaphores. The waiting thread's call
+//! stack tells them apart, so the kernel need not label its waits.
+
+use pintos_lib::trace::{Wait, WaitKind};
+use pintos_utils::symbols::Place;
+
+use super::code::{self, Code};
+
+/// What a wait in a source file is for. The first match counts.
+const REASONS: &[(&str, &str)] = &[
+    ("devices/src/ide", "the disk"),
+    ("devices/src/input", "input"),
+    ("devices/src/serial", "the serial port"),
+    ("filesys/src/cache/read_ahead", "work"),
+    ("userprog/src/children", "a child"),
+    ("threads/src/synch/rwlock", "readers to leave"),
+    ("threads/src/synch/condvar", "a condition"),
+    ("threads/src/synch/semaphore", "a semaphore"),
+];
+
+/// What the kernel's call stack says about a wait.
+#[derive(Clone)]
+pub struct Context {
+    reason: &'static str,
+    /// The innermost call that is not part of the waiting machinery.
+    pub place: Option<Place>,
+}
+
+impl Context {
+    pub fn of(stack: &[u32], code: &mut Code) -> Self {
+        let in_kernel = stack.iter().filter(|&&address| code::is_kernel(address));
+        let mut places: Vec<_> = in_kernel.flat_map(|&at| code.kernel_places(at)).collect();
+        let is_own = |place: &Place| {
+            !place.file.is_empty()
+                && !place.file.starts_with("threads/")
+                && !code::is_library(place)
+        };
+        let first_own = places.iter().position(is_own);
+        places.truncate(first_own.map_or(usize::MAX, |index| index + 1));
+        let reason = REASONS
+            .iter()
+            .find(|(file, _)| places.iter().any(|place| place.file.starts_with(file)));
+        Self {
+            reason: reason.map_or("a semaphore or condition", |(_, reason)| reason),
+            place: first_own.and_then(|_| places.pop()),
+        }
+    }
+
+    /// As in "waits for the disk". `lock` names the lock, if the wait is for one.
+    pub fn phrase(&self, wait: Wait, lock: &str, holder: Option<&str>) -> String {
+        let which = wait.which;
+        let (what, link) = match wait.kind {
+            WaitKind::Alarm => return "sleeps".to_owned(),
+            WaitKind::Signal => (self.reason.to_owned(), ""),
+            WaitKind::Lock => (format!("lock {lock}"), "held by"),
+            WaitKind::UserLock => (format!("user lock {lock}"), "held by"),
+            WaitKind::UserSemaphore => (format!("user semaphore {lock}"), ""),
+            WaitKind::Join => (format!("the end of thread id {which}"), "which is"),
+            WaitKind::Child => (format!("child {which}"), "which is"),
+        };
+        match holder {
+            Some(holder) => format!("waits for {what}, {link} {holder}"),
+            None => format!("waits for {what}"),
+        }
+    }
+}
+
+/// The name of the static variable that a thread of `program` waits for, if it is one.
+pub fn variable(wait: Wait, program: &str, code: &mut Code) -> Option<String> {
+    let index = match wait.kind {
+        WaitKind::Lock => code.kernel_index(),
+        WaitKind::UserLock | WaitKind::UserSemaphore => code.program_index(program),
+        _ => None,
+    };
+    index?.variable(wait.which.into())
+}
