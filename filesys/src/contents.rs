@@ -1,4 +1,4 @@
-//! The bytes of a file or directory: reading, writing and growing.
+//! The bytes of a file: reading, writing, growing and shortening.
 //!
 //! A write that grows a file goes from the leaves to the root: sectors, bytes, pointers' flags,
 //! and last the length. Whenever the cache writes back in between, it finds a sound file.
@@ -9,8 +9,8 @@ use pintos_lib::block::{SECTOR_SIZE, Sector, SectorBytes};
 
 use crate::Error;
 use crate::index::{Index, Run};
-use crate::layout::{BLOCK_BYTES, Extent, LENGTH_MAX, ZEROS, sectors_for};
-use crate::volume::Volume;
+use crate::layout::{BLOCK_BYTES, Extent, LENGTH_MAX, ZEROS, cost_of_file, sectors_for};
+use crate::volume::{Reservation, Volume};
 
 /// The blocks that hold the given bytes.
 fn blocks_of(bytes: Range<u32>) -> Range<u32> {
@@ -51,10 +51,6 @@ impl Index<'_> {
         Ok(())
     }
 
-    pub fn write(&mut self, volume: &Volume, offset: u32, bytes: &[u8]) -> Result<usize, Error> {
-        self.write_with(volume, offset, bytes.len(), &mut source_of(bytes))
-    }
-
     /// Has `source` fill in as many of `length` bytes as fit the file and the disk, and returns
     /// how many. A disk error gives a short count too, unless it comes before the first byte.
     pub fn write_with(
@@ -70,16 +66,15 @@ impl Index<'_> {
         }
         let mut end = offset + count as u32;
         if end > self.length {
-            if offset > self.length {
-                self.zero_tail()?;
-            }
             end = match self.make_room(volume, offset + 1, end) {
                 Err(Error::DiskFull) => return Ok(0),
                 result => result?,
             };
         }
         let mut position = offset;
-        let mut result = self.overwrite(&mut position, end, source);
+        let mut result = self
+            .zero_gap_before(offset)
+            .and_then(|()| self.overwrite(&mut position, end, source));
         if position > self.length.max(offset) {
             result = self.set_length(position).and(result);
         }
@@ -90,18 +85,32 @@ impl Index<'_> {
         }
     }
 
-    /// Adds zeros up to `length`, or fails whole. The present length is a multiple of a block.
-    pub fn extend(&mut self, volume: &Volume, length: u32) -> Result<(), Error> {
-        if length > LENGTH_MAX {
-            return Err(Error::TooLarge);
+    /// Adds zeros up to `length`, which is more than the present one, or fails whole.
+    pub fn lengthen(&mut self, volume: &Volume, length: u32) -> Result<(), Error> {
+        let mut space =
+            volume.reserve_exactly(cost_of_file(length)? - cost_of_file(self.length)?)?;
+        self.extend_into(length, &mut space)
+            .inspect_err(|_| volume.add_loose_end())
+    }
+
+    /// Adds zeros up to `length`, with sectors that the caller has reserved.
+    pub fn extend_into(&mut self, length: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
+        if length > self.length {
+            self.zero_gap_before(length)?;
+            self.allocate(length.div_ceil(BLOCK_BYTES), space)?;
+            self.set_length(length)?;
         }
-        if length <= self.length {
-            return Ok(());
-        }
-        self.make_room(volume, length, length)?;
-        let result = self.set_length(length);
-        self.note_stranded_blocks(volume, length);
-        result
+        Ok(())
+    }
+
+    /// Cuts the file off at `length`, durably. Growing it again overwrites pointers and bytes
+    /// past that length, and a power cut must not show those under the old one.
+    pub fn shorten(&mut self, volume: &Volume, length: u32) -> Result<(), Error> {
+        volume.mark_unclean()?;
+        let cut = self
+            .cut(volume, length)
+            .inspect_err(|_| volume.add_loose_end());
+        volume.sync().and(cut)
     }
 
     /// Allocates blocks for a length of `wanted`, or for as much of it as the disk has room
@@ -132,11 +141,11 @@ impl Index<'_> {
         }
     }
 
-    /// Clears the last block past the length, before a gap exposes it. It may hold bytes of a
-    /// write whose new length never reached the disk.
-    fn zero_tail(&self) -> Result<(), Error> {
+    /// Clears the last block past the length, if a gap before `offset` is about to expose it. It
+    /// may hold bytes that were cut off, or those of a write whose length never reached the disk.
+    fn zero_gap_before(&self, offset: u32) -> Result<(), Error> {
         let used = self.length as usize % SECTOR_SIZE;
-        if used > 0 {
+        if offset > self.length && used > 0 {
             let last = self.run(self.blocks() - 1..self.blocks())?;
             if last.written {
                 self.cache.modify(self.block_tag(last.extent.first))?[used..].fill(0);
@@ -209,7 +218,7 @@ impl Index<'_> {
 
     /// Frees all sectors of a file that has no entry any more, and drops them from the cache.
     pub fn delete(self, volume: &Volume) -> Result<(), Error> {
-        self.for_each_extent(&mut |extent| volume.free(extent))?;
+        self.for_each_extent(0, &mut |extent| volume.free(extent))?;
         // The inode is freed last: until then, no other file can have its number.
         self.cache.discard(self.inode);
         volume.free(Extent::single(self.inode))

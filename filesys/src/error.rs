@@ -18,6 +18,10 @@ pub enum Error {
     IsADirectory,
     NotEmpty,
     Busy,
+    Unmovable,
+    IntoItself,
+    Running,
+    Mapped,
     BadName,
     NameTooLong,
     TooLarge,
@@ -25,6 +29,7 @@ pub enum Error {
     DiskFull,
     OutOfMemory,
     Unmounted,
+    UnfinishedRename,
     Io(IoError),
     Damaged { sector: Sector, damage: Damage },
 }
@@ -74,6 +79,10 @@ impl fmt::Display for Error {
             Self::IsADirectory => "is a directory",
             Self::NotEmpty => "the directory is not empty",
             Self::Busy => "the directory is in use",
+            Self::Unmovable => "the root, . and .. cannot be renamed or replaced",
+            Self::IntoItself => "a directory cannot move into itself",
+            Self::Running => "the file is a running program",
+            Self::Mapped => "a mapped file cannot be shortened",
             Self::BadName => "a name may not be empty or hold a NUL",
             Self::NameTooLong => return write!(f, "a name may have at most {NAME_MAX} bytes"),
             Self::TooLarge => return write!(f, "a file may have at most {LENGTH_MAX} bytes"),
@@ -81,6 +90,7 @@ impl fmt::Display for Error {
             Self::DiskFull => "the disk is full",
             Self::OutOfMemory => "out of memory",
             Self::Unmounted => "the file system has been shut down",
+            Self::UnfinishedRename => "the disk failed during a rename; restart to settle it",
             Self::Io(error) => return error.fmt(f),
             Self::Damaged { sector, damage } => {
                 return write!(f, "the file system is damaged: sector {sector} {damage}");
@@ -113,7 +123,7 @@ impl fmt::Display for MountError {
             ),
             Self::NewerVersion(version) => write!(
                 f,
-                "the disk has format version {version} and this release reads version \
+                "the disk has format version {version} and this release reads up to version \
                  {VERSION}; use a newer release"
             ),
             Self::TooSmall => write!(

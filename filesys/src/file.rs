@@ -3,14 +3,12 @@
 //! Reads of one file run side by side. A write has the file to itself, so a reader sees all of
 //! it or none of it, and never a length ahead of the data.
 
-use core::ops::Range;
-use core::sync::atomic::AtomicU32;
-use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use core::cmp::Ordering;
+use core::sync::atomic::Ordering::SeqCst;
 
 use crate::Error;
 use crate::contents::source_of;
 use crate::inode::Inode;
-use crate::layout::BLOCK_BYTES;
 
 /// An open file. Dropping it closes it, which may sleep.
 #[derive(Clone)]
@@ -67,9 +65,26 @@ impl File {
         if self.denies_writes() {
             return Ok(0);
         }
-        let volume = &self.0.volume;
+        let volume = self.0.volume();
         let _change = volume.begin_change()?;
         self.0.index()?.write_with(volume, offset, length, source)
+    }
+
+    /// Cuts the file off at `length`, durably, or adds zeros up to it, or fails whole.
+    pub fn set_length(&self, length: u32) -> Result<(), Error> {
+        let _writing = self.0.lock.write();
+        if self.denies_writes() {
+            return Err(Error::Running);
+        }
+        let volume = self.0.volume();
+        let _change = volume.begin_change()?;
+        let mut index = self.0.index()?;
+        match length.cmp(&index.length) {
+            Ordering::Less if self.0.length_keepers.load(SeqCst) > 0 => Err(Error::Mapped),
+            Ordering::Less => index.shorten(volume, length),
+            Ordering::Equal => Ok(()),
+            Ordering::Greater => index.lengthen(volume, length),
+        }
     }
 
     pub fn length(&self) -> Result<u32, Error> {
@@ -90,6 +105,13 @@ impl File {
         self.0.write_denials.fetch_add(1, SeqCst);
         DenyWrite(self.0.clone())
     }
+
+    /// Waits for a change in progress, and refuses to shorten the file until the guard is
+    /// dropped. Ask for the length after this call, not before.
+    pub fn keep_length(&self) -> KeepLength {
+        let _reading = self.0.lock.read();
+        KeepLength::new(&self.0)
+    }
 }
 
 /// Keeps a file open and unchanged.
@@ -102,35 +124,26 @@ impl Drop for DenyWrite {
     }
 }
 
-/// The latest stretch of reads that each began where the one before ended.
-///
-/// It is only a guess at the future, so concurrent readers may garble it without harm.
-#[derive(Default)]
-pub struct Streak {
-    start: AtomicU32,
-    end: AtomicU32,
-    /// Blocks before this one have been read or asked for.
-    next_block: AtomicU32,
+/// Keeps a file open and at least as long as it is, so that writing within it cannot fail.
+#[must_use]
+pub struct KeepLength(Inode);
+
+impl KeepLength {
+    fn new(inode: &Inode) -> Self {
+        inode.length_keepers.fetch_add(1, SeqCst);
+        Self(inode.clone())
+    }
 }
 
-impl Streak {
-    /// Notes a read, and returns the blocks to read ahead if it is time for more. They are
-    /// about as many as the streak has covered, so a reader that stops wastes at most half.
-    fn follow(&self, bytes: Range<u32>, blocks_max: u32) -> Option<Range<u32>> {
-        let continues = self.end.load(Relaxed) == bytes.start;
-        self.end.store(bytes.end, Relaxed);
-        if !continues {
-            self.start.store(bytes.start, Relaxed);
-            self.next_block.store(0, Relaxed);
-            return None;
-        }
-        let first = bytes.end.div_ceil(BLOCK_BYTES);
-        if first < self.next_block.load(Relaxed) {
-            return None;
-        }
-        let covered = bytes.end.saturating_sub(self.start.load(Relaxed));
-        let end = first + covered.div_ceil(BLOCK_BYTES).min(blocks_max);
-        self.next_block.store(end, Relaxed);
-        Some(first..end)
+/// Never sleeps.
+impl Clone for KeepLength {
+    fn clone(&self) -> Self {
+        Self::new(&self.0)
+    }
+}
+
+impl Drop for KeepLength {
+    fn drop(&mut self) {
+        self.0.length_keepers.fetch_sub(1, SeqCst);
     }
 }

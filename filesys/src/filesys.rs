@@ -5,15 +5,15 @@ use alloc::boxed::Box;
 use pintos_lib::block::{BlockDevice, SECTOR_SIZE};
 
 use crate::cache::{Cache, CacheStats, Policy, SLOTS_MAX};
-use crate::directory::{Directory, dot_entries};
+use crate::entry::{Entry, Name, Place};
 use crate::free_map::{self, FreeMap, system_tag};
-use crate::inode::Inode;
+use crate::inode::Mount;
 use crate::layout::{BLOCK_BYTES, DIRECT_WORD, Header, Kind, ZEROS, set_word};
-use crate::platform::try_arc;
-use crate::repair::rebuild_free_map;
-use crate::superblock::{Geometry, SECTORS_MIN, SUPERBLOCK, SavedMap, Superblock};
-use crate::volume::{Origin, Volume, write_superblock};
-use crate::{Damage, Dir, Error, MountError};
+use crate::path::Dir;
+use crate::repair::repair;
+use crate::superblock::{Geometry, SECTORS_MIN, SUPERBLOCK, SavedMap, State, Superblock, VERSION};
+use crate::volume::Volume;
+use crate::{Damage, Error, MountError};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -52,20 +52,16 @@ pub fn format(device: &dyn BlockDevice) -> Result<(), MountError> {
     }
     .encode(&mut inode);
     set_word(&mut inode, DIRECT_WORD, geometry.root_block().0);
-    let entries = dot_entries(geometry.root, geometry.root);
-    block[..entries.as_flattened().len()].copy_from_slice(entries.as_flattened());
+    Entry::new(Name::DOT, geometry.root).store(&mut block, Place::DOT);
+    Entry::new(Name::DOT_DOT, geometry.root).store(&mut block, Place::DOT_DOT);
     device.write(geometry.root, &[&inode, &block])?;
     device.flush()?;
 
-    let saved_map = Some(SavedMap {
+    let state = State::Clean(SavedMap {
         sectors: 0,
         checksum: free_map::checksum(&[]),
     });
-    Superblock {
-        geometry,
-        saved_map,
-    }
-    .encode(&mut block);
+    Superblock::new(geometry, state).encode(&mut block);
     device.write(SUPERBLOCK, &[&block])?;
     Ok(device.flush()?)
 }
@@ -76,42 +72,50 @@ pub fn format(device: &dyn BlockDevice) -> Result<(), MountError> {
 #[derive(Clone)]
 pub struct FileSystem {
     root: Dir,
+    was_repaired: bool,
 }
 
 impl FileSystem {
     /// Opens the file system on `device`, and repairs it if it was not shut down cleanly. A
-    /// device that is refused is left untouched.
+    /// device of another format or version is left untouched.
     pub fn mount(device: Box<dyn BlockDevice>, options: Options) -> Result<Self, MountError> {
         let found = device.sector_count();
         if found < SECTORS_MIN {
             return Err(MountError::TooSmall);
         }
         let cache = Cache::new(device, options.policy, options.cache_sectors)?;
-        let Superblock {
-            geometry,
-            saved_map,
-        } = Superblock::decode(&*cache.read(system_tag(SUPERBLOCK))?)?;
+        let superblock = Superblock::decode(&*cache.read(system_tag(SUPERBLOCK))?)?;
+        let geometry = superblock.geometry;
         if geometry.sectors > found {
             return Err(MountError::Truncated {
                 expected: geometry.sectors,
                 found,
             });
         }
-        let stored = saved_map.map(|saved| FreeMap::load(&cache, geometry, saved));
-        let (free_map, origin) = match stored.transpose()?.flatten() {
-            Some(free_map) => (free_map, Origin::Stored),
-            None => (repair(&cache, geometry, saved_map)?, Origin::Repaired),
+        let stored = match superblock.state {
+            State::Clean(saved) => FreeMap::load(&cache, geometry, saved)?,
+            State::Unclean | State::Renaming(_) => None,
         };
-        let volume = try_arc(Volume::new(cache, geometry, free_map, origin)?)?;
-        let root = Inode::open(&volume, geometry.root)?;
-        match Directory::new(root.index()?) {
-            Ok(_) => Ok(Self { root: Dir(root) }),
-            Err(_) => Err(Damage::Inode.at(geometry.root).into()),
+        let was_repaired = stored.is_none();
+        let free_map = stored.map_or_else(|| repair(&cache, &superblock), Ok)?;
+        let root = Mount::open_root(Volume::new(cache, geometry, free_map)?)?;
+        root.directory().map_err(|error| match error {
+            Error::NotADirectory => Damage::Inode.at(geometry.root),
+            other => other,
+        })?;
+        // This erases an intent, and has the shutdown store the new map. A disk of version 1 is
+        // left as it is until something changes, so that the release that wrote it still can read it.
+        if was_repaired && superblock.version == VERSION {
+            root.volume().mark_unclean()?;
         }
+        Ok(Self {
+            root: Dir(root),
+            was_repaired,
+        })
     }
 
     pub fn was_repaired(&self) -> bool {
-        self.volume().origin == Origin::Repaired
+        self.was_repaired
     }
 
     pub fn root(&self) -> Dir {
@@ -156,7 +160,7 @@ impl FileSystem {
 
     /// How many different files and directories are open. The root always is.
     pub fn open_inodes(&self) -> usize {
-        self.volume().open_inodes.count()
+        self.root.0.mount.open_inodes()
     }
 
     /// Starts to record the cache's traffic, and returns what was recorded since the last call.
@@ -166,22 +170,6 @@ impl FileSystem {
     }
 
     fn volume(&self) -> &Volume {
-        &self.root.0.volume
+        self.root.0.volume()
     }
-}
-
-/// `damaged_map` is set if the disk was marked clean, but its stored map failed the checksum.
-fn repair(
-    cache: &Cache,
-    geometry: Geometry,
-    damaged_map: Option<SavedMap>,
-) -> Result<FreeMap, Error> {
-    let free_map = rebuild_free_map(cache, geometry)?;
-    // If only the kernel stopped, the drive may show removals that it has yet to make durable.
-    cache.assume_unflushed();
-    cache.sync()?;
-    if damaged_map.is_some() {
-        write_superblock(cache, geometry, None)?;
-    }
-    Ok(free_map)
 }

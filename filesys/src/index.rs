@@ -1,7 +1,7 @@
 //! The tree of pointers that leads from an inode to the sectors of its blocks.
 //!
-//! Every block below the length has a sector. Pointers past the length mean nothing, whatever
-//! they hold: a power cut can leave some there, and growing the file overwrites them.
+//! Every block of a file has a sector; only directories have `holes`. Pointers past the length mean
+//! nothing, whatever they hold: a power cut can leave some there, and growing overwrites them.
 //!
 //! Pointers come from the disk, so each is checked before it is followed.
 
@@ -11,14 +11,15 @@ use pintos_lib::block::Sector;
 
 use crate::cache::{Cache, Role, Tag};
 use crate::layout::{
-    BLOCK_BYTES, DOUBLY_INDIRECT_WORD, Extent, Header, INDIRECT_WORD, Kind, LENGTH_WORD, Route,
-    UNWRITTEN, WORDS, set_word, word,
+    BLOCK_BYTES, DOUBLY_INDIRECT_WORD, Extent, HOLE, Header, INDIRECT_WORD, Kind, LENGTH_WORD,
+    Route, UNWRITTEN, WORDS, set_word, word,
 };
 use crate::superblock::Geometry;
-use crate::volume::Reservation;
+use crate::volume::{Reservation, Volume};
 use crate::{Damage, Error};
 
 /// An inode as seen by one call. The caller holds the inode's lock for as long as this lives.
+#[derive(Clone)]
 pub struct Index<'a> {
     pub cache: &'a Cache,
     data_area: Extent,
@@ -27,17 +28,38 @@ pub struct Index<'a> {
     pub length: u32,
 }
 
-/// Consecutive blocks in adjacent sectors, all written or all unwritten.
+/// Consecutive blocks in adjacent sectors, all written or all unwritten. Or consecutive holes.
 #[derive(Clone, Copy)]
 pub struct Run {
     pub extent: Extent,
     pub written: bool,
 }
 
+impl Run {
+    fn holes(count: u32) -> Self {
+        let extent = Extent { first: HOLE, count };
+        Self {
+            extent,
+            written: false,
+        }
+    }
+
+    pub fn is_hole(self) -> bool {
+        self.extent.first == HOLE
+    }
+}
+
 /// The place of a block's pointer, and of those that follow it in the same sector.
-struct Pointers {
-    holder: Tag,
-    words: Range<u32>,
+pub struct Pointers {
+    pub holder: Tag,
+    pub words: Range<u32>,
+}
+
+impl Pointers {
+    pub fn single(holder: Tag, word: u32) -> Self {
+        let words = word..word + 1;
+        Self { holder, words }
+    }
 }
 
 impl<'a> Index<'a> {
@@ -58,21 +80,20 @@ impl<'a> Index<'a> {
         })
     }
 
-    /// Makes an empty inode in a sector that has just been allocated.
+    /// Makes an empty inode, in one sector of `space`. No one else can reach it, so it needs no lock.
     pub fn create(
-        cache: &'a Cache,
-        geometry: Geometry,
-        inode: Sector,
+        volume: &'a Volume,
         kind: Kind,
+        space: &mut Reservation<'_>,
     ) -> Result<Self, Error> {
         let index = Self {
-            cache,
-            data_area: geometry.data_area(),
-            inode,
+            cache: &volume.cache,
+            data_area: volume.geometry.data_area(),
+            inode: space.take(1).first,
             kind,
             length: 0,
         };
-        Header { kind, length: 0 }.encode(&mut *cache.zeroed(index.inode_tag())?);
+        Header { kind, length: 0 }.encode(&mut *index.cache.zeroed(index.inode_tag())?);
         Ok(index)
     }
 
@@ -91,12 +112,26 @@ impl<'a> Index<'a> {
         Ok(())
     }
 
+    /// Lowers the length, and frees the sectors that only the old one needed.
+    pub fn cut(&mut self, volume: &Volume, length: u32) -> Result<(), Error> {
+        let whole = self.clone();
+        self.set_length(length)?;
+        whole.for_each_extent(self.blocks(), &mut |extent| volume.free(extent))
+    }
+
     /// The longest run that starts at the first of `blocks` and stays within them.
     #[inline]
     pub fn run(&self, blocks: Range<u32>) -> Result<Run, Error> {
         let Pointers { holder, words } = self.pointers(blocks)?;
+        if holder.sector == HOLE {
+            return Ok(Run::holes(words.len() as u32));
+        }
         let bytes = self.cache.read(holder)?;
         let pointer = word(&bytes, words.start);
+        if self.is_hole(pointer) {
+            let holes = words.take_while(|&index| word(&bytes, index) == pointer);
+            return Ok(Run::holes(holes.count() as u32));
+        }
         let first = self.check(pointer & !UNWRITTEN, holder.sector)?;
         let adjacent = words
             .zip(pointer..)
@@ -108,6 +143,16 @@ impl<'a> Index<'a> {
             extent: Extent { first, count },
             written: pointer & UNWRITTEN == 0,
         })
+    }
+
+    /// The sector of `block`, unless that is unwritten, a hole or past the end.
+    #[inline]
+    pub fn written_sector(&self, block: u32) -> Result<Option<Sector>, Error> {
+        if block >= self.blocks() {
+            return Ok(None);
+        }
+        let run = self.run(block..block + 1)?;
+        Ok(run.written.then_some(run.extent.first))
     }
 
     /// Records that the blocks of a run, from `block` on, now have their bytes in the cache.
@@ -129,13 +174,19 @@ impl<'a> Index<'a> {
         Ok(())
     }
 
-    /// Shows `visit` every sector of the file but its inode. An index sector comes after the
-    /// sectors that it leads to, and is not read again, so `visit` may free them as they come.
+    /// Shows `visit` every sector of the file that its first `kept` blocks do not need, but not
+    /// the inode. An index sector comes after the sectors that it leads to, and is not read again,
+    /// so `visit` may free them as they come.
     pub fn for_each_extent(
         &self,
+        kept: u32,
         visit: &mut dyn FnMut(Extent) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (mut block, end) = (0, self.blocks());
+        let mut visit = |extent: Extent| match extent.first {
+            HOLE => Ok(()),
+            _ => visit(extent),
+        };
+        let (mut block, end) = (kept, self.blocks());
         while block < end {
             let Pointers { holder, words } = self.pointers(block..end)?;
             let holder_end = block + words.len() as u32;
@@ -144,11 +195,17 @@ impl<'a> Index<'a> {
                 visit(extent)?;
                 block += extent.count;
             }
-            if holder.role != Role::Inode {
+            if holder.role != Role::Inode && words.start == 0 {
                 visit(Extent::single(holder.sector))?;
             }
         }
-        if let Route::DoublyIndirect(..) = Route::to(end.saturating_sub(1)) {
+        let needs_top = |blocks: u32| {
+            matches!(
+                Route::to(blocks.saturating_sub(1)),
+                Route::DoublyIndirect(..)
+            )
+        };
+        if needs_top(end) && !needs_top(kept) {
             visit(Extent::single(self.doubly_indirect()?.sector))?;
         }
         Ok(())
@@ -170,7 +227,7 @@ impl<'a> Index<'a> {
         }
     }
 
-    fn inode_tag(&self) -> Tag {
+    pub fn inode_tag(&self) -> Tag {
         self.tag(self.inode, Role::Inode)
     }
 
@@ -184,7 +241,7 @@ impl<'a> Index<'a> {
 
     /// Finds the pointers of as many of `blocks` as share a sector with the first.
     #[inline]
-    fn pointers(&self, blocks: Range<u32>) -> Result<Pointers, Error> {
+    pub fn pointers(&self, blocks: Range<u32>) -> Result<Pointers, Error> {
         let inode = self.inode_tag();
         let (holder, start, end) = match Route::to(blocks.start) {
             Route::Direct(word) => (inode, word, INDIRECT_WORD),
@@ -200,7 +257,7 @@ impl<'a> Index<'a> {
         })
     }
 
-    fn doubly_indirect(&self) -> Result<Tag, Error> {
+    pub fn doubly_indirect(&self) -> Result<Tag, Error> {
         self.follow(self.inode_tag(), DOUBLY_INDIRECT_WORD, Role::Index)
     }
 
@@ -216,10 +273,20 @@ impl<'a> Index<'a> {
         }
     }
 
-    /// The index sector that `holder` names at word `index`.
-    fn follow(&self, holder: Tag, index: u32, role: Role) -> Result<Tag, Error> {
-        let number = word(&*self.cache.read(holder)?, index);
-        Ok(self.tag(self.check(number, holder.sector)?, role))
+    fn is_hole(&self, pointer: u32) -> bool {
+        pointer == HOLE.0 && self.kind == Kind::Directory
+    }
+
+    /// The index sector that `holder` names at word `index`. Below a hole there are only holes.
+    pub fn follow(&self, holder: Tag, index: u32, role: Role) -> Result<Tag, Error> {
+        if holder.sector == HOLE {
+            return Ok(holder);
+        }
+        let sector = match word(&*self.cache.read(holder)?, index) {
+            pointer if self.is_hole(pointer) => HOLE,
+            pointer => self.check(pointer, holder.sector)?,
+        };
+        Ok(self.tag(sector, role))
     }
 
     /// Sets pointers to `first`, `first + 1` and so on.
@@ -231,20 +298,25 @@ impl<'a> Index<'a> {
         Ok(())
     }
 
-    /// Makes the index sectors that `block` is the first to need.
+    /// Makes an index sector of zeros, and has `holder` name it at word `index`.
+    pub fn add_index_sector(
+        &self,
+        holder: Tag,
+        index: u32,
+        role: Role,
+        space: &mut Reservation<'_>,
+    ) -> Result<Tag, Error> {
+        let tag = self.tag(space.take(1).first, role);
+        drop(self.cache.zeroed(tag)?);
+        self.point(Pointers::single(holder, index), tag.sector.0)?;
+        Ok(tag)
+    }
+
+    /// Makes the index sectors that `block` of a file is the first to need.
     fn add_index_sectors(&self, block: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
         let inode = self.inode_tag();
-        let mut add = |holder, index: u32, role| {
-            let sector = space.take(1).first;
-            drop(self.cache.zeroed(self.tag(sector, role))?);
-            self.point(
-                Pointers {
-                    holder,
-                    words: index..index + 1,
-                },
-                sector.0,
-            )
-        };
+        let mut add =
+            |holder, index, role| self.add_index_sector(holder, index, role, space).map(drop);
         match Route::to(block) {
             Route::Indirect(0) => add(inode, INDIRECT_WORD, self.leaf_role()),
             Route::DoublyIndirect(outer, 0) => {

@@ -10,34 +10,49 @@ use core::sync::atomic::Ordering::SeqCst;
 use pintos_lib::block::Sector;
 
 use crate::Error;
-use crate::file::Streak;
+use crate::directory::Directory;
+use crate::entry::Place;
 use crate::index::Index;
-use crate::layout::{Extent, Kind};
+use crate::layout::Kind;
 use crate::platform::{AtomicBool, AtomicU32, Lock, RwLock, try_arc, try_vec};
-use crate::volume::Volume;
+use crate::streak::Streak;
+use crate::volume::{Change, Volume};
 
 /// The table returns to this size when it empties, so that a busy spell leaves no memory behind.
 const RESTING_CAPACITY: usize = 16;
 
-/// The open inodes of a volume, sorted by sector.
-pub struct OpenInodes(Lock<Vec<Arc<Shared>>>);
+/// A volume, and the inodes that are open on it.
+pub struct Mount {
+    pub volume: Volume,
+    /// Sorted by sector.
+    open: Lock<Vec<Arc<Shared>>>,
+    /// Held for the length of a rename, and taken before any inode's lock.
+    pub renaming: Lock<()>,
+}
 
-impl OpenInodes {
-    pub fn new() -> Result<Self, Error> {
-        Ok(Self(Lock::new(try_vec(RESTING_CAPACITY)?)))
+impl Mount {
+    /// Takes the volume over, and opens its root.
+    pub fn open_root(volume: Volume) -> Result<Inode, Error> {
+        let mount = try_arc(Self {
+            volume,
+            open: Lock::new(try_vec(RESTING_CAPACITY)?),
+            renaming: Lock::new(()),
+        })?;
+        Inode::open(&mount, mount.volume.geometry.root)
     }
 
-    pub fn count(&self) -> usize {
-        self.0.lock().len()
+    pub fn open_inodes(&self) -> usize {
+        self.open.lock().len()
     }
 }
 
 pub struct Shared {
-    pub volume: Arc<Volume>,
+    pub mount: Arc<Mount>,
     pub sector: Sector,
     /// Guards the inode's sector and all that it leads to: shared to read, exclusive to change.
     pub lock: RwLock<()>,
     pub write_denials: AtomicU32,
+    pub length_keepers: AtomicU32,
     pub streak: Streak,
     openers: AtomicU32,
     /// No entry leads here, so the last close deletes the file.
@@ -48,18 +63,24 @@ pub struct Shared {
 pub struct Inode(Arc<Shared>);
 
 impl Inode {
-    /// Does no I/O. The caller holds the lock of a directory with an entry for `sector`.
-    pub fn open(volume: &Arc<Volume>, sector: Sector) -> Result<Self, Error> {
-        let mut table = volume.open_inodes.0.lock();
+    /// Opens another inode of the same volume, without I/O. The caller sees to it that the inode
+    /// cannot be removed meanwhile, mostly by holding the lock of the directory with its entry.
+    pub fn open_other(&self, sector: Sector) -> Result<Self, Error> {
+        Self::open(&self.mount, sector)
+    }
+
+    fn open(mount: &Arc<Mount>, sector: Sector) -> Result<Self, Error> {
+        let mut table = mount.open.lock();
         let place = match table.binary_search_by_key(&sector, |shared| shared.sector) {
             Ok(place) => place,
             Err(place) => {
                 table.try_reserve(1)?;
                 let shared = try_arc(Shared {
-                    volume: volume.clone(),
+                    mount: mount.clone(),
                     sector,
                     lock: RwLock::new(()),
                     write_denials: AtomicU32::new(0),
+                    length_keepers: AtomicU32::new(0),
                     streak: Streak::default(),
                     openers: AtomicU32::new(0),
                     orphan: AtomicBool::new(false),
@@ -76,10 +97,31 @@ impl Inode {
         Self(shared.clone())
     }
 
+    pub fn volume(&self) -> &Volume {
+        &self.mount.volume
+    }
+
     /// Locks nothing: the caller holds `self.lock`.
     #[inline]
     pub fn index(&self) -> Result<Index<'_>, Error> {
-        Index::load(&self.volume.cache, self.volume.geometry, self.sector)
+        Index::load(&self.volume().cache, self.volume().geometry, self.sector)
+    }
+
+    /// Locks nothing: the caller holds `self.lock`.
+    pub fn directory(&self) -> Result<Directory<'_>, Error> {
+        Directory::new(self.index()?)
+    }
+
+    /// The kind never changes, so reading it takes no lock.
+    pub fn kind(&self) -> Result<Kind, Error> {
+        Ok(self.index()?.kind)
+    }
+
+    /// Gives back what a directory no longer needs now that `place` is free. The name is gone
+    /// either way, so a disk error here does not fail the call.
+    pub fn shrink_around(&self, place: Place, change: &Change<'_>) {
+        let directory = self.directory();
+        let _ = change.may_strand(directory.and_then(|mut it| it.shrink(self.volume(), place)));
     }
 
     pub fn length(&self) -> Result<u32, Error> {
@@ -94,13 +136,20 @@ impl Inode {
     /// Call this once the inode's entry has been cleared.
     pub fn make_orphan(&self) {
         if !self.orphan.swap(true, SeqCst) {
-            self.volume.add_loose_end();
+            self.volume().add_loose_end();
+        }
+    }
+
+    /// Call this once an orphan has been given an entry.
+    pub fn adopt(&self) {
+        if self.orphan.swap(false, SeqCst) {
+            self.volume().tie_loose_end();
         }
     }
 
     /// Takes this opening off the books, and says whether it was the last.
     fn close(&self) -> bool {
-        let mut table = self.volume.open_inodes.0.lock();
+        let mut table = self.mount.open.lock();
         if self.openers.fetch_sub(1, SeqCst) > 1 {
             return false;
         }
@@ -139,32 +188,10 @@ impl Drop for Inode {
             && self.orphan.load(SeqCst)
             && self
                 .index()
-                .and_then(|index| index.delete(&self.volume))
+                .and_then(|index| index.delete(self.volume()))
                 .is_ok()
         {
-            self.volume.tie_loose_end();
+            self.volume().tie_loose_end();
         }
     }
-}
-
-/// Makes an inode and hands it to `build`, which fills it and makes its entry. No one else can
-/// reach it before that, so it needs no lock. If `build` fails, the inode is deleted again.
-pub fn create(
-    volume: &Volume,
-    kind: Kind,
-    build: &mut dyn FnMut(&mut Index<'_>) -> Result<(), Error>,
-) -> Result<(), Error> {
-    let mut space = volume.reserve(1, 1)?;
-    let sector = space.take(1).first;
-    let (error, cleanup) = match Index::create(&volume.cache, volume.geometry, sector, kind) {
-        Err(error) => (error, volume.free(Extent::single(sector))),
-        Ok(mut index) => match build(&mut index) {
-            Ok(()) => return Ok(()),
-            Err(error) => (error, index.delete(volume)),
-        },
-    };
-    if cleanup.is_err() {
-        volume.add_loose_end();
-    }
-    Err(error)
 }

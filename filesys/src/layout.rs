@@ -4,6 +4,8 @@
 
 use pintos_lib::block::{SECTOR_SIZE, Sector, SectorBytes};
 
+use crate::Error;
+
 pub const BLOCK_BYTES: u32 = SECTOR_SIZE as u32;
 pub const WORDS: u32 = BLOCK_BYTES / 4;
 
@@ -22,6 +24,9 @@ pub const LENGTH_MAX: u32 = BLOCKS_MAX * BLOCK_BYTES;
 
 /// Set in the pointer to a block that has a sector but has never been written. It reads as zeros.
 pub const UNWRITTEN: u32 = 1 << 31;
+
+/// In a directory, the pointer to a block or an index sector that has no sector.
+pub const HOLE: Sector = Sector(0);
 
 pub static ZEROS: SectorBytes = [0; SECTOR_SIZE];
 
@@ -65,6 +70,14 @@ impl Extent {
 
     pub fn sectors(self) -> impl Iterator<Item = Sector> {
         (self.first.0..self.end()).map(Sector)
+    }
+
+    /// The two as one, if they touch.
+    pub fn join(self, other: Self) -> Option<Self> {
+        (self.end() == other.first.0 || other.end() == self.first.0).then_some(Self {
+            first: self.first.min(other.first),
+            count: self.count + other.count,
+        })
     }
 
     /// What is left without the first `count` sectors.
@@ -133,4 +146,12 @@ impl Route {
 pub fn sectors_for(blocks: u32) -> u32 {
     let leaves = blocks.saturating_sub(DIRECT_BLOCKS).div_ceil(WORDS);
     blocks + leaves + u32::from(leaves > 1)
+}
+
+/// How many sectors a file of this length takes, with its inode.
+pub fn cost_of_file(length: u32) -> Result<u32, Error> {
+    match length {
+        ..=LENGTH_MAX => Ok(1 + sectors_for(length.div_ceil(BLOCK_BYTES))),
+        _ => Err(Error::TooLarge),
+    }
 }

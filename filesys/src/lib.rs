@@ -2,10 +2,12 @@
 //!
 //! From the top down:
 //!
-//! - `filesys`, `path` and `file` are the interface: [`FileSystem`], [`Dir`] and [`File`].
-//! - `directory` keeps names in a file, and `inode` keeps track of the files that are open.
+//! - `filesys`, `path`, `rename`, `replace` and `file` are the interface: [`FileSystem`], [`Dir`]
+//!   and [`File`].
+//! - `inode` keeps track of the files that are open.
+//! - `directory` keeps names, each in an `entry`, in blocks between which there may be `holes`.
 //! - `contents` reads and writes a file's bytes, which `index` maps to sectors.
-//! - `volume` is what all files share: `free_map`, `removals`, `superblock` and the cache.
+//! - `volume` is what all files share: `free_map`, `quarantine`, `superblock` and the cache.
 //! - `cache` is the only way to the disk, and decides the order of writes.
 //! - `repair` rebuilds the free map after a power cut.
 //!
@@ -19,10 +21,12 @@ extern crate alloc;
 mod cache;
 mod contents;
 mod directory;
+mod entry;
 mod error;
 mod file;
 mod filesys;
 mod free_map;
+mod holes;
 mod index;
 mod inode;
 #[cfg(test)]
@@ -30,17 +34,20 @@ mod interleavings;
 mod layout;
 mod path;
 mod platform;
-mod removals;
+mod quarantine;
+mod rename;
 mod repair;
+mod replace;
+mod streak;
 mod superblock;
 mod volume;
 
 #[cfg(not(target_os = "none"))]
 pub use cache::trace;
 pub use cache::{CacheStats, Policy};
-pub use directory::Name;
+pub use entry::Name;
 pub use error::{Damage, Error, MountError};
-pub use file::{DenyWrite, File};
+pub use file::{DenyWrite, File, KeepLength};
 pub use filesys::{FileSystem, Options, Space, format};
 pub use layout::LENGTH_MAX;
 pub use path::{Dir, Node};

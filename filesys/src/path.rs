@@ -1,15 +1,20 @@
 //! Paths, and the calls that take them.
 //!
 //! A walk locks one directory at a time, and opens the next before it lets go. An open directory
-//! cannot be removed, so no walk ever stands in a dead one. No thread waits for an inode's lock
+//! cannot be removed, so no walk ever stands in a dead one. No call here waits for an inode's lock
 //! while it holds another's, so not even a damaged disk whose directories form a cycle deadlocks.
+//!
+//! A call finds all its reasons to refuse before it changes anything, so a refusal writes nothing.
 
 use alloc::borrow::Cow;
 
-use crate::directory::{Directory, Entry, Name, Search, dot_entries};
-use crate::inode::{self, Inode};
-use crate::layout::{BLOCK_BYTES, Kind};
-use crate::{Error, File};
+use crate::Error;
+use crate::directory::Directory;
+use crate::entry::{Entry, Name};
+use crate::file::File;
+use crate::index::Index;
+use crate::inode::Inode;
+use crate::layout::{BLOCK_BYTES, Kind, cost_of_file};
 
 /// An open directory. Paths given to it are absolute, or relative to it.
 ///
@@ -24,15 +29,20 @@ pub enum Node {
 }
 
 /// A path that has been followed up to its last name.
-struct Target<'a> {
-    parent: Cow<'a, Inode>,
+pub(crate) struct Target<'a> {
+    pub parent: Cow<'a, Inode>,
     /// `.` if the path is nothing but slashes.
-    name: Name,
+    pub name: Name,
     ends_in_slash: bool,
 }
 
 impl Target<'_> {
-    fn admits(&self, kind: Kind) -> Result<Kind, Error> {
+    /// Whether the two are in different directories.
+    pub fn is_apart_from(&self, other: &Target<'_>) -> bool {
+        self.parent.sector != other.parent.sector
+    }
+
+    pub fn admits(&self, kind: Kind) -> Result<Kind, Error> {
         match kind {
             Kind::File if self.ends_in_slash => Err(Error::NotADirectory),
             _ => Ok(kind),
@@ -44,8 +54,7 @@ impl Dir {
     pub fn open(&self, path: &[u8]) -> Result<Node, Error> {
         let target = self.walk(path)?;
         let inode = open_child(&target.parent, target.name)?;
-        // The kind never changes, so reading it takes no lock.
-        Ok(match target.admits(inode.index()?.kind)? {
+        Ok(match target.admits(inode.kind()?)? {
             Kind::File => Node::File(File(inode)),
             Kind::Directory => Node::Dir(Dir(inode)),
         })
@@ -78,20 +87,22 @@ impl Dir {
     /// has open.
     pub fn remove(&self, path: &[u8]) -> Result<(), Error> {
         let target = self.walk(path)?;
-        let volume = &self.0.volume;
-        let _change = volume.begin_change()?;
         let writing = target.parent.lock.write();
-        let mut directory = Directory::new(target.parent.index()?)?;
+        let directory = target.parent.directory()?;
         let (place, sector) = directory.lookup(target.name)?;
         if target.name.is_dots() {
             return Err(Error::Busy);
         }
-        let child = Inode::open(volume, sector)?;
-        if target.admits(child.index()?.kind)? == Kind::Directory {
+        let child = self.0.open_other(sector)?;
+        if target.admits(child.kind()?)? == Kind::Directory {
             check_removable(&child)?;
         }
-        directory.clear(volume, place, target.name)?;
+        let volume = self.0.volume();
+        let change = volume.begin_change()?;
+        volume.mark_unclean()?;
+        directory.put(place, Entry::FREE)?;
         child.make_orphan();
+        target.parent.shrink_around(place, &change);
         // Closing the child may delete it, and the directory need not wait for that.
         drop(writing);
         Ok(())
@@ -101,7 +112,7 @@ impl Dir {
     /// never move, so a name that is there from the first call to the last comes exactly once.
     pub fn read_entry(&self, position: &mut u32) -> Result<Option<Name>, Error> {
         let _reading = self.0.lock.read();
-        let entry = Directory::new(self.0.index()?)?.next_entry(position)?;
+        let entry = self.0.directory()?.next_entry(position)?;
         Ok(entry.map(|entry| entry.name))
     }
 
@@ -115,42 +126,35 @@ impl Dir {
 
     fn make(&self, path: &[u8], kind: Kind, length: u32) -> Result<(), Error> {
         let target = self.walk(path)?;
-        let volume = &self.0.volume;
-        let _change = volume.begin_change()?;
         let _writing = target.parent.lock.write();
-        let mut directory = Directory::new(target.parent.index()?)?;
-        let place = match directory.search(target.name)? {
-            Search::Found(..) => return Err(Error::Exists),
-            Search::Missing(place) => place.ok_or(Error::DirectoryFull)?,
+        let mut directory = target.parent.directory()?;
+        let (place, None) = directory.search(target.name)?.destination()? else {
+            return Err(Error::Exists);
         };
-        inode::create(volume, target.admits(kind)?, &mut |child| {
-            child.extend(volume, length)?;
-            if kind == Kind::Directory {
-                child.write(
-                    volume,
-                    0,
-                    dot_entries(child.inode, directory.inode()).as_flattened(),
-                )?;
+        target.admits(kind)?;
+        let volume = self.0.volume();
+        let change = volume.begin_change()?;
+        let mut space =
+            volume.reserve_exactly(cost_of_file(length)? + directory.cost_of(place)?)?;
+        let mut build = || {
+            directory.prepare(place, &mut space)?;
+            let mut child = Index::create(volume, kind, &mut space)?;
+            let inode = child.inode;
+            match kind {
+                Kind::File => child.extend_into(length, &mut space)?,
+                Kind::Directory => Directory::format(child, directory.inode(), &mut space)?,
             }
-            volume.cache.finish_inode(child.inode)?;
-            directory.add(
-                volume,
-                place,
-                Entry {
-                    inode: child.inode,
-                    name: target.name,
-                },
-            )
-        })
+            volume.cache.finish_inode(inode)?;
+            directory.put(place, Entry::new(target.name, inode))
+        };
+        change.may_strand(build())
     }
 
-    fn walk(&self, path: &[u8]) -> Result<Target<'_>, Error> {
-        let volume = &self.0.volume;
+    pub(crate) fn walk(&self, path: &[u8]) -> Result<Target<'_>, Error> {
+        let root = self.0.volume().geometry.root;
         let mut parent = match path.first() {
             None => return Err(Error::BadName),
-            Some(b'/') if self.0.sector != volume.geometry.root => {
-                Cow::Owned(Inode::open(volume, volume.geometry.root)?)
-            }
+            Some(b'/') if self.0.sector != root => Cow::Owned(self.0.open_other(root)?),
             Some(_) => Cow::Borrowed(&self.0),
         };
         let mut names = path
@@ -171,17 +175,14 @@ impl Dir {
 
 fn open_child(parent: &Inode, name: Name) -> Result<Inode, Error> {
     let _reading = parent.lock.read();
-    let (_, sector) = Directory::new(parent.index()?)?.lookup(name)?;
-    Inode::open(&parent.volume, sector)
+    let (_, sector) = parent.directory()?.lookup(name)?;
+    parent.open_other(sector)
 }
 
 /// The caller has locked the parent. Once the directory is empty as well, no one else can open it.
-fn check_removable(inode: &Inode) -> Result<(), Error> {
+pub(crate) fn check_removable(inode: &Inode) -> Result<(), Error> {
     let _reading = inode.lock.try_read().ok_or(Error::Busy)?;
-    if Directory::new(inode.index()?)?
-        .next_entry(&mut 0)?
-        .is_some()
-    {
+    if inode.directory()?.next_entry(&mut 0)?.is_some() {
         return Err(Error::NotEmpty);
     }
     if inode.is_open_elsewhere() {

@@ -1,8 +1,14 @@
-//! Rebuilds the free map after a power cut.
+//! What a mount does after a power cut: it finishes a rename, and rebuilds the free map.
 //!
-//! The order of writes keeps the tree itself sound, so all there is to do is to walk it and mark
-//! what it uses. That takes back the sectors of unfinished and of removed files. Repair writes
-//! nothing, so a second cut during it changes nothing, and it reads no file data.
+//! The order of writes keeps the tree itself sound, so the main work is to walk it and mark what
+//! it uses. That takes back the sectors of unfinished and of removed files, and reads no file data.
+//!
+//! The walk mends one thing. A name that was removed and made again may have gone to another
+//! block, and if only that block reached the disk, the name is there twice. Neither call had been
+//! synced, so either file will do: the one that a search finds stays. That spares `create` from
+//! knowing what was removed.
+//!
+//! Both edits can be made again, so a second cut during the repair does no harm.
 //!
 //! The walk takes a fixed amount of memory however deep the tree is: it climbs back by `..`.
 
@@ -10,17 +16,36 @@ use arrayvec::ArrayVec;
 use pintos_lib::block::Sector;
 
 use crate::cache::Cache;
-use crate::directory::{Directory, Name};
+use crate::directory::{Directory, Search};
+use crate::entry::{Entry, Name, Place};
 use crate::free_map::FreeMap;
 use crate::index::Index;
 use crate::layout::{Extent, Kind};
-use crate::superblock::Geometry;
+use crate::rename::make_edits;
+use crate::superblock::{Geometry, SUPERBLOCK, State, Superblock};
 use crate::{Damage, Error};
 
 /// For how many ancestors the walk remembers where it left off.
 const REMEMBERED_LEVELS: usize = 128;
 
-pub fn rebuild_free_map(cache: &Cache, geometry: Geometry) -> Result<FreeMap, Error> {
+/// Returns the free map, once the tree that it stands for is durable.
+pub fn repair(cache: &Cache, superblock: &Superblock) -> Result<FreeMap, Error> {
+    // If only the kernel stopped, the drive may show changes that it has yet to make durable.
+    cache.assume_unflushed();
+    if let State::Renaming(intent) = superblock.state {
+        make_edits(cache, superblock.geometry, intent).map_err(|error| match error {
+            Error::NotADirectory => Damage::Superblock.at(SUPERBLOCK),
+            other => other,
+        })?;
+    }
+    let free_map = walk_tree(cache, superblock)?;
+    cache.sync()?;
+    Ok(free_map)
+}
+
+fn walk_tree(cache: &Cache, superblock: &Superblock) -> Result<FreeMap, Error> {
+    let geometry = superblock.geometry;
+    let may_repeat_names = superblock.version > 1 && !matches!(superblock.state, State::Clean(_));
     let mut walk = Walk {
         cache,
         geometry,
@@ -32,7 +57,10 @@ pub fn rebuild_free_map(cache: &Cache, geometry: Geometry) -> Result<FreeMap, Er
     let mut bookmarks = Bookmarks::default();
     loop {
         if let Some(entry) = directory.next_entry(&mut position)? {
-            if let Some(child) = walk.visit(entry.inode, directory.inode())? {
+            let place = Place(position - 1);
+            if may_repeat_names && is_shadowed(&directory, place, entry.name)? {
+                directory.put(place, Entry::FREE)?;
+            } else if let Some(child) = walk.visit(entry.inode, directory.inode())? {
                 bookmarks.leave(directory.inode(), position);
                 (directory, position) = (child, 0);
             }
@@ -48,6 +76,10 @@ pub fn rebuild_free_map(cache: &Cache, geometry: Geometry) -> Result<FreeMap, Er
             directory = parent;
         }
     }
+}
+
+fn is_shadowed(directory: &Directory<'_>, place: Place, name: Name) -> Result<bool, Error> {
+    Ok(matches!(directory.search(name)?, Search::Found(first, _) if first.block() < place.block()))
 }
 
 /// Where the walk left off in the directories above it, nearest last.
@@ -83,7 +115,7 @@ impl<'a> Walk<'a> {
     fn visit(&mut self, inode: Sector, parent: Sector) -> Result<Option<Directory<'a>>, Error> {
         let index = Index::load(self.cache, self.geometry, inode)?;
         self.mark(Extent::single(inode))?;
-        index.for_each_extent(&mut |extent| self.mark(extent))?;
+        index.for_each_extent(0, &mut |extent| self.mark(extent))?;
         if index.kind == Kind::File {
             return Ok(None);
         }

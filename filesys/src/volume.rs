@@ -1,74 +1,85 @@
 //! What the files of one mounted disk share: the cache, the free space and the clean flag.
 //!
-//! The flag promises that the stored free map is right. It is cleared before the first change
-//! can show on the disk, and set at shutdown if every used sector is reachable from the root.
+//! The flag promises that the stored free map is right. It is cleared before the first sector is
+//! taken or freed, and set at shutdown if every used sector is reachable from the root.
 
 use core::sync::atomic::Ordering::SeqCst;
 
 use crate::Error;
 use crate::cache::Cache;
 use crate::free_map::{FreeMap, system_tag};
-use crate::inode::OpenInodes;
 use crate::layout::Extent;
 use crate::platform::{AtomicBool, AtomicU32, Lock};
-use crate::removals::Removals;
-use crate::superblock::{Geometry, SUPERBLOCK, SavedMap, Superblock};
+use crate::quarantine::Quarantine;
+use crate::superblock::{Geometry, Intent, SUPERBLOCK, State, Superblock};
 
 pub struct Volume {
     pub cache: Cache,
     pub geometry: Geometry,
-    pub open_inodes: OpenInodes,
-    pub removals: Lock<Removals>,
     free_map: Lock<FreeMap>,
-    pub origin: Origin,
-    /// Whether the superblock, as the cache has it, says clean.
-    marked_clean: AtomicBool,
+    quarantine: Lock<Quarantine>,
+    /// Held for the length of a sync.
+    syncing: Lock<()>,
+    /// Whether this mount has cleared the clean flag.
+    marked_unclean: Lock<bool>,
     unmounted: AtomicBool,
+    abandoned_rename: AtomicBool,
     /// Reasons why some used sector may be unreachable: changes in progress, removed files
     /// that are still open, and sectors that were lost to a disk error.
     loose_ends: AtomicU32,
 }
 
-/// Where the free map came from.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Origin {
-    Stored,
-    Repaired,
-}
-
 impl Volume {
-    pub fn new(
-        cache: Cache,
-        geometry: Geometry,
-        free_map: FreeMap,
-        origin: Origin,
-    ) -> Result<Self, Error> {
+    pub fn new(cache: Cache, geometry: Geometry, free_map: FreeMap) -> Result<Self, Error> {
         Ok(Self {
             cache,
             geometry,
-            open_inodes: OpenInodes::new()?,
-            removals: Lock::new(Removals::new()?),
             free_map: Lock::new(free_map),
-            origin,
-            marked_clean: AtomicBool::new(origin == Origin::Stored),
+            quarantine: Lock::new(Quarantine::new()?),
+            syncing: Lock::new(()),
+            marked_unclean: Lock::new(false),
             unmounted: AtomicBool::new(false),
+            abandoned_rename: AtomicBool::new(false),
             loose_ends: AtomicU32::new(0),
         })
     }
 
-    /// Every call that changes the disk holds one of these from start to end.
+    /// A call holds one of these from before its first change to its end. This writes nothing.
     pub fn begin_change(&self) -> Result<Change<'_>, Error> {
         self.add_loose_end();
         let change = Change(self);
         if self.unmounted.load(SeqCst) {
             return Err(Error::Unmounted);
         }
-        if self.marked_clean.load(SeqCst) {
-            // The cache writes this in its first stage, ahead of any pointer or entry.
-            write_superblock(&self.cache, self.geometry, None)?;
-            self.marked_clean.store(false, SeqCst);
+        if self.abandoned_rename.load(SeqCst) {
+            return Err(Error::UnfinishedRename);
         }
         Ok(change)
+    }
+
+    /// Call this before changing which sectors are in use, as `reserve` does. The cache writes
+    /// the superblock in its first stage, ahead of any pointer or entry.
+    ///
+    /// This one write is also the whole upgrade of a disk from version 1.
+    pub fn mark_unclean(&self) -> Result<(), Error> {
+        let mut marked = self.marked_unclean.lock();
+        if !*marked {
+            self.write_superblock(State::Unclean)?;
+            *marked = true;
+        }
+        Ok(())
+    }
+
+    /// Puts a rename's intent into the superblock, or erases it. The disk is marked unclean.
+    pub fn record(&self, intent: Option<Intent>) -> Result<(), Error> {
+        self.write_superblock(intent.map_or(State::Unclean, State::Renaming))
+    }
+
+    /// Leaves the recorded intent to the next mount. Nothing may change under it until then.
+    pub fn abandon_rename(&self) -> Error {
+        self.add_loose_end();
+        self.abandoned_rename.store(true, SeqCst);
+        Error::UnfinishedRename
     }
 
     pub fn add_loose_end(&self) {
@@ -80,11 +91,12 @@ impl Volume {
     }
 
     pub fn sync(&self) -> Result<(), Error> {
-        let epoch = self.removals.lock().begin_sync();
+        let _syncing = self.syncing.lock();
+        self.quarantine.lock().begin_sync();
         self.cache.sync()?;
-        self.removals
-            .lock()
-            .settle(epoch, |extent| self.free_map.lock().release(extent));
+        for extent in self.quarantine.lock().end_sync() {
+            self.free_map.lock().release(extent);
+        }
         Ok(())
     }
 
@@ -93,25 +105,26 @@ impl Volume {
         self.unmounted.store(true, SeqCst);
         self.cache.dismiss_read_ahead();
         let tidy = self.loose_ends.load(SeqCst) == 0;
-        if self.marked_clean.load(SeqCst) {
+        let unclean = *self.marked_unclean.lock();
+        if !unclean {
             // The kernel that set the flag may have been reset before it could flush it.
             self.cache.assume_unflushed();
         }
         self.sync()?;
-        if tidy && !self.marked_clean.load(SeqCst) {
+        if tidy && unclean {
             let saved_map = self.free_map.lock().save(&self.cache, self.geometry)?;
             self.cache.sync()?;
-            write_superblock(&self.cache, self.geometry, Some(saved_map))?;
+            self.write_superblock(State::Clean(saved_map))?;
             self.cache.sync()?;
-            self.marked_clean.store(true, SeqCst);
+            *self.marked_unclean.lock() = false;
         }
         Ok(())
     }
 
     /// Counts the sectors that a sync would make usable, too.
     pub fn free_sectors(&self) -> u32 {
-        let removals = self.removals.lock();
-        let free = removals.waiting_sectors() + self.free_map.lock().available();
+        let quarantine = self.quarantine.lock();
+        let free = quarantine.sectors() + self.free_map.lock().available();
         // On a damaged disk a sector may be freed twice.
         free.min(self.geometry.sectors)
     }
@@ -121,41 +134,49 @@ impl Volume {
     pub fn reserve(&self, least: u32, wanted: u32) -> Result<Reservation<'_>, Error> {
         let mut count = self.free_map.lock().reserve(wanted, wanted);
         if count.is_none() {
-            if self.removals.lock().waiting_sectors() > 0 {
+            if self.quarantine.lock().sectors() > 0 {
                 self.sync()?;
             }
             count = self.free_map.lock().reserve(least, wanted);
         }
-        Ok(Reservation {
+        let space = Reservation {
             volume: self,
             count: count.ok_or(Error::DiskFull)?,
-        })
+        };
+        if space.count > 0 {
+            self.mark_unclean()?;
+        }
+        Ok(space)
     }
 
-    /// Frees sectors of a file whose entry has been cleared, once that is durable.
+    pub fn reserve_exactly(&self, count: u32) -> Result<Reservation<'_>, Error> {
+        self.reserve(count, count)
+    }
+
+    /// Frees sectors that nothing leads to any more, once that is durable.
     pub fn free(&self, extent: Extent) -> Result<(), Error> {
-        while self.removals.lock().add_extent(extent).is_err() {
+        while self.quarantine.lock().add(extent).is_err() {
             self.sync()?;
         }
         Ok(())
     }
-}
 
-pub fn write_superblock(
-    cache: &Cache,
-    geometry: Geometry,
-    saved_map: Option<SavedMap>,
-) -> Result<(), Error> {
-    let mut bytes = cache.replace(system_tag(SUPERBLOCK))?;
-    Superblock {
-        geometry,
-        saved_map,
+    fn write_superblock(&self, state: State) -> Result<(), Error> {
+        let mut bytes = self.cache.replace(system_tag(SUPERBLOCK))?;
+        Superblock::new(self.geometry, state).encode(&mut bytes);
+        Ok(())
     }
-    .encode(&mut bytes);
-    Ok(())
 }
 
 pub struct Change<'a>(&'a Volume);
+
+impl Change<'_> {
+    /// Passes on the result of a step that, if it failed half way, left used sectors that nothing
+    /// leads to. The next mount takes those back.
+    pub fn may_strand<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
+        result.inspect_err(|_| self.0.add_loose_end())
+    }
+}
 
 impl Drop for Change<'_> {
     fn drop(&mut self) {

@@ -308,7 +308,7 @@ fn a_create_that_cannot_fit_takes_no_space_from_others_while_it_waits() {
         let stall = disk.stall();
         let create = scope.spawn(|| root.create(b"huge", 8_000_000));
         stall.wait_for_commands(1);
-        assert_eq!(fs.space().free_sectors, free - 1, "all but its inode");
+        assert_eq!(fs.space().free_sectors, free);
         drop(stall);
         assert_eq!(create.join().unwrap(), Err(Error::DiskFull));
     });

@@ -114,7 +114,7 @@ fn foreign_disks_are_named_and_left_untouched() {
         refusal(&|bytes| bytes[..12].copy_from_slice(b"\x02\0\0\0\0\x02\0\0DONI")),
         MountError::CPintos
     );
-    assert_eq!(refusal(&|bytes| bytes[8] = 2), MountError::NewerVersion(2));
+    assert_eq!(refusal(&|bytes| bytes[8] = 3), MountError::NewerVersion(3));
     assert_eq!(
         refusal(&|bytes| bytes[12] = 101),
         MountError::Truncated {

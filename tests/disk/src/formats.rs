@@ -72,11 +72,11 @@ pub fn foreign_disks() -> [(Image, &'static str, &'static str); 3] {
         put_word(&mut c_pintos[0], index, value);
     }
     let mut newer = formatted(2048);
-    put_word(&mut newer[0], 2, 2);
+    put_word(&mut newer[0], 2, 3);
     [
         (blank, "not formatted", "pintos-fs format"),
         (c_pintos, "C Pintos", "copy its files out"),
-        (newer, "format version 2", "use a newer release"),
+        (newer, "format version 3", "use a newer release"),
     ]
 }
 

@@ -60,8 +60,13 @@ fn chain(top: &Dir, name: &str, depth: usize, files_each: usize) {
     }
 }
 
-/// Repair reads nothing but metadata, and a tree of 8 times the size costs it at most 10 times.
 fn assert_linear(sectors_each: u32, tree: impl Fn(&Dir, usize)) {
+    assert_growth(10.0, sectors_each, tree);
+}
+
+/// Repair reads nothing but metadata, at most three times over, and a tree of 8 times the size
+/// takes at most `growth` times the looks into the cache.
+fn assert_growth(growth: f64, sectors_each: u32, tree: impl Fn(&Dir, usize)) {
     let [small, large] = [1, 8].map(|scale| {
         let (disk, _running) = grow(sectors_each * scale, |root| tree(root, scale as usize));
         let mut metadata = HashSet::from([0]);
@@ -86,14 +91,17 @@ fn assert_linear(sectors_each: u32, tree: impl Fn(&Dir, usize)) {
         looks as f64 / metadata.len() as f64
     });
     assert!(
-        large <= small * 10.0 / 8.0,
+        large <= small * growth / 8.0,
         "{small:.1} looks for each sector, then {large:.1}"
     );
 }
 
+/// Each name is searched for once, and the directory grows from 5 levels to 8.
 #[test]
-fn is_linear_in_a_wide_directory() {
-    assert_linear(1200, |root, scale| files(root, 500 * scale, 1));
+fn takes_one_search_for_each_name_in_a_wide_directory() {
+    assert_growth(8.0 * 8.0 / 5.0, 1200, |root, scale| {
+        files(root, 500 * scale, 1)
+    });
 }
 
 #[test]

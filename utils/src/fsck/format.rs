@@ -1,9 +1,10 @@
-//! The numbers of disk format 1, as `docs/filesystem.md` gives them.
+//! The numbers of the disk format, as `docs/filesystem.md` gives them.
 
 use std::ops::Range;
 
 use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, Sector, SectorBytes};
 
+pub const VERSION: u32 = 2;
 pub const BITS_PER_SECTOR: u32 = 4096;
 pub const LENGTH_MAX: u32 = 8_517_120;
 pub const UNWRITTEN: u32 = 1 << 31;
@@ -16,7 +17,11 @@ pub const DOUBLY_INDIRECT_WORD: usize = 127;
 pub const INDEX_WORDS: Range<usize> = 0..128;
 
 pub const ENTRY_BYTES: usize = 18;
+pub const ENTRIES_PER_BLOCK: u32 = 28;
 pub const LEVELS: u32 = 14;
+
+/// The bytes of the superblock that describe a rename.
+pub const INTENT_BYTES: Range<usize> = 28..62;
 
 pub fn read(device: &dyn BlockDevice, sector: u32) -> Result<SectorBytes, IoError> {
     let mut bytes = [0; SECTOR_SIZE];
@@ -43,8 +48,36 @@ pub fn fnv1a(bytes: &[u8]) -> u32 {
 /// Whether a search for `name` looks in this block of a directory.
 pub fn may_stand_in(name: &[u8], block: u32) -> bool {
     let level = (block + 1).ilog2();
+    level >= LEVELS || block + 1 == (1 << level) + name_hash(name) % (1 << level)
+}
+
+pub fn name_hash(name: &[u8]) -> u32 {
     let hash = fnv1a(name);
-    level < LEVELS && block + 1 == (1 << level) + (hash ^ (hash >> 16)) % (1 << level)
+    hash ^ (hash >> 16)
+}
+
+/// A rename that the next mount will finish.
+#[derive(Clone, Copy)]
+pub struct Intent {
+    /// The inode of a directory, and the number of an entry in it.
+    pub from: (u32, u32),
+    pub to: (u32, u32),
+    pub entry: [u8; ENTRY_BYTES],
+}
+
+impl Intent {
+    fn parse(superblock: &SectorBytes) -> Self {
+        let bytes = &superblock[INTENT_BYTES];
+        Self {
+            from: (word(bytes, 0), word(bytes, 1)),
+            to: (word(bytes, 2), word(bytes, 3)),
+            entry: bytes[16..].as_chunks().0[0],
+        }
+    }
+
+    pub fn inode(&self) -> u32 {
+        word(&self.entry, 0)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -54,28 +87,36 @@ pub struct Superblock {
     pub stored_map_sectors: u32,
     pub map_hash: u32,
     pub version: u32,
+    pub intent: Option<Intent>,
     pub rest_is_zero: bool,
 }
 
 impl Superblock {
     /// `None` for another format or a later version.
     pub fn parse(bytes: &SectorBytes) -> Option<Self> {
-        (bytes.starts_with(b"PintosFS") && word(bytes, 2) <= 1).then(|| Self {
+        (bytes.starts_with(b"PintosFS") && word(bytes, 2) <= VERSION).then(|| Self {
             version: word(bytes, 2),
             sectors: word(bytes, 3),
             clean: word(bytes, 4),
             stored_map_sectors: word(bytes, 5),
             map_hash: word(bytes, 6),
-            rest_is_zero: bytes[28..] == [0; SECTOR_SIZE - 28],
+            intent: (bytes[INTENT_BYTES] != [0; 34]).then(|| Intent::parse(bytes)),
+            rest_is_zero: bytes[INTENT_BYTES.end..] == [0; SECTOR_SIZE - INTENT_BYTES.end],
         })
     }
 
     pub fn is_valid(&self) -> bool {
         let map_fits = self.stored_map_sectors < self.root();
-        self.version == 1
+        self.version >= 1
             && (8..=1 << 24).contains(&self.sectors)
             && (self.clean == 0 || self.clean == 1 && map_fits)
+            && (self.intent.is_none() || self.may_need_edits())
             && self.rest_is_zero
+    }
+
+    /// Whether the tree may have a rename to finish, and names that are there twice.
+    pub fn may_need_edits(&self) -> bool {
+        self.version >= 2 && self.clean == 0
     }
 
     /// The root's inode, which starts the data area.
@@ -86,6 +127,7 @@ impl Superblock {
 
 /// Makes a superblock say that the disk is clean, and that `map` is its stored free map.
 pub fn mark_clean(superblock: &mut SectorBytes, map: &[u8]) {
+    superblock[INTENT_BYTES].fill(0);
     put_word(superblock, 4, 1);
     put_word(superblock, 5, (map.len() / SECTOR_SIZE) as u32);
     put_word(superblock, 6, fnv1a(map));

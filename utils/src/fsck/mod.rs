@@ -2,7 +2,10 @@
 //!
 //! It follows the format in `docs/filesystem.md` and uses nothing of the `filesys` crate, so that
 //! a mistake there is not repeated here. It only reads, and it reads no file data.
+//!
+//! It judges an unclean disk as the next mount will leave it.
 
+mod entries;
 pub mod format;
 mod report;
 mod tree;
@@ -32,7 +35,7 @@ pub fn check(device: &dyn BlockDevice) -> Result<Report, Refusal> {
         return Err(Refusal::Foreign);
     }
     let superblock = Superblock::parse(&read(device, 0)?).ok_or(Refusal::Foreign)?;
-    let mut report = Report::new(superblock.sectors);
+    let mut report = Report::new(superblock.version, superblock.sectors);
     if !superblock.is_valid() {
         report.add_fault(0, None, Problem::Superblock);
         return Ok(report);

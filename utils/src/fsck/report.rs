@@ -6,10 +6,15 @@ use super::format::LENGTH_MAX;
 
 #[derive(Debug)]
 pub struct Report {
+    pub version: u32,
     pub sectors: u32,
     /// The superblock, the free map and all that the tree leads to.
     pub used_sectors: u32,
     pub state: State,
+    /// The next mount will finish a rename. `nodes` shows it finished.
+    pub has_unfinished_rename: bool,
+    /// How many entries the next mount will drop, because an earlier one has the same name.
+    pub repeated_names: usize,
     /// The root comes first, and a directory before what it holds.
     pub nodes: Vec<Node>,
     /// Empty on a sound disk.
@@ -31,7 +36,7 @@ pub enum Kind {
 }
 
 /// A file or directory.
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub struct Node {
     /// An index into `Report::nodes`. The root is its own parent.
     pub parent: usize,
@@ -39,7 +44,7 @@ pub struct Node {
     pub inode: u32,
     pub kind: Kind,
     pub length: u32,
-    /// The sector of each block, or `None` if the block is unwritten.
+    /// The sector of each block, or `None` if the block is unwritten or a hole.
     pub blocks: Vec<Option<u32>>,
     pub index_sectors: Vec<u32>,
 }
@@ -56,6 +61,7 @@ pub enum Problem {
     Superblock,
     /// The device has only this many sectors.
     CutShort(u32),
+    Intent,
     NotAnInode,
     Kind(u32),
     Length(u32),
@@ -75,11 +81,14 @@ pub enum Problem {
 }
 
 impl Report {
-    pub(super) fn new(sectors: u32) -> Self {
+    pub(super) fn new(version: u32, sectors: u32) -> Self {
         Self {
+            version,
             sectors,
             used_sectors: 0,
             state: State::Unclean,
+            has_unfinished_rename: false,
+            repeated_names: 0,
             nodes: Vec::new(),
             faults: Vec::new(),
         }
@@ -114,6 +123,7 @@ impl Report {
                     self.sectors
                 )
             }
+            Problem::Intent => "the rename that it records does not fit the tree".into(),
             Problem::NotAnInode => "an entry leads here, but this is no inode".into(),
             Problem::Kind(kind) => format!("the inode has the unknown kind {kind}"),
             Problem::Length(length @ ..=LENGTH_MAX) => {

@@ -1,6 +1,7 @@
 //! The checker's walk: breadth first, noting the owner of every sector.
 //!
-//! A sector that has an owner already is not followed again, so the walk ends on any disk.
+//! `entries` has the part for directories. A sector that has an owner already is not followed
+//! again, so the walk ends on any disk.
 
 use std::ops::Range;
 
@@ -10,15 +11,18 @@ use super::format::*;
 use super::report::{Kind, Node, Problem, Report};
 
 pub struct Walk<'a> {
-    device: &'a dyn BlockDevice,
-    data_area: Range<u32>,
+    pub device: &'a dyn BlockDevice,
+    pub superblock: Superblock,
+    /// How many of the two entries of an unfinished rename have been found.
+    pub renamed_entries: usize,
+    pub data_area: Range<u32>,
     /// For each sector: 0, or 1 more than the index of its node.
     owners: Vec<u32>,
     pub report: Report,
 }
 
 /// Why the walk gave up on a node.
-enum Stop {
+pub enum Stop {
     Fault(u32, Problem),
     Io(IoError),
 }
@@ -34,6 +38,8 @@ impl<'a> Walk<'a> {
         report.used_sectors = superblock.root();
         Self {
             device,
+            superblock: *superblock,
+            renamed_entries: 0,
             data_area: superblock.root()..superblock.sectors,
             owners: vec![0; superblock.sectors as usize],
             report,
@@ -57,11 +63,15 @@ impl<'a> Walk<'a> {
             }
             node += 1;
         }
+        self.report.has_unfinished_rename = self.superblock.intent.is_some();
+        if self.report.has_unfinished_rename && self.renamed_entries != 2 {
+            self.report.add_fault(0, None, Problem::Intent);
+        }
         Ok(())
     }
 
     /// Queues a node, which counts as an empty file until its turn comes.
-    fn add_node(&mut self, parent: usize, name: &[u8], inode: u32) {
+    pub fn add_node(&mut self, parent: usize, name: &[u8], inode: u32) {
         self.report.nodes.push(Node {
             parent,
             name: name.to_vec(),
@@ -130,6 +140,9 @@ impl<'a> Walk<'a> {
     }
 
     fn take_index(&mut self, node: usize, holder: u32, sector: u32) -> Result<SectorBytes, Stop> {
+        if self.is_hole(node, sector) {
+            return Ok([0; SECTOR_SIZE]);
+        }
         self.claim(node, holder, sector)?;
         self.report.nodes[node].index_sectors.push(sector);
         Ok(read(self.device, sector)?)
@@ -146,11 +159,19 @@ impl<'a> Walk<'a> {
         let count = self.blocks_missing(node).min(words.len());
         self.report.nodes[node].blocks.reserve(count);
         for pointer in words.take(count).map(|index| word(bytes, index)) {
-            self.claim(node, holder, pointer & !UNWRITTEN)?;
-            let block = (pointer & UNWRITTEN == 0).then_some(pointer);
+            if !self.is_hole(node, pointer) {
+                self.claim(node, holder, pointer & !UNWRITTEN)?;
+            }
+            let block = (1..UNWRITTEN).contains(&pointer).then_some(pointer);
             self.report.nodes[node].blocks.push(block);
         }
         Ok(())
+    }
+
+    fn is_hole(&self, node: usize, pointer: u32) -> bool {
+        pointer == 0
+            && self.superblock.version >= 2
+            && self.report.nodes[node].kind == Kind::Directory
     }
 
     fn claim(&mut self, node: usize, holder: u32, sector: u32) -> Result<(), Stop> {
@@ -164,76 +185,4 @@ impl<'a> Walk<'a> {
         self.report.used_sectors += 1;
         Ok(())
     }
-
-    /// Checks the entries of a directory, and queues what they lead to.
-    fn list(&mut self, node: usize) -> Result<(), Stop> {
-        let Node { inode, parent, .. } = self.report.nodes[node];
-        let dots = [(".", inode), ("..", self.report.nodes[parent].inode)];
-        let mut names = Vec::new();
-        for block in 0..self.report.nodes[node].blocks.len() {
-            let Some(sector) = self.report.nodes[node].blocks[block] else {
-                if block == 0 {
-                    return Err(Stop::Fault(inode, Problem::Dots(".", inode)));
-                }
-                continue;
-            };
-            let bytes = read(self.device, sector)?;
-            let (entries, rest) = bytes.as_chunks::<ENTRY_BYTES>();
-            let mut problems = Vec::new();
-            for (place, entry) in entries.iter().enumerate() {
-                if *entry == [0; ENTRY_BYTES] && (block > 0 || place >= dots.len()) {
-                    continue;
-                }
-                let (target, name) = (word(entry, 0), without_padding(&entry[4..]));
-                if let Some(&(dots, expected)) = dots.get(place).filter(|_| block == 0) {
-                    if (name, target) != (dots.as_bytes(), expected) {
-                        problems.push(Problem::Dots(dots, expected));
-                    }
-                } else {
-                    problems.extend(self.judge_entry(name, target, block as u32));
-                    if self.data_area.contains(&target) {
-                        names.push((self.report.nodes.len(), sector));
-                        self.add_node(node, name, target);
-                    }
-                }
-            }
-            if rest.iter().any(|&byte| byte != 0) {
-                problems.push(Problem::Garbage);
-            }
-            // A block of garbage would otherwise give 28 lines.
-            if let Some(problem) = problems.into_iter().next() {
-                self.report.add_fault(sector, Some(node), problem);
-            }
-        }
-
-        let nodes = &self.report.nodes;
-        names.sort_by_key(|&(child, _)| &nodes[child].name);
-        match names
-            .windows(2)
-            .find(|pair| nodes[pair[0].0].name == nodes[pair[1].0].name)
-        {
-            Some(&[_, (child, sector)]) => Err(Stop::Fault(
-                sector,
-                Problem::Duplicate(nodes[child].name.clone()),
-            )),
-            _ => Ok(()),
-        }
-    }
-
-    fn judge_entry(&self, name: &[u8], target: u32, block: u32) -> Option<Problem> {
-        if !self.data_area.contains(&target) {
-            Some(Problem::Pointer(target))
-        } else if matches!(name, b"" | b"." | b"..") || name.contains(&0) || name.contains(&b'/') {
-            Some(Problem::BadName(name.to_vec()))
-        } else {
-            (!may_stand_in(name, block)).then(|| Problem::Misplaced(name.to_vec()))
-        }
-    }
-}
-
-fn without_padding(mut name: &[u8]) -> &[u8] {
-    while let [front @ .., 0] = name {
-        name = front;
-    }
-    name
 }

@@ -2,9 +2,11 @@
 
 use filesys::{FileSystem, Options};
 use pintos_lib::block::SECTOR_SIZE;
+use pintos_lib::random::Random;
 use pintos_utils::fsck::{self, Kind, Report, State};
 
 use super::Verdict;
+use super::cuts::Cutter;
 use super::disk::Disk;
 
 /// The checker finds the tree whole, and the stored free map right if the disk says it is.
@@ -16,9 +18,15 @@ pub fn sound(disk: &Disk) -> Verdict<Report> {
     }
 }
 
-/// The kernel mounts the disk by itself and loses no space. It writes nothing on the way, so a
-/// second cut during the repair leaves this same state.
+/// The kernel mounts the disk by itself and loses no space. It writes only if the checker
+/// foresees an edit, and then no cut among those writes may change what the disk means.
 pub fn mounts(disk: &Disk, report: &Report) -> Verdict<FileSystem> {
+    let needs_edits = report.has_unfinished_rename || report.repeated_names > 0;
+    let disk = &match needs_edits {
+        true => Disk::new(disk.state().image.clone()),
+        false => disk.clone(),
+    };
+    let before = needs_edits.then(|| disk.state().image.clone());
     disk.state().events.clear();
     let mounted = FileSystem::mount(Box::new(disk.clone()), Options::default())
         .map_err(|error| format!("mount: {error}"))?;
@@ -35,8 +43,20 @@ pub fn mounts(disk: &Disk, report: &Report) -> Verdict<FileSystem> {
             report.state
         ));
     }
-    if report.state != State::MapUnusable && disk.was_written() {
-        return Err("mount wrote to the disk".into());
+    match before {
+        Some(before) => {
+            let events = disk.state().events.clone();
+            Cutter::new(before, &mut Random::new(0)).explore(
+                &events,
+                |_| 8,
+                |cut| match sound(cut.disk)?.nodes == report.nodes {
+                    true => Ok(()),
+                    false => Err("a cut during the repair changes the tree".into()),
+                },
+            )?;
+        }
+        None if disk.was_written() => return Err("mount wrote to the disk".into()),
+        None => {}
     }
     Ok(mounted)
 }

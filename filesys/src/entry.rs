@@ -1,0 +1,117 @@
+//! Directory entries: an inode's number and a name, 28 of them to a block.
+
+use core::fmt;
+
+use pintos_lib::block::{SECTOR_SIZE, Sector, SectorBytes};
+use pintos_lib::syscall::NAME_MAX;
+
+use crate::Error;
+use crate::layout::fnv1a;
+
+pub const ENTRY_BYTES: usize = 4 + NAME_MAX;
+const ENTRIES_PER_BLOCK: u32 = (SECTOR_SIZE / ENTRY_BYTES) as u32;
+
+/// A name in a directory: 1 to 14 bytes, none of them `/` or NUL.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Name([u8; NAME_MAX]);
+
+impl Name {
+    pub(crate) const DOT: Self = Self(*b".\0\0\0\0\0\0\0\0\0\0\0\0\0");
+    pub(crate) const DOT_DOT: Self = Self(*b"..\0\0\0\0\0\0\0\0\0\0\0\0");
+
+    pub(crate) fn new(bytes: &[u8]) -> Result<Self, Error> {
+        if bytes.len() > NAME_MAX {
+            return Err(Error::NameTooLong);
+        }
+        if bytes.is_empty() || bytes.iter().any(|&byte| byte == 0 || byte == b'/') {
+            return Err(Error::BadName);
+        }
+        let mut padded = [0; NAME_MAX];
+        padded[..bytes.len()].copy_from_slice(bytes);
+        Ok(Self(padded))
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        let length = self.0.iter().position(|&byte| byte == 0);
+        &self.0[..length.unwrap_or(NAME_MAX)]
+    }
+
+    pub(crate) fn is_dots(&self) -> bool {
+        *self == Self::DOT || *self == Self::DOT_DOT
+    }
+
+    /// Whether a name that came from the disk is one that `create` could have made.
+    pub(crate) fn is_ordinary(&self) -> bool {
+        Self::new(self.as_bytes()) == Ok(*self) && !self.is_dots()
+    }
+
+    /// The low bits pick the block, so the high ones, which are better mixed, are folded in.
+    pub(crate) fn hash(&self) -> u32 {
+        let hash = fnv1a(self.as_bytes().iter().copied());
+        hash ^ (hash >> 16)
+    }
+}
+
+impl fmt::Debug for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.as_bytes().escape_ascii().fmt(f)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Entry {
+    /// Zero in a free entry.
+    pub inode: Sector,
+    pub name: Name,
+}
+
+impl Entry {
+    pub const FREE: Self = Self::new(Name([0; NAME_MAX]), Sector(0));
+
+    pub const fn new(name: Name, inode: Sector) -> Self {
+        Self { inode, name }
+    }
+
+    pub fn decode(bytes: &[u8; ENTRY_BYTES]) -> Self {
+        let [a, b, c, d, name @ ..] = *bytes;
+        Self::new(Name(name), Sector(u32::from_le_bytes([a, b, c, d])))
+    }
+
+    pub fn encode(self) -> [u8; ENTRY_BYTES] {
+        let mut bytes = [0; ENTRY_BYTES];
+        bytes[..4].copy_from_slice(&self.inode.0.to_le_bytes());
+        bytes[4..].copy_from_slice(&self.name.0);
+        bytes
+    }
+
+    pub fn is_free(&self) -> bool {
+        self.inode == Self::FREE.inode
+    }
+
+    /// Writes the entry into the block that `place` is in.
+    pub fn store(self, block: &mut SectorBytes, place: Place) {
+        block.as_chunks_mut().0[place.index_in_block()] = self.encode();
+    }
+}
+
+/// The number of an entry, counted from the start of its directory.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place(pub u32);
+
+impl Place {
+    pub const DOT: Self = Self(0);
+    pub const DOT_DOT: Self = Self(1);
+    pub const AFTER_DOTS: Self = Self(2);
+
+    pub fn first_in(block: u32) -> Self {
+        Self(block * ENTRIES_PER_BLOCK)
+    }
+
+    pub fn block(self) -> u32 {
+        self.0 / ENTRIES_PER_BLOCK
+    }
+
+    pub fn index_in_block(self) -> usize {
+        (self.0 % ENTRIES_PER_BLOCK) as usize
+    }
+}
