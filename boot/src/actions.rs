@@ -44,6 +44,11 @@ impl Kernel {
         match action {
             Action::Run(command) if self.audit => audit::around(&|| self.run(command)),
             Action::Run(command) => self.run(command),
+            Action::RunScenario(name) if thread_tests::find(name).is_some() => self.run(name),
+            Action::RunScenario(name) => fail(format_args!(
+                "there is no thread scenario '{}'",
+                Lossy(name)
+            )),
             Action::List => fsutil::list(&self.root()),
             Action::Cat(path) => fsutil::cat(&self.root(), path),
             Action::Remove(path) => fsutil::remove(&self.root(), path),

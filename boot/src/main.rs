@@ -22,7 +22,7 @@ use pintos_lib::block::SectorBytes;
 use pintos_lib::boot_sector;
 use pintos_lib::command_line::{CommandLine, USAGE};
 use pintos_lib::text::Lossy;
-use threads::thread::{self, Policy};
+use threads::thread;
 
 use crate::actions::Kernel;
 use crate::shutdown::{OrFail, fail};
@@ -56,12 +56,7 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     block::probe();
     storage::assign_roles(&options);
     devices::start();
-    let policy = if options.mlfqs {
-        Policy::Mlfqs
-    } else {
-        Policy::Priority
-    };
-    thread::start(policy, move || {
+    thread::start(options.policy, move || {
         // First, since the free map of a large disk may take all the heap that is left.
         vm::init(options.user_page_limit);
         let mut kernel = Kernel::new(storage::mount(&options), &options, seed as u64);

@@ -7,7 +7,7 @@ use devices::{block, console, kbd, println};
 use pintos_lib::command_line::Ending;
 use threads::interrupt;
 use threads::synch::Lock;
-use threads::thread::{self, Policy, Priority};
+use threads::thread::{self, Priority};
 
 use crate::storage::FILESYS;
 
@@ -72,12 +72,11 @@ fn wind_down() {
     print_statistics();
 }
 
-/// Among equals, each wait for a lock or the disk could cost a round of busy processes' turns.
+/// Busy processes would otherwise get their share of the CPU for as long as this takes. Each
+/// scheduler heeds one of the two settings at most.
 fn go_first() {
-    match thread::policy() {
-        Policy::Priority => thread::set_priority(Priority::MAX),
-        Policy::Mlfqs => thread::set_nice(i32::MIN),
-    }
+    thread::set_priority(Priority::MAX);
+    thread::set_nice(i32::MIN);
 }
 
 /// Leaves interrupts off, so that these lines and the last come out in one piece.

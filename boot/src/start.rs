@@ -37,7 +37,7 @@ core::arch::global_asm!(
     .set CODE_SELECTOR, 0x08
     .set DATA_SELECTOR, 0x10
     .set CR0_PROTECTED, 1 << 0
-    # Floating-point instructions trap, so there is no such state to keep apart.
+    # Floating-point instructions trap until `threads` turns the unit on.
     .set CR0_NO_FPU, 1 << 2
     # The kernel too must respect read-only pages.
     .set CR0_WRITE_PROTECT, 1 << 16

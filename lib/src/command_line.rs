@@ -17,6 +17,7 @@ Usage: [OPTION...] [ACTION...]
 
 Actions, carried out in order:
   run 'NAME [ARG...]'  Run the thread scenario NAME, or else the program.
+  rtkt NAME, rukt NAME Run the thread scenario NAME.
   ls                   List the root directory.
   cat FILE             Show FILE in hexadecimal and as text.
   rm FILE              Remove FILE.
@@ -32,7 +33,8 @@ Options:
   -scratch=DEVICE      Use DEVICE as the scratch device.
   -swap=DEVICE         Swap to DEVICE.
   -rs=SEED             Seed the scenarios' random numbers.
-  -mlfqs               Use the 4.4BSD scheduler.
+  -sched=NAME          Schedule by fifo, prio (the default), fair or mlfqs.
+  -mlfqs               The same as -sched=mlfqs: the 4.4BSD scheduler.
   -ul=COUNT            Keep at most COUNT user pages in RAM.
   -cache=POLICY        Replace cached sectors by clock or second-chance.
   -abi=COURSE          Serve the programs of stanford, cs162 (to 2019),
@@ -58,6 +60,34 @@ pub enum CachePolicy {
     SecondChance,
 }
 
+/// Which scheduler runs the threads.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Policy {
+    /// Equal turns, whatever the priority.
+    Fifo,
+    /// The most urgent thread runs, and lends its priority to the holder of a lock that it wants.
+    #[default]
+    Priority,
+    /// Turns for all, longer for a higher priority.
+    Fair,
+    /// The 4.4BSD scheduler computes priorities from niceness and recent use of the CPU.
+    Mlfqs,
+}
+
+impl Policy {
+    const ALL: &[Self] = &[Self::Fifo, Self::Priority, Self::Fair, Self::Mlfqs];
+
+    /// What `-sched=` calls it.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Fifo => "fifo",
+            Self::Priority => "prio",
+            Self::Fair => "fair",
+            Self::Mlfqs => "mlfqs",
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Options<'a> {
     pub help: bool,
@@ -67,7 +97,7 @@ pub struct Options<'a> {
     pub scratch_device: Option<&'a [u8]>,
     pub swap_device: Option<&'a [u8]>,
     pub random_seed: Option<i64>,
-    pub mlfqs: bool,
+    pub policy: Policy,
     pub user_page_limit: Option<usize>,
     pub cache_policy: Option<CachePolicy>,
     pub abi: Abi,
@@ -78,6 +108,8 @@ pub struct Options<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action<'a> {
     Run(&'a [u8]),
+    /// Like `Run`, but never a program.
+    RunScenario(&'a [u8]),
     List,
     Cat(&'a [u8]),
     Remove(&'a [u8]),
@@ -137,6 +169,7 @@ impl<'a> CommandLine<'a> {
             let mut argument = || words.next().ok_or(Error::MissingArgument(name));
             let action = match name {
                 b"run" => Action::Run(argument()?),
+                b"rtkt" | b"rukt" => Action::RunScenario(argument()?),
                 b"ls" => Action::List,
                 b"cat" => Action::Cat(argument()?),
                 b"rm" => Action::Remove(argument()?),
@@ -164,7 +197,11 @@ impl<'a> Options<'a> {
             (b"-q", None) => self.ending = Ending::PowerOff,
             (b"-r", None) => self.ending = Ending::Reboot,
             (b"-f", None) => self.format = true,
-            (b"-mlfqs", None) => self.mlfqs = true,
+            (b"-mlfqs", None) => self.policy = Policy::Mlfqs,
+            (b"-sched", _) => {
+                let named = (Policy::ALL.iter()).find(|it| value == Some(it.name().as_bytes()));
+                self.policy = *named.ok_or(needs("=fifo, =prio, =fair or =mlfqs"))?;
+            }
             (b"-audit", None) => self.audit = true,
             (b"-faults", None) => self.faults = true,
             (b"-filesys", _) => self.filesys_device = Some(device?),
@@ -225,6 +262,8 @@ mod tests {
             ("-f=no", "there is no option '-f=no'"),
             ("-ul=7", "the option '-ul=7' needs a count of 8"),
             ("-swap", "the option '-swap' needs a device"),
+            ("-sched=lottery", "the option '-sched=lottery' needs =fifo"),
+            ("rtkt", "'rtkt' needs an argument"),
             ("ls -q", "the option '-q' must come before"),
             ("ls cat", "'cat' needs an argument"),
             ("walk", "there is no action 'walk'"),

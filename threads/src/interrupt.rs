@@ -9,10 +9,10 @@ use core::ops::{Deref, DerefMut, Range};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use x86::bits32::eflags::{self, EFlags};
-use x86::irq::{DEBUG_VECTOR, NONMASKABLE_INTERRUPT_VECTOR};
+use x86::irq::{DEBUG_VECTOR, DEVICE_NOT_AVAILABLE_VECTOR, NONMASKABLE_INTERRUPT_VECTOR};
 
 use crate::intr_stubs::{InterruptFrame, Resume};
-use crate::{debug, scheduler, trace, user};
+use crate::{debug, fpu, scheduler, trace, user};
 
 /// The vectors that the interrupt controller is to use for its 16 lines.
 pub const DEVICE_VECTORS: Range<u8> = 0x20..0x30;
@@ -152,6 +152,7 @@ pub(crate) unsafe extern "C" fn dispatch(frame: *mut InterruptFrame) -> Resume {
             handle_device(vector - DEVICE_VECTORS.start, registers);
         }
         NONMASKABLE_INTERRUPT_VECTOR => trace::snapshot::take(registers),
+        DEVICE_NOT_AVAILABLE_VECTOR if fpu::is_present() => fpu::take_over(),
         // SAFETY: only `user::run` enters user mode, so the frame is the start of a `UserFrame`.
         _ if registers.is_from_user() => return unsafe { user::deliver(frame.cast()) },
         // `mov ss` delays a program's single-step trap until after its `int $0x30`.
@@ -166,7 +167,7 @@ fn handle_device(line: u8, registers: &InterruptFrame) {
     IN_HANDLER.store(true, Relaxed);
     DEVICE_HANDLER.get().expect("an interrupt with no handler")(line);
     IN_HANDLER.store(false, Relaxed);
-    scheduler::lock().preempt_after_interrupt();
+    scheduler::lock().preempt();
 }
 
 /// Stops the CPU for good.

@@ -10,6 +10,7 @@ extern crate alloc;
 
 pub mod debug;
 pub mod fault_injection;
+pub mod fpu;
 mod gdt;
 mod idt;
 pub mod interrupt;
@@ -61,5 +62,6 @@ pub unsafe fn init(heap: Range<usize>, frames: [Range<usize>; palloc::REGIONS]) 
         malloc::init(heap);
         palloc::init(frames);
     }
+    fpu::init();
     scheduler::init(stack::init());
 }

@@ -5,8 +5,8 @@
 
 use core::arch::naked_asm;
 
-use crate::gdt;
 use crate::stack::KernelStack;
+use crate::{fpu, gdt};
 
 #[repr(C)]
 #[derive(Default)]
@@ -26,7 +26,7 @@ struct SwitchFrame {
 
 /// Prepares `stack` so that a switch to the returned stack pointer calls `entry`.
 pub(crate) fn prepare(stack: &mut KernelStack, entry: extern "C" fn() -> !) -> usize {
-    let frame = (stack.top() as *mut SwitchFrame).wrapping_sub(1);
+    let frame = fpu::save_area(stack).cast::<SwitchFrame>().wrapping_sub(1);
     let contents = SwitchFrame {
         gs: gdt::USER_DATA.into(),
         fs: gdt::USER_DATA.into(),

@@ -9,10 +9,12 @@ use core::ops::{Add, Sub};
 use core::sync::atomic::{AtomicBool, AtomicU16, Ordering::Relaxed};
 
 use arrayvec::{ArrayString, ArrayVec};
+pub use pintos_lib::command_line::Policy;
 use pintos_lib::fixed_point::Fixed;
 
 use crate::palloc::Frame;
-use crate::{OutOfMemory, interrupt, scheduler};
+use crate::scheduler::{self, Place};
+use crate::{OutOfMemory, interrupt};
 
 pub const TICKS_PER_SECOND: u64 = 100;
 /// Unoptimized code copies large values from frame to frame.
@@ -25,7 +27,7 @@ pub struct ThreadId(pub(crate) u16);
 /// Longer names are cut short.
 pub type Name = ArrayString<16>;
 
-/// The ready thread of the highest priority runs.
+/// How urgent a thread is. What follows from that depends on the [`Policy`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Priority(u8);
 
@@ -76,16 +78,6 @@ impl Sub for Ticks {
     }
 }
 
-/// Who sets priorities.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Policy {
-    /// Each thread sets its own, and lends it to the holder of a lock that it waits for.
-    #[default]
-    Priority,
-    /// The 4.4BSD scheduler computes them from niceness and recent use of the CPU.
-    Mlfqs,
-}
-
 /// What the timer interrupts found running.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Statistics {
@@ -128,14 +120,14 @@ pub fn start(policy: Policy, main: impl FnOnce() + Send + 'static) -> ! {
     scheduler::lock().policy = policy;
     spawn("main", Priority::DEFAULT, main).expect("no memory for the main thread");
     // Interrupts are still off, so `spawn` could not switch to it.
-    scheduler::lock().preempt_after_interrupt();
+    scheduler::lock().preempt();
     loop {
         // SAFETY: the idle thread holds no guard. Whatever wakes a thread also switches to it.
         unsafe { asm!("sti", "hlt") };
     }
 }
 
-/// Starts a thread, which runs at once if its priority is higher than the caller's.
+/// Starts a thread, which runs at once if it outranks the caller.
 pub fn spawn(
     name: &str,
     priority: Priority,
@@ -178,10 +170,21 @@ pub(crate) extern "C" fn thread_entry() -> ! {
     scheduler::lock().exit()
 }
 
-/// Lets the other ready threads of the same priority run first.
+/// Ends the current thread's turn: all ready threads of its rank run first.
 pub fn yield_now() {
     interrupt::assert_may_sleep();
-    scheduler::lock().give_way();
+    scheduler::lock().requeue(Place::Back);
+}
+
+/// Lets a thread that the caller has just made or woken run first. If that thread stands ahead of
+/// the bystanders, the caller keeps the rest of its turn. Otherwise this is [`yield_now`].
+pub fn make_way() {
+    interrupt::assert_may_sleep();
+    let scheduler = scheduler::lock();
+    match scheduler.ready.has_woken(scheduler.current().rank) {
+        true => scheduler.requeue(Place::Interrupted),
+        false => scheduler.requeue(Place::Back),
+    }
 }
 
 pub fn now() -> Ticks {
@@ -217,7 +220,7 @@ pub fn priority() -> Priority {
 /// Has no effect under [`Policy::Mlfqs`].
 pub fn set_priority(priority: Priority) {
     let mut scheduler = scheduler::lock();
-    if scheduler.policy == Policy::Priority {
+    if scheduler.policy != Policy::Mlfqs {
         scheduler.current_mut().base_priority = priority;
         scheduler.refresh_priority(current());
         scheduler.preempt_if_allowed();
@@ -253,6 +256,11 @@ pub fn policy() -> Policy {
 /// How many threads exist, the idle thread included.
 pub fn count() -> usize {
     scheduler::lock().threads.count()
+}
+
+/// How many threads wait for nothing but the CPU.
+pub fn ready_count() -> usize {
+    scheduler::lock().ready.count()
 }
 
 pub fn statistics() -> Statistics {

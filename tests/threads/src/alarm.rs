@@ -7,7 +7,8 @@ use crate::stage::{self, Journal, NORMAL, after_set_up, numbered, say, spawn};
 
 const PERIOD_TICKS: i32 = 10;
 
-/// Thread `n` wakes every `n + 1` periods, so the wake-ups interleave in a known order.
+/// Thread `n` wakes every `n + 1` periods, so the wake-ups interleave in a known order. The product
+/// of a round and its duration is not worked out, but read from the clock.
 pub fn staggered(rounds: i32) {
     const SLEEPERS: usize = 5;
     let duration = |sleeper: i32| (sleeper + 1) * PERIOD_TICKS;
@@ -15,17 +16,19 @@ pub fn staggered(rounds: i32) {
     for sleeper in 0..SLEEPERS as i32 {
         let wakings = wakings.clone();
         spawn(&numbered("sleeper", sleeper), NORMAL, move || {
+            // On a busy host the next tick could otherwise come between waking and looking.
+            let _off = interrupt::disable();
             for round in 1..=rounds {
                 thread::sleep_until(start + Ticks((round * duration(sleeper)).into()));
                 wakings.note(sleeper);
+                wakings.note((thread::now() - start).0 as i32);
             }
         });
     }
     let mut rounds_seen = [0; SLEEPERS];
-    for sleeper in wakings.collect() {
+    for &[sleeper, product] in wakings.collect().as_chunks().0 {
         rounds_seen[sleeper as usize] += 1;
         let (ticks, round) = (duration(sleeper), rounds_seen[sleeper as usize]);
-        let product = ticks * round;
         say!("thread {sleeper}: duration={ticks}, iteration={round}, product={product}");
     }
 }
@@ -73,15 +76,36 @@ pub fn by_priority() {
     stage::join_all();
 }
 
-/// With interrupts off, the clock moves only if the thread really sleeps.
-pub fn returns_at_once(ticks: i64) {
+/// With interrupts off, the clock moves only while the thread really sleeps.
+pub fn exact(ticks: i64) {
     let _off = interrupt::disable();
     let before = thread::now();
     thread::sleep(Ticks(ticks));
     match (thread::now() - before).0 {
-        0 => say!("PASS"),
+        slept if slept == ticks.max(0) => say!("PASS"),
         slept => say!("FAIL: slept for {slept} ticks"),
     }
+}
+
+/// Sleeping threads are in no ready queue.
+pub fn not_ready() {
+    const SLEEPERS: i32 = 5;
+    const NAP: Ticks = Ticks(20);
+    say!("Creating {SLEEPERS} threads to sleep 1 times each.");
+    say!("Each thread sleeps for {} ticks at a time,", NAP.0);
+    say!("Test is successful if the threads are not running");
+    say!("when they are supposed to be asleep.");
+    let start = after_set_up();
+    for sleeper in 0..SLEEPERS {
+        spawn(&numbered("sleeper", sleeper), NORMAL, move || {
+            thread::sleep_until(start + NAP);
+        });
+    }
+    let _off = interrupt::disable();
+    thread::sleep_until(start + Ticks(NAP.0 / 2));
+    let (ready, slept) = (thread::ready_count(), thread::now() > start);
+    say!("{ready} threads on the ready list");
+    say!("{}", if ready == 0 && slept { "PASS" } else { "FAIL" });
 }
 
 /// While every thread sleeps, every tick finds the CPU idle.

@@ -31,7 +31,9 @@ fn compare(operation: &str, cost: fn(u32) -> u64) {
 
 /// Starts threads that rank below the caller, so that they run only while it sleeps.
 fn spawn_many(threads: u32, body: fn()) {
-    (0..threads).for_each(|_| spawn("bench", NORMAL - 1, body));
+    for _ in 0..threads {
+        spawn("bench", NORMAL - 1, body);
+    }
 }
 
 /// Lets the threads from [`spawn_many`] run until they all wait.

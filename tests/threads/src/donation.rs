@@ -3,10 +3,10 @@
 //! Every thread here outranks the one that makes it, or is meant to stay behind it, so the order
 //! of the lines depends on priorities alone and never on the clock.
 
-use threads::synch::{Lock, Semaphore};
+use threads::synch::{Lock, LockGuard, Semaphore};
 use threads::thread;
 
-use crate::stage::{LOWEST, NORMAL, join_all, numbered, say, set_level, spawn};
+use crate::stage::{self, LOWEST, NORMAL, join_all, numbered, say, set_level, spawn};
 
 static A: Lock<()> = Lock::new(());
 static B: Lock<()> = Lock::new(());
@@ -187,4 +187,50 @@ pub fn to_the_heir() {
     drop(held);
     report_priority("Main thread", NORMAL);
     join_all();
+}
+
+/// The same in other words: an heir that lowers itself keeps what the other waiter lends it.
+pub fn preserved() {
+    fn take_lock() -> LockGuard<'static, ()> {
+        let name = thread::name();
+        say!("{name} thread starting...");
+        say!("{name} thread trying to acquire the lock...");
+        let held = A.lock();
+        say!("{name} thread got the lock.");
+        held
+    }
+    const MEDIUM: i32 = NORMAL + 5;
+    let medium = || {
+        drop(take_lock());
+        say!("medium-priority thread done.");
+    };
+    let high = || {
+        let held = take_lock();
+        say!("high-priority thread about to drop to low priority...");
+        set_level(LOWEST);
+        let actual = thread::priority();
+        say!(
+            "This thread should still have effective priority {MEDIUM}.  Actual priority: {actual}."
+        );
+        drop(held);
+        if !stage::is_over() {
+            say!("FAIL: the heir kept the donation after the lock");
+        }
+    };
+    say!("main-thread starting...");
+    let held = A.lock();
+    let waiters: [(_, _, fn()); 2] = [
+        ("medium-priority", MEDIUM, medium),
+        ("high-priority", MEDIUM + 5, high),
+    ];
+    for (name, level, body) in waiters {
+        say!("main-thread creating {name} thread...");
+        spawn(name, level, body);
+        say!("main-thread continuing...");
+        report_priority("This thread", level);
+    }
+    say!("main-thread now releasing the lock...");
+    drop(held);
+    say!("medium-priority thread must already have finished.");
+    say!("This should be the last line before finishing this test.");
 }

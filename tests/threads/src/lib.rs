@@ -1,7 +1,7 @@
 //! Scenarios that exercise the scheduler from inside the kernel, and print what they observe.
 //!
-//! A scenario only reports. The manifests in `cases/` say what it must print. The 27 that share
-//! a name with a test of the original Pintos print the lines that its checkers read.
+//! A scenario only reports. The manifests in `cases/` say what it must print. Those that share
+//! a name with a test of a course's Pintos print the lines that its checkers read.
 
 #![no_std]
 
@@ -10,13 +10,19 @@ extern crate alloc;
 mod alarm;
 mod bench;
 mod bsd_model;
+mod cancel;
+mod convoy;
 mod crowd;
 mod donation;
+mod fair;
+mod fpu;
+mod matmul;
 mod memory;
 mod mlfqs;
 mod panics;
 mod priority;
 mod rwlock;
+mod spinners;
 mod stage;
 mod synch;
 
@@ -42,31 +48,41 @@ pub enum Unfit {
 
 impl fmt::Display for Unfit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Needs(Policy::Mlfqs) => "tests the other scheduler: add the kernel option -mlfqs",
-            Self::Needs(Policy::Priority) => {
-                "tests the other scheduler: leave out the kernel option -mlfqs"
+        match self {
+            Self::Needs(policy) => {
+                let name = policy.name();
+                write!(
+                    f,
+                    "tests another scheduler: give the kernel option -sched={name}"
+                )
             }
-            Self::TooLittleRam => "needs more RAM: give pintos -m 64",
-        })
+            Self::TooLittleRam => f.write_str("needs more RAM: give pintos -m 64"),
+        }
+    }
+}
+
+const fn with_fair(name: &'static str, body: fn()) -> Scenario {
+    Scenario {
+        policy: Some(Policy::Fair),
+        ..with_any(name, body)
     }
 }
 
 const fn with_priorities(name: &'static str, body: fn()) -> Scenario {
     Scenario {
         policy: Some(Policy::Priority),
-        ..with_either(name, body)
+        ..with_any(name, body)
     }
 }
 
 const fn with_mlfqs(name: &'static str, body: fn()) -> Scenario {
     Scenario {
         policy: Some(Policy::Mlfqs),
-        ..with_either(name, body)
+        ..with_any(name, body)
     }
 }
 
-const fn with_either(name: &'static str, body: fn()) -> Scenario {
+const fn with_any(name: &'static str, body: fn()) -> Scenario {
     Scenario {
         name,
         policy: None,
@@ -76,19 +92,24 @@ const fn with_either(name: &'static str, body: fn()) -> Scenario {
 }
 
 static SCENARIOS: &[Scenario] = &[
-    with_either("alarm-single", || alarm::staggered(1)),
-    with_either("alarm-multiple", || alarm::staggered(7)),
-    with_either("alarm-simultaneous", alarm::simultaneous),
+    with_any("alarm-single", || alarm::staggered(1)),
+    with_any("alarm-multiple", || alarm::staggered(7)),
+    with_any("alarm-simultaneous", alarm::simultaneous),
     with_priorities("alarm-priority", alarm::by_priority),
-    with_either("alarm-zero", || alarm::returns_at_once(0)),
-    with_either("alarm-negative", || alarm::returns_at_once(-100)),
-    with_either("alarm-idle", alarm::idle),
+    with_any("alarm-zero", || alarm::exact(0)),
+    with_any("alarm-negative", || alarm::exact(-100)),
+    with_any("alarm-one", || alarm::exact(1)),
+    with_any("alarm-no-busy-wait", alarm::not_ready),
+    with_any("alarm-idle", alarm::idle),
     with_priorities("priority-change", priority::change),
     with_priorities("priority-preempt", priority::preempt),
     with_priorities("priority-fifo", priority::fifo),
     with_priorities("priority-slice", priority::slice),
     with_priorities("priority-sema", priority::semaphore),
     with_priorities("priority-condvar", priority::condvar),
+    with_priorities("priority-starve", priority::starve),
+    with_priorities("priority-starve-sema", priority::starve_after_waking),
+    with_any("priority-ignored", priority::ignored),
     with_priorities("priority-donate-one", donation::one_lock),
     with_priorities("priority-donate-multiple", donation::two_locks),
     with_priorities("priority-donate-multiple2", donation::lesser_first),
@@ -97,6 +118,26 @@ static SCENARIOS: &[Scenario] = &[
     with_priorities("priority-donate-lower", donation::outlasts_lowering),
     with_priorities("priority-donate-chain", donation::chain),
     with_priorities("priority-donate-heir", donation::to_the_heir),
+    with_priorities("priority-preservation", donation::preserved),
+    with_priorities("st-matmul", || matmul::multiply(1)),
+    with_priorities("mt-matmul-2", || matmul::multiply(2)),
+    with_priorities("mt-matmul-4", || matmul::multiply(4)),
+    with_priorities("mt-matmul-16", || matmul::multiply(16)),
+    with_fair("smfs-starve-0", || fair::nobody_starves(0)),
+    with_fair("smfs-starve-1", || fair::nobody_starves(1)),
+    with_fair("smfs-starve-2", || fair::nobody_starves(2)),
+    with_fair("smfs-starve-4", || fair::nobody_starves(4)),
+    with_fair("smfs-starve-8", || fair::nobody_starves(8)),
+    with_fair("smfs-starve-16", || fair::nobody_starves(16)),
+    with_fair("smfs-starve-64", || fair::nobody_starves(64)).starting(65),
+    with_fair("smfs-starve-256", || fair::nobody_starves(256)).starting(257),
+    with_fair("smfs-hierarchy-8", || fair::hierarchy(8)),
+    with_fair("smfs-hierarchy-16", || fair::hierarchy(16)),
+    with_fair("smfs-hierarchy-32", || fair::hierarchy(32)),
+    with_fair("smfs-hierarchy-64", || fair::hierarchy(64)).starting(64),
+    with_fair("smfs-hierarchy-256", || fair::hierarchy(256)).starting(256),
+    with_fair("smfs-prio-change", fair::priority_change),
+    with_fair("smfs-shares", fair::shares),
     with_mlfqs("mlfqs-load-1", mlfqs::load_of_one),
     with_mlfqs("mlfqs-load-60", mlfqs::load_of_a_burst),
     with_mlfqs("mlfqs-load-avg", mlfqs::load_of_a_ramp),
@@ -107,26 +148,32 @@ static SCENARIOS: &[Scenario] = &[
     with_mlfqs("mlfqs-nice-10", || mlfqs::shares(10, 1)),
     with_mlfqs("mlfqs-block", mlfqs::blocked),
     with_mlfqs("mlfqs-dodge", mlfqs::dodger),
+    with_mlfqs("mlfqs-decay", mlfqs::decay_while_blocked),
+    with_any("convoy-handover", convoy::handovers),
+    with_any("convoy-spawn", convoy::newcomers),
+    with_any("convoy-disk", convoy::disk),
+    with_priorities("cancel-sema", cancel::semaphore),
+    with_priorities("cancel-condvar", cancel::condvar),
+    with_any("fp-kasm", fpu::kept_apart),
+    with_any("fp-kinit", fpu::starts_clean),
+    with_any("fp-snapshot", fpu::snapshot),
     with_priorities("lock-fair", synch::lock_goes_round),
-    with_either("lock-stress", synch::lock_stress),
-    with_either("sema-stress", synch::semaphore_stress),
+    with_any("lock-stress", synch::lock_stress),
+    with_any("sema-stress", synch::semaphore_stress),
     with_priorities("condvar-all", synch::notify_all),
-    with_either("condvar-stress", synch::condvar_stress),
+    with_any("condvar-stress", synch::condvar_stress),
     with_priorities("rwlock-share", rwlock::sharing),
     with_priorities("rwlock-writer", rwlock::writer_is_not_overtaken),
-    with_either("rwlock-stress", rwlock::stress),
-    with_either("palloc-exhaust", memory::frames),
-    with_either("malloc-exhaust", memory::heap),
-    with_either("thread-exhaust", memory::threads),
-    with_either("panic-explicit", panics::explicit),
-    with_either("panic-stack-overflow", panics::stack_overflow),
-    with_either("panic-stack-leap", panics::stack_leap),
-    with_either("panic-own-lock", panics::own_lock),
-    with_either("panic-page-fault", panics::page_fault),
-    Scenario {
-        crowd: bench::MANY as usize,
-        ..with_priorities("bench-scheduler", bench::scheduler)
-    },
+    with_any("rwlock-stress", rwlock::stress),
+    with_any("palloc-exhaust", memory::frames),
+    with_any("malloc-exhaust", memory::heap),
+    with_any("thread-exhaust", memory::threads),
+    with_any("panic-explicit", panics::explicit),
+    with_any("panic-stack-overflow", panics::stack_overflow),
+    with_any("panic-stack-leap", panics::stack_leap),
+    with_any("panic-own-lock", panics::own_lock),
+    with_any("panic-page-fault", panics::page_fault),
+    with_priorities("bench-scheduler", bench::scheduler).starting(bench::MANY as usize),
 ];
 
 pub fn find(name: &[u8]) -> Option<&'static Scenario> {
@@ -142,6 +189,10 @@ fn has_enough_heap() -> bool {
 }
 
 impl Scenario {
+    const fn starting(self, crowd: usize) -> Self {
+        Self { crowd, ..self }
+    }
+
     /// Returns once all of the scenario's threads are gone. `seed` decides its random choices.
     pub fn run(&self, seed: u64) -> Result<(), Unfit> {
         if let Some(needed) = self.policy.filter(|&needed| needed != thread::policy()) {

@@ -4,14 +4,15 @@
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
+use core::ops::RangeInclusive;
 use core::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
 use threads::interrupt;
-use threads::synch::Lock;
+use threads::synch::{Lock, Semaphore};
 use threads::thread::{self, TICKS_PER_SECOND, Ticks};
 
 use crate::bsd_model::{self, Comparison, Real};
-use crate::stage::{self, NORMAL, numbered, say, spawn, spin_until};
+use crate::stage::{self, Journal, NORMAL, numbered, say, spawn, spin_until};
 
 const SECOND: i32 = TICKS_PER_SECOND as i32;
 const MEANEST: i32 = -20;
@@ -33,6 +34,7 @@ fn load() -> Real {
 /// One busy thread raises the load average past a half in about 42 seconds. Rest lowers it again.
 pub fn load_of_one() {
     const REST_SECONDS: i32 = 10;
+    const DUE_SECONDS: RangeInclusive<i32> = 38..=45;
     const PATIENCE_SECONDS: i32 = 60;
     let half = Real::hundredths(50);
     let start = whole_second_ahead();
@@ -54,8 +56,12 @@ pub fn load_of_one() {
         loads.add(load(), model);
     }
     say!("It is {} after {REST_SECONDS} seconds of rest.", load());
-    if loads.judge("load averages", Real::hundredths(2)) {
-        say!("PASS");
+    let agrees = loads.judge("load averages", Real::hundredths(2));
+    match (DUE_SECONDS.contains(&elapsed), load() < half) {
+        (false, _) => say!("FAIL: it should pass a half after {DUE_SECONDS:?} seconds"),
+        (_, false) => say!("FAIL: it should be below a half again"),
+        _ if agrees => say!("PASS"),
+        _ => {}
     }
 }
 
@@ -174,8 +180,11 @@ pub fn blocked() {
         say!("Block thread spinning for 20 seconds...");
         spin_until(start + seconds(20));
         say!("Block thread acquiring lock...");
-        let _held = LOCK.lock();
-        say!("...got it.");
+        let (before, _held) = (thread::recent_cpu(), LOCK.lock());
+        match thread::recent_cpu() {
+            after if after * 2 < before => say!("...got it."),
+            after => say!("FAIL: recent_cpu is still {}", Real::from(after)),
+        }
     });
     thread::sleep_until(start + seconds(25));
     say!("Main thread spinning for 5 seconds...");
@@ -183,6 +192,50 @@ pub fn blocked() {
     say!("Main thread releasing lock.");
     drop(held);
     say!("Block thread should have already acquired lock.");
+}
+
+/// `recent_cpu` fades by the formula while a thread waits, whatever it waits for.
+pub fn decay_while_blocked() {
+    const NICE: i32 = 3;
+    const WAIT_SECONDS: i32 = 3;
+    static LOCK: Lock<()> = Lock::new(());
+    static SIGNAL: Semaphore = Semaphore::new(0);
+    let start = whole_second_ahead() + seconds(2);
+    let end = start + seconds(WAIT_SECONDS);
+    let waits: [fn(Ticks); 3] = [
+        thread::sleep_until,
+        |_| SIGNAL.down(),
+        |_| drop(LOCK.lock()),
+    ];
+    let (held, readings) = (LOCK.lock(), Journal::new());
+    for wait in waits {
+        let readings = readings.clone();
+        spawn("waiter", NORMAL, move || {
+            thread::set_nice(NICE);
+            spin_until(start - Ticks((SECOND / 2).into()));
+            let _off = interrupt::disable();
+            let before = thread::recent_cpu();
+            wait(end);
+            readings.note(before.hundredths());
+            readings.note(thread::recent_cpu().hundredths());
+        });
+    }
+    let off = interrupt::disable();
+    let loads: Vec<_> = (0..=WAIT_SECONDS)
+        .map(|second| {
+            thread::sleep_until(start + seconds(second));
+            load()
+        })
+        .collect();
+    SIGNAL.up();
+    drop((held, off));
+    let mut faded = Comparison::default();
+    for &[before, after] in readings.collect().as_chunks().0 {
+        let decay = |recent, &load| bsd_model::decayed(recent, load, NICE);
+        let due = loads.iter().fold(Real::hundredths(before), decay);
+        faded.add(Real::hundredths(after), due);
+    }
+    faded.judge("readings of recent_cpu", Real::hundredths(25));
 }
 
 /// Priorities are worked out on every fourth tick. A thread that sleeps through just those ticks

@@ -104,3 +104,57 @@ pub fn condvar() {
         NOTICE.notify_one();
     }
 }
+
+/// The main thread rests while a busy thread and a less urgent one want the CPU.
+fn rest_above(medium: fn(), low: fn()) {
+    spawn("medium-priority", NORMAL - 1, move || {
+        say!("The medium-priority thread has been given a chance to run!");
+        medium();
+        while !stage::is_over() {
+            stage::work(200);
+        }
+    });
+    spawn("low-priority", NORMAL - 2, low);
+    thread::sleep(Ticks(100));
+    say!("The medium-priority thread has been preempted.");
+    say!("Thread {} done!", thread::name());
+}
+
+fn report_chance() {
+    if !stage::is_over() {
+        say!("The low-priority thread has been given a chance to run!");
+    }
+}
+
+/// A busy thread keeps a less urgent one from the CPU, however many turns go by.
+pub fn starve() {
+    rest_above(|| {}, report_chance);
+}
+
+/// The less urgent thread runs while the other waits for it, and not a step further.
+pub fn starve_after_waking() {
+    static GO: Semaphore = Semaphore::new(0);
+    rest_above(
+        || GO.down(),
+        || {
+            report_chance();
+            GO.up();
+            report_chance();
+        },
+    );
+}
+
+/// Threads of different priorities yield to each other. Only a strict scheduler tells them apart.
+pub fn ignored() {
+    let turns = Journal::new();
+    let _off = interrupt::disable();
+    for level in [10, 50, 30] {
+        let turns = turns.clone();
+        spawn("yielder", level, move || {
+            turns.note(thread::priority().level());
+            thread::yield_now();
+            turns.note(thread::priority().level());
+        });
+    }
+    say!("The priorities that ran:{}", Spaced(&turns.collect()));
+}

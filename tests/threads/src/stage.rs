@@ -8,15 +8,17 @@ use alloc::vec::Vec;
 use core::fmt::{self, Write};
 use core::hint::black_box;
 use core::mem;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use devices::println;
 use pintos_lib::random::Random;
 use threads::interrupt::{self, IrqLock};
 use threads::synch::Semaphore;
-use threads::thread::{self, Name, Priority, Ticks};
+use threads::thread::{self, Name, Priority, ThreadId, Ticks};
 
 /// The priority at which a scenario starts.
 pub const NORMAL: i32 = Priority::DEFAULT.level();
+pub const HIGHEST: i32 = Priority::MAX.level();
 pub const LOWEST: i32 = Priority::MIN.level();
 
 struct Stage {
@@ -30,6 +32,8 @@ static STAGE: IrqLock<Stage> = IrqLock::new(Stage {
     random: Random::new(0),
     unjoined: 0,
 });
+/// Whether the line `end` has been printed.
+static CURTAIN: AtomicBool = AtomicBool::new(false);
 static FINISHED: Semaphore = Semaphore::new(0);
 
 /// Prints a line under the scenario's name.
@@ -48,10 +52,12 @@ pub fn perform(name: &'static str, seed: u64, body: fn()) {
         random: Random::new(seed),
         unjoined: 0,
     };
+    CURTAIN.store(false, Relaxed);
     say!("begin");
     body();
     // Before the join, so that a thread that should have finished by now shows as late.
     say!("end");
+    CURTAIN.store(true, Relaxed);
     join_all();
     thread::set_priority(priority);
     thread::set_nice(nice);
@@ -68,20 +74,25 @@ pub fn say_line(line: fmt::Arguments<'_>) {
     println!("({name}) {line}");
 }
 
+/// For a thread that is meant to starve until the scenario is over, and has then nothing to report.
+pub fn is_over() -> bool {
+    CURTAIN.load(Relaxed)
+}
+
 /// Starts a thread for [`join_all`] to wait for.
-pub fn spawn(name: &str, level: i32, body: impl FnOnce() + Send + 'static) {
-    spawn_boxed(name, level, Box::new(body));
+pub fn spawn(name: &str, level: i32, body: impl FnOnce() + Send + 'static) -> ThreadId {
+    spawn_boxed(name, level, Box::new(body))
 }
 
 /// Not generic, so that the kernel has one copy of it.
 #[inline(never)]
-fn spawn_boxed(name: &str, level: i32, body: Box<dyn FnOnce() + Send>) {
+fn spawn_boxed(name: &str, level: i32, body: Box<dyn FnOnce() + Send>) -> ThreadId {
     STAGE.lock().unjoined += 1;
     let spawned = thread::spawn(name, Priority::clamped(level), || {
         body();
         FINISHED.up();
     });
-    spawned.expect("the scenario's threads fit in RAM");
+    spawned.expect("the scenario's threads fit in RAM")
 }
 
 /// Sleeps until every thread from [`spawn`] has done its work.

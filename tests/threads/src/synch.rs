@@ -7,6 +7,7 @@ use alloc::sync::Arc;
 use core::sync::atomic::{AtomicI32, Ordering::SeqCst};
 
 use arrayvec::ArrayVec;
+use threads::interrupt;
 use threads::synch::{Condvar, Lock, Semaphore};
 use threads::thread::{self, Policy};
 
@@ -21,6 +22,8 @@ pub fn lock_goes_round() {
     for number in 0..4 {
         let holders = holders.clone();
         spawn(&numbered("taker", number), NORMAL, move || {
+            // So that it does not step aside for the heir, but tries to cut in.
+            let _off = interrupt::disable();
             for _ in 0..4 {
                 let _held = LOCK.lock();
                 holders.note(number);

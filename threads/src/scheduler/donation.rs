@@ -5,48 +5,18 @@
 
 use core::iter;
 
-use super::queue::End;
-use super::table::State;
+use super::Scheduler;
 use super::wait_list::{HeldLock, ListId};
-use super::{IDLE, Scheduler};
 use crate::interrupt::IrqGuard;
-use crate::thread::{self, Policy, Priority, ThreadId};
+use crate::thread::{self, Priority, ThreadId};
 
 impl Scheduler {
-    /// Works out a thread's priority again, and passes a change down the chain of lock holders.
-    pub fn refresh_priority(&mut self, mut id: ThreadId) {
-        loop {
-            let priority = self.deserved_priority(id);
-            if priority == self.threads[id].priority || id == IDLE {
-                return;
-            }
-            let state = self.threads[id].state;
-            if state == State::Ready {
-                self.ready.remove(&mut self.threads, id);
-            }
-            self.threads[id].priority = priority;
-            let list = match state {
-                State::Ready => return self.ready.push(&mut self.threads, id, End::Back),
-                State::Waiting(list) => &mut self.wait_lists[list],
-                _ => return,
-            };
-            list.waiters.remove(&mut self.threads, id);
-            list.waiters.insert_by_priority(&mut self.threads, id);
-            match list.lock {
-                Some(lock) => id = lock.holder,
-                None => return,
-            }
-        }
-    }
-
-    fn deserved_priority(&self, id: ThreadId) -> Priority {
-        match self.policy {
-            Policy::Mlfqs => self.threads[id].mlfqs_priority(),
-            Policy::Priority => (self.contended_locks(id))
-                .filter_map(|list| self.wait_lists[list].waiters.front())
-                .map(|donor| self.threads[donor].priority)
-                .fold(self.threads[id].base_priority, Priority::max),
-        }
+    /// The highest priority among the threads that wait for a lock of `holder`'s, if any do.
+    pub(super) fn donation_to(&self, holder: ThreadId) -> Option<Priority> {
+        (self.contended_locks(holder))
+            .filter_map(|list| self.wait_lists[list].waiters.front())
+            .map(|donor| self.threads[donor].priority)
+            .max()
     }
 
     /// Passes the lock at `address` from the current thread to its most urgent waiter, and wakes
@@ -67,7 +37,9 @@ impl Scheduler {
                 },
             );
         }
-        self.wake(heir);
+        // If the heir only ran later, two busy threads would each find the lock handed to the
+        // other, and switch on every use of it.
+        self.hand_over_to(heir);
         self.refresh_priority(holder);
         (heir, others.is_some())
     }
@@ -111,16 +83,7 @@ impl IrqGuard<'_, Scheduler> {
             self.chain(list, lock);
         }
         self.refresh_priority(holder);
+        self.hurry(holder);
         self.wait_in(list);
-    }
-
-    /// Lets the heir of a lock run now, even if it is only our equal. Otherwise two busy threads
-    /// would each find the lock handed to the other, and switch on every use of it.
-    pub(crate) fn make_way_for(self, heir: ThreadId) {
-        if self.interrupts_were_on() && self.threads[heir].priority == self.current().priority {
-            self.give_way();
-        } else {
-            self.preempt_if_allowed();
-        }
     }
 }

@@ -1,34 +1,46 @@
 //! The scheduler: which thread runs, and how the others wait.
 //!
-//! All of its state is one value behind one [`IrqLock`]. The ready thread of the highest priority
-//! runs, and equals take turns of [`TIME_SLICE`] ticks. The methods that may switch threads
-//! consume the guard, because the next thread needs the lock too.
+//! All of its state is one value behind one [`IrqLock`]. The [`Rules`] give each thread a rank. A
+//! ready thread of the highest rank runs, and equals take [`turns`].
+//!
+//! The current thread loses the CPU in one of three ways:
+//!
+//! - `block`: it waits, and is in no ready queue until somebody wakes it.
+//! - `requeue`: it stays ready, at the [`Place`] that it names.
+//! - `preempt`: the scheduler requeues it, if its turn is over or another thread has to go first.
+//!
+//! These methods consume the guard, because the next thread needs the lock too.
 
+mod alarm;
 mod donation;
 mod inspect;
 mod mlfqs;
 mod queue;
+mod rules;
 mod table;
+mod turns;
 mod wait_list;
 
 use alloc::boxed::Box;
 use alloc::collections::BinaryHeap;
 use core::cmp::Reverse;
+use core::mem;
 use core::sync::atomic::Ordering::Relaxed;
 
 use pintos_lib::fixed_point::Fixed;
 
-use self::queue::{End, ReadyQueues};
+use self::alarm::Alarm;
+use self::rules::Rules;
 use self::table::{State, Thread, ThreadTable};
+pub(crate) use self::turns::Place;
+use self::turns::ReadyQueues;
 pub(crate) use self::wait_list::ListId;
 use self::wait_list::WaitLists;
 use crate::interrupt::{self, IrqGuard, IrqLock};
 use crate::palloc::Frame;
 use crate::stack::KernelStack;
 use crate::thread::{self, Name, Policy, Priority, Statistics, ThreadId, Ticks};
-use crate::{pagedir, switch};
-
-const TIME_SLICE: u8 = 4;
+use crate::{fpu, pagedir, switch};
 
 /// The thread that booted the machine. It runs when no other can, and is in no queue.
 const IDLE: ThreadId = ThreadId(0);
@@ -39,24 +51,16 @@ pub(crate) struct Scheduler {
     pub now: Ticks,
     pub load_average: Fixed,
     pub statistics: Statistics,
-    ready: ReadyQueues,
+    pub ready: ReadyQueues,
     wait_lists: WaitLists,
     sleepers: BinaryHeap<Reverse<Alarm>>,
     alarms_set: u32,
     /// Who was charged for each of the last few ticks, under [`Policy::Mlfqs`].
-    lately_running: [ThreadId; TIME_SLICE as usize],
-    /// A device has woken a thread that is to run before the current one goes on.
-    device_waiter_ready: bool,
+    lately_running: [ThreadId; mlfqs::PERIOD],
+    /// A lock or a device lies idle until a woken thread runs, so an equal has to step aside.
+    handing_over: bool,
     /// A thread that has ended. It cannot free the stack that it runs on, so the next one does.
     dead: Option<ThreadId>,
-}
-
-/// Alarms for the same moment ring in the order in which they were set.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Alarm {
-    moment: Ticks,
-    sequence: u32,
-    thread: ThreadId,
 }
 
 pub(crate) static SCHEDULER: IrqLock<Scheduler> = IrqLock::new(Scheduler {
@@ -74,7 +78,7 @@ pub(crate) static SCHEDULER: IrqLock<Scheduler> = IrqLock::new(Scheduler {
     sleepers: BinaryHeap::new(),
     alarms_set: 0,
     lately_running: [IDLE; _],
-    device_waiter_ready: false,
+    handing_over: false,
     dead: None,
 });
 
@@ -100,6 +104,10 @@ impl Scheduler {
         &mut self.threads[thread::current()]
     }
 
+    fn rules(&self) -> &'static dyn Rules {
+        rules::of(self.policy)
+    }
+
     /// Makes a ready thread in the vacant place `id`.
     pub fn admit(
         &mut self,
@@ -122,42 +130,48 @@ impl Scheduler {
         self.wake(id);
     }
 
-    /// Gives a thread that is in no queue a whole turn, after its equals.
-    pub fn wake(&mut self, id: ThreadId) {
-        self.threads[id].slice_left = TIME_SLICE;
-        self.ready.push(&mut self.threads, id, End::Back);
-    }
-
-    /// Lets a thread whose device is ready finish its turn at once. Behind its equals, every
-    /// disk command would cost it a whole round of their turns.
-    pub fn wake_for_device(&mut self, id: ThreadId) {
-        if self.threads[id].slice_left == 0 {
-            return self.wake(id);
+    /// Works out a thread's priority and rank again, and moves it in the queue that it is in. A
+    /// change passes on to the holder of the lock that it waits for, and so down the chain.
+    pub fn refresh_priority(&mut self, id: ThreadId) {
+        let mut next = Some(id).filter(|&id| id != IDLE);
+        while let Some(id) = next.take() {
+            let priority = self.rules().priority(self, id);
+            let rank = self.rules().rank(priority);
+            self.threads[id].priority = priority;
+            if rank == self.threads[id].rank {
+                return;
+            }
+            match self.threads[id].state {
+                State::Ready(_) => {
+                    self.ready.remove(&mut self.threads, id);
+                    self.threads[id].rank = rank;
+                    self.ready.push(&mut self.threads, id, Place::Back);
+                }
+                State::Waiting(list) => {
+                    let list = &mut self.wait_lists[list];
+                    list.waiters.remove(&mut self.threads, id);
+                    self.threads[id].rank = rank;
+                    list.waiters.insert_by_rank(&mut self.threads, id);
+                    next = list.lock.map(|lock| lock.holder);
+                }
+                _ => self.threads[id].rank = rank,
+            }
         }
-        self.ready.push(&mut self.threads, id, End::Front);
-        self.device_waiter_ready |= self.threads[id].priority >= self.current().priority;
     }
 
     pub fn tick(&mut self) -> Ticks {
         self.now.0 += 1;
-        *match (thread::current(), interrupt::INTERRUPTED_USER.load(Relaxed)) {
+        let running = thread::current();
+        *match (running, interrupt::INTERRUPTED_USER.load(Relaxed)) {
             (IDLE, _) => &mut self.statistics.idle_ticks,
             (_, true) => &mut self.statistics.user_ticks,
             (_, false) => &mut self.statistics.kernel_ticks,
         } += 1;
-        let current = self.current_mut();
-        current.slice_left = current.slice_left.saturating_sub(1);
-        if self.policy == Policy::Mlfqs {
-            self.mlfqs_tick();
+        if running != IDLE {
+            self.charge_a_tick(running);
         }
-        while self
-            .sleepers
-            .peek()
-            .is_some_and(|next| next.0.moment <= self.now)
-        {
-            let Reverse(alarm) = self.sleepers.pop().expect("just seen");
-            self.wake(alarm.thread);
-        }
+        self.rules().tick(self);
+        self.ring_alarms();
         self.now
     }
 
@@ -166,82 +180,52 @@ impl Scheduler {
             self.threads.vacate(id);
         }
     }
-
-    fn is_outranked(&self) -> bool {
-        self.ready.highest() > Some(self.current().priority)
-    }
 }
 
 impl IrqGuard<'_, Scheduler> {
-    pub(crate) fn sleep_until(mut self, moment: Ticks) {
-        if moment > self.now {
-            self.alarms_set = self.alarms_set.wrapping_add(1);
-            let alarm = Alarm {
-                moment,
-                sequence: self.alarms_set,
-                thread: thread::current(),
-            };
-            self.sleepers.push(Reverse(alarm));
-            self.block(State::Sleeping);
-        }
-    }
-
-    pub(crate) fn exit(mut self) -> ! {
-        self.dead = Some(thread::current());
-        self.block(State::Dead);
-        unreachable!("a dead thread ran");
-    }
-
-    /// Ends the current thread's turn.
-    pub(crate) fn give_way(mut self) {
-        self.wake(thread::current());
-        self.run_next();
-    }
-
-    /// Switches to a thread of higher priority, unless the caller had interrupts off: it may be
-    /// a handler, or hold an [`IrqLock`]. The end of the next interrupt catches up.
-    pub(crate) fn preempt_if_allowed(self) {
-        if self.interrupts_were_on() && self.is_outranked() {
-            self.step_aside();
-        }
-    }
-
-    pub(crate) fn preempt_after_interrupt(mut self) {
-        let device_waiter_ready = core::mem::take(&mut self.device_waiter_ready);
-        if thread::current() == IDLE {
-            self.run_next();
-        } else if self.current().slice_left == 0 {
-            self.give_way();
-        } else if device_waiter_ready || self.is_outranked() {
-            self.step_aside();
-        }
-    }
-
-    /// Lets one thread go first, and keeps the rest of the current thread's turn.
-    fn step_aside(mut self) {
-        let Scheduler { ready, threads, .. } = &mut *self;
-        let next = ready.pop(threads).expect("a thread is ready");
-        ready.push(threads, thread::current(), End::Front);
-        self.switch_to(next);
-    }
-
     fn block(mut self, state: State) {
         assert!(thread::current() != IDLE, "the idle thread must not sleep");
         self.current_mut().state = state;
         self.run_next();
     }
 
-    fn run_next(mut self) {
-        let Scheduler { ready, threads, .. } = &mut *self;
-        let next = ready.pop(threads).unwrap_or(IDLE);
-        self.switch_to(next);
+    pub(crate) fn exit(mut self) -> ! {
+        fpu::disown();
+        self.dead = Some(thread::current());
+        self.block(State::Dead);
+        unreachable!("a dead thread ran");
     }
 
-    fn switch_to(mut self, next: ThreadId) {
-        let previous = thread::current();
-        if previous == IDLE {
-            self.threads[IDLE].state = State::Ready;
+    pub(crate) fn requeue(mut self, place: Place) {
+        let Scheduler { ready, threads, .. } = &mut *self;
+        ready.push(threads, thread::current(), place);
+        self.run_next();
+    }
+
+    /// Called at the end of each device interrupt, and through [`Self::preempt_if_allowed`].
+    pub(crate) fn preempt(mut self) {
+        let handing_over = mem::take(&mut self.handing_over);
+        if thread::current() == IDLE {
+            self.threads[IDLE].state = State::Ready(Place::Back);
+            self.run_next();
+        } else if !self.has_time_left(thread::current()) {
+            self.requeue(Place::Back);
+        } else if handing_over || self.ready.highest() > Some(self.current().rank) {
+            self.requeue(Place::Interrupted);
         }
+    }
+
+    /// For whoever has woken a thread or changed a priority. A caller that had interrupts off may
+    /// be a handler, or hold an [`IrqLock`]. The end of the next interrupt then catches up.
+    pub(crate) fn preempt_if_allowed(self) {
+        if self.interrupts_were_on() {
+            self.preempt();
+        }
+    }
+
+    fn run_next(mut self) {
+        self.handing_over = false;
+        let (previous, next) = (thread::current(), self.take_next().unwrap_or(IDLE));
         self.threads[next].state = State::Running;
         if next == previous {
             return;
@@ -250,6 +234,7 @@ impl IrqGuard<'_, Scheduler> {
             // SAFETY: interrupts are off, and a directory leaves its thread when it is dropped.
             unsafe { pagedir::load(directory) };
         }
+        fpu::switch(previous, next);
         thread::CURRENT.store(next.0, Relaxed);
         thread::CURRENT_IS_CANCELLED.store(self.threads[next].cancelled, Relaxed);
         let resume = self.threads[next].stack_pointer;

@@ -2,10 +2,8 @@
 
 use core::iter;
 
-use bit_field::BitField;
-
-use super::table::{State, ThreadTable};
-use crate::thread::{Priority, ThreadId};
+use super::table::ThreadTable;
+use crate::thread::ThreadId;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Links {
@@ -51,11 +49,11 @@ impl Queue {
         self.link(threads, previous, next);
     }
 
-    /// Puts a thread behind all those of its priority or higher. The search starts at the back,
+    /// Puts a thread behind all those of its rank or higher. The search starts at the back,
     /// and so ends at once among equals.
-    pub fn insert_by_priority(&mut self, threads: &mut ThreadTable, id: ThreadId) {
+    pub fn insert_by_rank(&mut self, threads: &mut ThreadTable, id: ThreadId) {
         let previous = iter::successors(self.back, |&other| threads[other].links.previous)
-            .find(|&other| threads[other].priority >= threads[id].priority);
+            .find(|&other| threads[other].rank >= threads[id].rank);
         let next = previous.map_or(self.front, |previous| threads[previous].links.next);
         self.link(threads, previous, Some(id));
         self.link(threads, Some(id), next);
@@ -76,55 +74,5 @@ impl Queue {
             Some(id) => threads[id].links.previous = first,
             None => self.back = first,
         }
-    }
-}
-
-/// One queue for each priority, and a bit for each that is not empty: the next thread is found
-/// in constant time.
-pub(super) struct ReadyQueues {
-    levels: [Queue; Priority::MAX.level() as usize + 1],
-    occupied: u64,
-    count: usize,
-}
-
-impl ReadyQueues {
-    pub const fn new() -> Self {
-        Self {
-            levels: [const { Queue::new() }; _],
-            occupied: 0,
-            count: 0,
-        }
-    }
-
-    pub fn count(&self) -> usize {
-        self.count
-    }
-
-    pub fn highest(&self) -> Option<Priority> {
-        self.occupied
-            .checked_ilog2()
-            .map(|level| Priority::clamped(level as i32))
-    }
-
-    pub fn push(&mut self, threads: &mut ThreadTable, id: ThreadId, end: End) {
-        let level = threads[id].priority.level() as usize;
-        threads[id].state = State::Ready;
-        self.levels[level].push(threads, id, end);
-        self.occupied.set_bit(level, true);
-        self.count += 1;
-    }
-
-    pub fn remove(&mut self, threads: &mut ThreadTable, id: ThreadId) {
-        let level = threads[id].priority.level() as usize;
-        self.levels[level].remove(threads, id);
-        self.occupied
-            .set_bit(level, self.levels[level].front.is_some());
-        self.count -= 1;
-    }
-
-    pub fn pop(&mut self, threads: &mut ThreadTable) -> Option<ThreadId> {
-        let id = self.levels[self.highest()?.level() as usize].front?;
-        self.remove(threads, id);
-        Some(id)
     }
 }

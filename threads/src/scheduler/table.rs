@@ -8,6 +8,7 @@ use core::ops::{Index, IndexMut};
 use pintos_lib::fixed_point::Fixed;
 
 use super::queue::Links;
+use super::turns::{Place, Turn};
 use super::wait_list::ListId;
 use crate::OutOfMemory;
 use crate::stack::KernelStack;
@@ -16,7 +17,7 @@ use crate::thread::{Name, Priority, ThreadId};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum State {
     Running,
-    Ready,
+    Ready(Place),
     /// Until an alarm rings.
     Sleeping,
     /// For a lock, a semaphore or a condition variable.
@@ -30,12 +31,16 @@ pub(crate) struct Thread {
     pub state: State,
     /// What the thread asked for.
     pub base_priority: Priority,
-    /// What the scheduler goes by.
+    /// What it has now: donated, or computed by the 4.4BSD scheduler.
     pub priority: Priority,
+    /// What the queues go by. See [`super::Rules::rank`].
+    pub rank: Priority,
     pub nice: i8,
     pub recent_cpu: Fixed,
-    /// The ticks left of its turn.
-    pub slice_left: u8,
+    /// `None` while it shares the turn of the new threads.
+    pub turn: Option<Turn>,
+    /// Whether it has floating-point registers to keep.
+    pub uses_fpu: bool,
     pub cancelled: bool,
     /// It has begun a cancellable wait, and nobody has cut that short.
     pub in_cancellable_wait: bool,
@@ -60,9 +65,11 @@ impl Thread {
             state: State::Dead,
             base_priority: priority,
             priority,
+            rank: priority,
             nice: 0,
             recent_cpu: Fixed::ZERO,
-            slice_left: 0,
+            turn: None,
+            uses_fpu: false,
             cancelled: false,
             in_cancellable_wait: false,
             links: Links::default(),

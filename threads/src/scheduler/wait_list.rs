@@ -1,7 +1,7 @@
 //! The lists in which threads wait for a lock, a semaphore or a condition variable.
 //!
-//! A list is sorted by priority, so waking takes constant time however many wait. A waiter's
-//! priority can change, and the scheduler must then find its list to sort it in again. So the
+//! A list is sorted by rank, so waking takes constant time however many wait. A waiter's
+//! rank can change, and the scheduler must then find its list to sort it in again. So the
 //! lists are the scheduler's, and an object borrows one for as long as anybody waits for it.
 
 use alloc::vec::Vec;
@@ -89,7 +89,7 @@ impl Scheduler {
         let list = list.unwrap_or_else(|| self.wait_lists.borrow());
         self.wait_lists[list].object = object;
         let waiters = &mut self.wait_lists[list].waiters;
-        waiters.insert_by_priority(&mut self.threads, thread::current());
+        waiters.insert_by_rank(&mut self.threads, thread::current());
         list
     }
 

@@ -64,7 +64,7 @@ impl LockWord {
         let (heir, others_wait) = scheduler.bequeath(self.address());
         let contended = if others_wait { CONTENDED } else { 0 };
         self.0.store(held_by(heir) | contended, SeqCst);
-        scheduler.make_way_for(heir);
+        scheduler.preempt_if_allowed();
     }
 
     fn address(&self) -> usize {

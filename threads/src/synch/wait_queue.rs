@@ -60,9 +60,8 @@ impl WaitQueue {
             let Some(list) = remaining else { break };
             let waiter;
             (waiter, remaining) = scheduler.take_waiter(list);
-            // Waking several to the front of the queue would reverse their order.
-            if interrupt::in_handler() && count == 1 {
-                scheduler.wake_for_device(waiter);
+            if interrupt::in_handler() {
+                scheduler.hand_over_to(waiter);
             } else {
                 scheduler.wake(waiter);
             }

@@ -111,18 +111,46 @@ pub fn exceptions(case: Case) {
     ]);
 }
 
-/// The kernel keeps no floating-point state, so no process may reach any.
+/// Errors that a program has unmasked. Control word 0x37b unmasks division by zero.
 pub fn floating_point(case: Case) {
     case.each_is_fatal(&[
-        attempt!("fninit"),
-        attempt!("fld1"),
-        attempt!("fnstsw ax"),
-        attempt!("fnsave [esp - 128]"),
-        attempt!("lea eax, [esp - 528]", "and eax, -16", "fxsave [eax]"),
-        attempt!("movd eax, mm0"),
-        attempt!("xorps xmm0, xmm0"),
-        attempt!("movd eax, xmm0"),
-        attempt!("stmxcsr [esp - 4]"),
+        attempt!(
+            "push 0x37b",
+            "fldcw [esp]",
+            "pop eax",
+            "fld1",
+            "fldz",
+            "fdivp",
+            "fwait"
+        ),
+        attempt!(
+            "push 0x37e",
+            "fldcw [esp]",
+            "pop eax",
+            "fld1",
+            "fchs",
+            "fsqrt",
+            "fwait"
+        ),
+        (
+            "an error that stays pending while another process uses the unit",
+            || {
+                // SAFETY: compiled code does not use the x87, and the stack is left as it was.
+                unsafe {
+                    asm!(
+                        "push 0x37b",
+                        "fldcw [esp]",
+                        "add esp, 4",
+                        "fld1",
+                        "fldz",
+                        "fdivp"
+                    )
+                };
+                assert_eq!(spawn!("float::kept_apart 0").wait(), 0);
+                // SAFETY: the kernel ends the process here.
+                unsafe { asm!("fwait") };
+            },
+        ),
     ]);
 }
 

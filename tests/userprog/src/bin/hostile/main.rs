@@ -7,6 +7,7 @@ mod allocation;
 mod cpu;
 mod executables;
 mod flags;
+mod float;
 mod limits;
 
 test_support::cases! {
@@ -14,5 +15,6 @@ test_support::cases! {
     cpu::{privileged, exceptions, floating_point, software_interrupts, interrupt};
     executables::{malformed, truncated, mutated};
     flags::{odd_flags, null_selectors, registers};
+    float::{kept_apart, arithmetic};
     limits::{endless_open, endless_exec, unwaited_children};
 }

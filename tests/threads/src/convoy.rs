@@ -1,0 +1,140 @@
+//! Threads that often wait for each other, or for the disk, next to threads that never wait.
+//!
+//! The waiting threads must not lose a round of the spinners' turns on each wait, and the spinners
+//! must not starve.
+
+use alloc::boxed::Box;
+use alloc::sync::Arc;
+use core::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
+
+use devices::block;
+use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector};
+use pintos_lib::partition::Role;
+use threads::synch::{Condvar, Lock, RwLock, Semaphore};
+use threads::thread;
+
+use crate::spinners::Spinners;
+use crate::stage::{self, NORMAL, numbered, say, spawn, work};
+
+const WORKERS: usize = 4;
+const STEPS: usize = 150;
+const WORK_PER_STEP: u32 = 500;
+
+/// Has each worker call `step` with its own number [`STEPS`] times, and waits for them.
+fn run_workers(step: &'static (dyn Fn(usize) + Sync)) {
+    static DONE: Semaphore = Semaphore::new(0);
+    for worker in 0..WORKERS {
+        spawn(&numbered("worker", worker as i32), NORMAL, move || {
+            (0..STEPS).for_each(|_| step(worker));
+            DONE.up();
+        });
+    }
+    (0..WORKERS).for_each(|_| DONE.down());
+}
+
+/// Times the workers alone, and beside two spinners. Their fair share then is four sixths of the
+/// CPU if they can run side by side, and a third if they act as one thread.
+fn compare(what: &str, step: &'static (dyn Fn(usize) + Sync)) {
+    let time_workers = || {
+        let start = thread::now();
+        run_workers(step);
+        (thread::now() - start).0 as i32
+    };
+    let alone = time_workers();
+    let spinners = Spinners::new([NORMAL; 2]);
+    spinners.start();
+    let (beside, spun) = (time_workers(), spinners.ticks());
+    let verdict = match (beside <= 3 * alone, 5 * spun >= beside) {
+        (true, true) => "fair",
+        (false, _) => "FAIL: a convoy",
+        (_, false) => "FAIL: the spinners starve",
+    };
+    say!("{what}: {alone} ticks alone, {beside} beside spinners, who got {spun}: {verdict}.");
+}
+
+/// Sleeps for a moment, as if for a device: a thread of the same rank has to run first.
+fn wait_for_a_helper() {
+    let done = Arc::new(Semaphore::new(0));
+    let helpers = done.clone();
+    let helped = thread::spawn("helper", thread::Priority::DEFAULT, move || {
+        work(WORK_PER_STEP);
+        helpers.up();
+    });
+    helped.expect("room for a helper");
+    done.down();
+}
+
+pub fn handovers() {
+    static LOCK: Lock<usize> = Lock::new(0);
+    static SHARED: RwLock<()> = RwLock::new(());
+    static MOVED_ON: Condvar = Condvar::new();
+    static BATONS: [Semaphore; WORKERS] = [const { Semaphore::new(0) }; _];
+    compare("Lock", &|_| {
+        let _held = LOCK.lock();
+        work(WORK_PER_STEP);
+    });
+    compare("RwLock", &|worker| {
+        let _held = (worker % 2 == 0).then(|| SHARED.write());
+        let _held = (worker % 2 == 1).then(|| SHARED.read());
+        work(WORK_PER_STEP);
+    });
+    BATONS[0].up();
+    compare("Semaphore", &|worker| {
+        BATONS[worker].down();
+        work(WORK_PER_STEP);
+        BATONS[(worker + 1) % WORKERS].up();
+    });
+    BATONS[0].down();
+    compare("Condvar", &|worker| {
+        let mut next = LOCK.lock();
+        while *next != worker {
+            next = MOVED_ON.wait(next);
+        }
+        work(WORK_PER_STEP);
+        *next = (worker + 1) % WORKERS;
+        MOVED_ON.notify_all();
+    });
+}
+
+/// The same for threads that make a thread and wait for it.
+pub fn newcomers() {
+    compare("Spawn", &|_| wait_for_a_helper());
+}
+
+/// Workers read from one disk beside two spinners. How long the drive takes depends on the host,
+/// so this counts how often a spinner ran although a worker was ready.
+pub fn disk() {
+    static READS: AtomicI32 = AtomicI32::new(0);
+    static DELAYED: AtomicI32 = AtomicI32::new(0);
+    static LAST_DELAYED: AtomicI32 = AtomicI32::new(0);
+    static STOPPED: AtomicBool = AtomicBool::new(false);
+    STOPPED.store(false, SeqCst);
+    for _ in 0..2 {
+        spawn("spinner", NORMAL, || {
+            while !STOPPED.load(SeqCst) {
+                work(200);
+                let read = READS.load(SeqCst);
+                // One ready thread is the other spinner.
+                if thread::ready_count() > 1 && LAST_DELAYED.swap(read, SeqCst) != read {
+                    DELAYED.fetch_add(1, SeqCst);
+                }
+            }
+        });
+    }
+    run_workers(&|_| {
+        let disk = block::get(Role::Filesys).expect("the scenario needs a file-system partition");
+        let mut sector = Box::new([0; SECTOR_SIZE]);
+        let read = disk.read(Sector(0), &mut [&mut *sector]);
+        read.expect("the disk works");
+        READS.fetch_add(1, SeqCst);
+    });
+    STOPPED.store(true, SeqCst);
+    stage::join_all();
+    let (reads, delayed) = (READS.swap(0, SeqCst), DELAYED.swap(0, SeqCst));
+    let verdict = if 2 * delayed <= reads {
+        "few"
+    } else {
+        "FAIL: a convoy"
+    };
+    say!("Of {reads} reads, {delayed} were followed by a wait for a spinner: {verdict}.");
+}
