@@ -58,7 +58,7 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     devices::start();
     thread::start(options.policy, move || {
         // First, since the free map of a large disk may take all the heap that is left.
-        vm::init(options.user_page_limit);
+        vm::init();
         let mut kernel = Kernel::new(storage::mount(&options), &options, seed as u64);
         vm::start(options.user_page_limit);
         println!("Boot complete.");

@@ -12,7 +12,7 @@ use x86::bits32::eflags::{self, EFlags};
 use x86::irq::{DEBUG_VECTOR, DEVICE_NOT_AVAILABLE_VECTOR, NONMASKABLE_INTERRUPT_VECTOR};
 
 use crate::intr_stubs::{InterruptFrame, Resume};
-use crate::{debug, fpu, scheduler, trace, user};
+use crate::{debug, fpu, preemption, trace, user};
 
 /// The vectors that the interrupt controller is to use for its 16 lines.
 pub const DEVICE_VECTORS: Range<u8> = 0x20..0x30;
@@ -150,6 +150,10 @@ pub(crate) unsafe extern "C" fn dispatch(frame: *mut InterruptFrame) -> Resume {
     match registers.vector as u8 {
         vector if DEVICE_VECTORS.contains(&vector) => {
             handle_device(vector - DEVICE_VECTORS.start, registers);
+            if registers.is_from_user() {
+                // SAFETY: a thread that was in user mode holds no guard.
+                return unsafe { user::resume_unless_cancelled() };
+            }
         }
         NONMASKABLE_INTERRUPT_VECTOR => trace::snapshot::take(registers),
         DEVICE_NOT_AVAILABLE_VECTOR if fpu::is_present() => fpu::take_over(),
@@ -167,7 +171,7 @@ fn handle_device(line: u8, registers: &InterruptFrame) {
     IN_HANDLER.store(true, Relaxed);
     DEVICE_HANDLER.get().expect("an interrupt with no handler")(line);
     IN_HANDLER.store(false, Relaxed);
-    scheduler::lock().preempt();
+    preemption::after_interrupt();
 }
 
 /// Stops the CPU for good.

@@ -9,10 +9,12 @@
 
 use core::arch::global_asm;
 
+use crate::user::Registers;
 use crate::{gdt, idt, interrupt};
 
 /// The registers of interrupted code, lowest address first.
 #[repr(C)]
+#[derive(Clone, Default)]
 pub(crate) struct InterruptFrame {
     pub edi: u32,
     pub esi: u32,
@@ -39,9 +41,7 @@ impl InterruptFrame {
 /// What stands on the stack after a trap from user mode.
 #[repr(C)]
 pub(crate) struct UserFrame {
-    pub registers: InterruptFrame,
-    pub esp: u32,
-    pub ss: u32,
+    pub registers: Registers,
     /// The last argument of `enter_user`.
     pub handler: *mut (),
 }
@@ -55,11 +55,10 @@ pub(crate) enum Resume {
 }
 
 const STUB_SIZE: usize = 16;
-const USER_FLAGS: u32 = x86::bits32::eflags::EFlags::FLAGS_IF.bits();
 
 unsafe extern "C" {
     fn intr_stubs();
-    pub(crate) fn enter_user(eip: usize, esp: usize, handler: *mut ());
+    pub(crate) fn enter_user(registers: &Registers, handler: *mut ());
 }
 
 pub(crate) fn entry(vector: u8) -> usize {
@@ -140,6 +139,7 @@ intr_entry:
     unwind_depth 11
     test %eax, %eax
     jnz leave_user
+.Lresume:
     if_segments_changed .Lload_saved_segments
 .Lreturn:
     unwind_remember
@@ -189,27 +189,22 @@ enter_user:
     .endr
     lea 12(%esp), %ebp
     .cfi_def_cfa %ebp, 8
-    pushl 16(%ebp)
-    mov %esp, {tss} + {trap_stack}
-    pushl ${user_data}
     pushl 12(%ebp)
-    pushl ${user_flags}
-    pushl ${user_code}
-    pushl 8(%ebp)
-    .cfi_def_cfa %esp, 44
-    # The program learns nothing from what the kernel left in the registers.
-    .irp register, eax, ecx, edx, ebx, ebp, esi, edi
-    xor %\register, %\register
-    .endr
-    iretl
+    mov %esp, {tss} + {trap_stack}
+    # The program starts as if it were returning from a trap.
+    mov 8(%ebp), %esi
+    mov ${register_words}, %ecx
+    sub $4 * {register_words}, %esp
+    mov %esp, %edi
+    rep movsl
+    jmp .Lresume
     .cfi_endproc
     .size enter_user, . - enter_user
     "#,
     stub_size = const STUB_SIZE,
     vectors = const idt::VECTORS,
-    user_code = const gdt::USER_CODE,
     user_data = const gdt::USER_DATA,
-    user_flags = const USER_FLAGS,
+    register_words = const size_of::<Registers>() / 4,
     user_frame_size = const size_of::<UserFrame>(),
     es = const core::mem::offset_of!(InterruptFrame, es),
     ds = const core::mem::offset_of!(InterruptFrame, ds),

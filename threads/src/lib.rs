@@ -18,6 +18,7 @@ mod intr_stubs;
 pub mod malloc;
 pub mod pagedir;
 pub mod palloc;
+pub mod preemption;
 mod pte;
 mod scheduler;
 mod stack;

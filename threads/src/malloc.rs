@@ -3,6 +3,7 @@
 //! Its size is fixed at boot. Allocating therefore never evicts a page and never sleeps, and is
 //! safe under any lock.
 
+use alloc::vec::Vec;
 use core::alloc::{GlobalAlloc, Layout};
 use core::ops::Range;
 use core::ptr::{self, NonNull};
@@ -56,4 +57,14 @@ pub fn used_bytes() -> usize {
 
 pub fn free_bytes() -> usize {
     HEAP.0.lock().free()
+}
+
+/// Gives back most of the room of a vector that has lost most of its items. Never fails.
+pub fn shrink<T>(items: &mut Vec<T>) {
+    let mut smaller = Vec::new();
+    let is_worth_it = items.is_empty() || items.len() < items.capacity() / 4;
+    if is_worth_it && smaller.try_reserve_exact(2 * items.len()).is_ok() {
+        smaller.append(items);
+        *items = smaller;
+    }
 }

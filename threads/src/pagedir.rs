@@ -1,20 +1,23 @@
 //! Page directories: the kernel's own, and one for each process.
 //!
-//! A directory owns the frames that it maps: [`PageDirectory::map`] takes a [`Frame`] and
-//! [`PageDirectory::unmap`] gives it back, so no frame is freed while a program can reach it. The
-//! CPU ignores the rest of an entry that is not present, and `vm` keeps a note there.
+//! An entry that maps a frame is one of its holders, so no frame is freed while a program can
+//! reach it. The CPU ignores the rest of an entry that is not present, and `vm` keeps a note there.
+//!
+//! Any number of threads may use a directory at once. Each method works with preemption off, and
+//! none lends out a reference to a table or to a program's bytes.
 
+use core::ptr;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use x86::controlregs;
 
-use crate::palloc::Frame;
+use crate::interrupt;
+use crate::palloc::{Frame, SharedFrame};
+use crate::preemption::{self, PreemptionOff};
 use crate::pte::{
     ACCESSED, ADDRESS, DIRTY, ENTRIES, LARGE, PRESENT, TABLE_SPAN, Table, USER, WRITABLE,
 };
-use crate::thread::{self, ThreadId};
-use crate::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, UserPage, kernel_pointer};
-use crate::{interrupt, scheduler};
+use crate::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, UserAddress, UserPage, kernel_pointer};
 
 const USER_ENTRIES: usize = PHYS_BASE / TABLE_SPAN;
 
@@ -57,6 +60,15 @@ pub enum Access {
     Write,
 }
 
+impl Access {
+    const fn flag(self) -> usize {
+        match self {
+            Self::Read => 0,
+            Self::Write => WRITABLE,
+        }
+    }
+}
+
 /// What a directory says about one page.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Entry {
@@ -77,49 +89,41 @@ pub struct Mapped {
 
 pub struct PageDirectory {
     frame: Frame,
-    /// The thread that runs in it.
-    thread: spin::Once<ThreadId>,
 }
 
 impl PageDirectory {
     pub fn new(mut frame: Frame) -> Self {
         frame.bytes_mut()[..USER_ENTRIES * size_of::<usize>()].fill(0);
-        let directory = Self {
-            frame,
-            thread: spin::Once::new(),
-        };
+        let directory = Self { frame };
         for index in USER_ENTRIES..ENTRIES {
             directory.root().0[index].store(KERNEL_DIRECTORY.0[index].load(Relaxed), Relaxed);
         }
         directory
     }
 
-    /// Makes this the current thread's address space, for as long as both exist.
-    pub fn activate(&self) {
-        self.thread.call_once(thread::current);
-        assert!(self.is_active(), "a directory serves one thread");
-        let mut scheduler = scheduler::lock();
-        let previous = scheduler.current_mut().directory.replace(self.physical());
-        assert_eq!(previous, None, "a thread has one directory");
-        // SAFETY: interrupts are off, and `drop` unloads the directory.
-        unsafe { load(self.physical()) };
-    }
-
-    pub fn is_active(&self) -> bool {
-        self.thread.get() == Some(&thread::current())
-    }
-
     pub fn has_table_for(&self, page: UserPage) -> bool {
-        self.slot(page).is_some()
+        self.slot(page, &preemption::disable()).is_some()
     }
 
-    /// Tables stay until the directory goes.
     pub fn add_table_for(&self, page: UserPage, frame: Frame) {
         self.root().add_table(page.start().0, frame, USER);
     }
 
+    /// Frees the table. Pages that it still maps are leaked, and so stay safe to reach.
+    pub fn remove_table_for(&self, page: UserPage) {
+        let _alone = preemption::disable();
+        let bits = self.root().0[page.start().0 / TABLE_SPAN].swap(0, Relaxed);
+        assert!(bits & PRESENT != 0, "the page has no table");
+        self.flush(page);
+        // SAFETY: `add_table` gave the frame to this entry, and the CPU has now forgotten the
+        // entry. No other thread is using the table, since it would have preemption off.
+        drop(unsafe { Frame::from_physical(bits & ADDRESS) });
+    }
+
+    #[inline]
     pub fn entry(&self, page: UserPage) -> Entry {
-        let bits = self.slot(page).map_or(0, |slot| slot.load(Relaxed));
+        let alone = preemption::disable();
+        let bits = self.slot(page, &alone).map_or(0, |slot| slot.load(Relaxed));
         if bits & PRESENT == 0 {
             return Entry::Absent { note: bits >> 1 };
         }
@@ -135,78 +139,112 @@ impl PageDirectory {
         })
     }
 
-    /// Maps an absent page, as clean and recently used.
-    pub fn map(&self, page: UserPage, frame: Frame, access: Access) {
-        let writable = if access == Access::Write { WRITABLE } else { 0 };
-        let bits = frame.into_physical() | PRESENT | USER | ACCESSED | writable;
-        self.replace_absent(page, bits);
+    /// Maps a page, as clean and recently used, in place of whatever was there.
+    pub fn map(&self, page: UserPage, frame: SharedFrame, access: Access) {
+        let flags = PRESENT | USER | ACCESSED | access.flag();
+        self.replace(page, frame.into_physical() | flags);
     }
 
-    /// Sets the note of an absent page.
-    pub fn set_note(&self, page: UserPage, note: usize) {
-        self.replace_absent(page, note << 1);
+    /// Leaves a page absent, with this note. Returns whether it was present and dirty.
+    pub fn set_note(&self, page: UserPage, note: usize) -> bool {
+        self.replace(page, note << 1) & (PRESENT | DIRTY) == PRESENT | DIRTY
     }
 
-    /// Takes back the frame of a present page, and leaves `note` in its place.
-    pub fn unmap(&self, page: UserPage, note: usize) -> Frame {
-        let bits = self.change(page, |_| note << 1);
-        assert!(bits & PRESENT != 0, "the page is not mapped");
-        // SAFETY: `map` gave the frame to this entry, and the CPU has now forgotten the entry.
-        unsafe { Frame::from_physical(bits & ADDRESS) }
-    }
-
-    /// Copies from a present page, whose process may be in the middle of changing it.
-    pub fn copy_out(&self, page: UserPage, offset: usize, bytes: &mut [u8]) {
-        assert!(offset <= PAGE_SIZE && bytes.len() <= PAGE_SIZE - offset);
-        let _off = interrupt::disable();
-        let Entry::Present(Mapped { frame_number, .. }) = self.entry(page) else {
-            panic!("the page is not mapped");
-        };
-        let source = kernel_pointer::<u8>(frame_number * PAGE_SIZE + offset);
-        for (index, byte) in bytes.iter_mut().enumerate() {
-            // SAFETY: the byte is in a frame that this directory owns, and with interrupts off
-            // nobody can unmap or write it. The read is volatile, like one by a device.
-            *byte = unsafe { source.add(index).read_volatile() };
-        }
+    /// Does nothing to an absent page.
+    pub fn set_access(&self, page: UserPage, access: Access) {
+        self.change_flags(page, |bits| bits & !WRITABLE | access.flag());
     }
 
     /// Whether a present page was used since the last call.
     pub fn take_accessed(&self, page: UserPage) -> bool {
-        let accessed = |bits| bits & (PRESENT | ACCESSED) == PRESENT | ACCESSED;
-        accessed(self.change(page, |bits| {
-            if accessed(bits) {
-                bits & !ACCESSED
-            } else {
-                bits
-            }
-        }))
+        self.change_flags(page, |bits| bits & !ACCESSED) & ACCESSED != 0
     }
 
-    fn replace_absent(&self, page: UserPage, bits: usize) {
-        let slot = self.slot(page).expect("the page has no table");
-        assert!(
-            slot.swap(bits, Relaxed) & PRESENT == 0,
-            "the page is mapped"
-        );
+    /// Reads bytes within one page, as the program would. False where it would fault.
+    #[inline]
+    pub fn read(&self, start: UserAddress, bytes: &mut [u8]) -> bool {
+        let alone = preemption::disable();
+        let source = self.reach(start, bytes.len(), Access::Read, &alone);
+        // SAFETY: see `reach`.
+        source.is_some_and(|source| unsafe {
+            ptr::copy_nonoverlapping(source, bytes.as_mut_ptr(), bytes.len());
+            true
+        })
     }
 
-    /// Changes an entry that the CPU may have cached, and returns the old one.
-    fn change(&self, page: UserPage, update: impl FnOnce(usize) -> usize) -> usize {
-        let slot = self.slot(page).expect("the page has no table");
-        let _off = interrupt::disable();
-        let old = slot.load(Relaxed);
-        let new = update(old);
-        slot.store(new, Relaxed);
-        if new != old && LOADED.load(Relaxed) == self.physical() {
-            // SAFETY: dropping a cached translation is harmless.
-            unsafe { x86::tlb::flush(page.start().0) };
+    /// Writes bytes within one page, as the program would. False where it would fault.
+    #[inline]
+    pub fn write(&self, start: UserAddress, bytes: &[u8]) -> bool {
+        let alone = preemption::disable();
+        let target = self.reach(start, bytes.len(), Access::Write, &alone);
+        // SAFETY: see `reach`.
+        target.is_some_and(|target| unsafe {
+            ptr::copy_nonoverlapping(bytes.as_ptr(), target, bytes.len());
+            true
+        })
+    }
+
+    /// Does what the CPU does for an access, and returns where the kernel sees the bytes. While
+    /// preemption stays off they remain in a frame that this directory holds, to which no
+    /// reference exists, and which nobody else uses.
+    #[inline]
+    fn reach(
+        &self,
+        start: UserAddress,
+        length: usize,
+        access: Access,
+        alone: &PreemptionOff,
+    ) -> Option<*mut u8> {
+        assert!(length <= PAGE_SIZE - start.offset_in_page());
+        let slot = self.slot(start.page()?, alone)?;
+        let (bits, needed) = (slot.load(Relaxed), PRESENT | access.flag());
+        let dirty = if access == Access::Write { DIRTY } else { 0 };
+        (bits & needed == needed).then(|| {
+            slot.store(bits | ACCESSED | dirty, Relaxed);
+            kernel_pointer((bits & ADDRESS) + start.offset_in_page())
+        })
+    }
+
+    /// Returns the old entry.
+    fn replace(&self, page: UserPage, bits: usize) -> usize {
+        let alone = preemption::disable();
+        let slot = self.slot(page, &alone).expect("the page has no table");
+        let old = slot.swap(bits, Relaxed);
+        if old & PRESENT != 0 {
+            self.flush(page);
+            // SAFETY: `map` made this entry a holder, and the CPU has now forgotten the entry.
+            drop(unsafe { SharedFrame::from_physical(old & ADDRESS) });
         }
         old
     }
 
-    fn slot(&self, page: UserPage) -> Option<&AtomicUsize> {
+    /// Returns the old entry, or 0 for an absent page.
+    fn change_flags(&self, page: UserPage, update: impl FnOnce(usize) -> usize) -> usize {
+        let alone = preemption::disable();
+        let is_present = |slot: &&AtomicUsize| slot.load(Relaxed) & PRESENT != 0;
+        let Some(slot) = self.slot(page, &alone).filter(is_present) else {
+            return 0;
+        };
+        let old = slot.load(Relaxed);
+        let new = update(old);
+        if new != old {
+            slot.store(new, Relaxed);
+            self.flush(page);
+        }
+        old
+    }
+
+    fn flush(&self, page: UserPage) {
+        if LOADED.load(Relaxed) == self.physical() {
+            // SAFETY: dropping a cached translation is harmless.
+            unsafe { x86::tlb::flush(page.start().0) };
+        }
+    }
+
+    #[inline]
+    fn slot<'a>(&'a self, page: UserPage, _: &'a PreemptionOff) -> Option<&'a AtomicUsize> {
         let address = page.start().0;
-        // SAFETY: tables live as long as the directory.
+        // SAFETY: no other thread runs while the result lives, so none can remove the table.
         unsafe { self.root().table(address) }.map(|table| table.entry(address))
     }
 
@@ -215,7 +253,7 @@ impl PageDirectory {
         unsafe { &*self.frame.pointer() }
     }
 
-    fn physical(&self) -> usize {
+    pub(crate) fn physical(&self) -> usize {
         self.frame.number() * PAGE_SIZE
     }
 }
@@ -223,15 +261,12 @@ impl PageDirectory {
 /// Frees the tables. Pages that are still mapped are leaked, so unmap them first.
 impl Drop for PageDirectory {
     fn drop(&mut self) {
-        if let Some(&id) = self.thread.get() {
-            let mut scheduler = scheduler::lock();
-            let directory = &mut scheduler.threads[id].directory;
-            directory.take_if(|&mut physical| physical == self.physical());
-            if LOADED.load(Relaxed) == self.physical() {
-                // SAFETY: interrupts are off, and the kernel's directory is static.
-                unsafe { load(kernel_directory()) };
-            }
+        let off = interrupt::disable();
+        if LOADED.load(Relaxed) == self.physical() {
+            // SAFETY: interrupts are off, and the kernel's directory is static.
+            unsafe { load(kernel_directory()) };
         }
+        drop(off);
         for entry in &self.root().0[..USER_ENTRIES] {
             let bits = entry.load(Relaxed);
             if bits & PRESENT != 0 {

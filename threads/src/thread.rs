@@ -148,14 +148,18 @@ pub fn spawn_with_frames(
     while !frames.is_full() {
         frames.push(allocate()?);
     }
-    let name = Name::from(&name[..name.floor_char_boundary(Name::new().capacity())]);
 
     // On failure the guard drops before `body`, whose destructor may sleep.
     let mut scheduler = scheduler::lock();
     let id = scheduler.threads.vacancy()?;
-    scheduler.admit(id, name.unwrap_or_default(), priority, frames, body);
+    scheduler.admit(id, short_name(name), priority, frames, body);
     scheduler.preempt_if_allowed();
     Ok(id)
+}
+
+/// As much of `name` as a thread keeps.
+pub fn short_name(name: &str) -> Name {
+    Name::from(&name[..name.floor_char_boundary(Name::new().capacity())]).unwrap_or_default()
 }
 
 /// Where every new thread begins.

@@ -39,6 +39,11 @@ impl UserAddress {
         Self(self.0.saturating_add(bytes))
     }
 
+    /// How many bytes from here on lie in the same page.
+    pub const fn rest_of_page(self) -> usize {
+        PAGE_SIZE - self.offset_in_page()
+    }
+
     pub const fn offset_in_page(self) -> usize {
         self.0 % PAGE_SIZE
     }
@@ -65,6 +70,15 @@ impl UserPage {
     pub const fn start(self) -> UserAddress {
         UserAddress(self.0 * PAGE_SIZE)
     }
+
+    /// All the pages that have their entries in the same page table.
+    pub const fn table_mates(self) -> UserPages {
+        let first = self.0 / ENTRIES * ENTRIES;
+        UserPages {
+            first,
+            end: first + ENTRIES,
+        }
+    }
 }
 
 /// A run of adjacent user pages.
@@ -86,6 +100,31 @@ impl UserPages {
 
     pub const fn start(self) -> UserAddress {
         UserAddress(self.first * PAGE_SIZE)
+    }
+
+    pub const fn end(self) -> UserAddress {
+        UserAddress(self.end * PAGE_SIZE)
+    }
+
+    /// Those from `page` on.
+    pub fn starting_at(self, page: UserPage) -> Self {
+        Self {
+            first: page.0.clamp(self.first, self.end),
+            end: self.end,
+        }
+    }
+
+    /// At most the first `count` of them.
+    pub fn first(self, count: usize) -> Self {
+        Self {
+            first: self.first,
+            end: self.end.min(self.first + count),
+        }
+    }
+
+    /// All but the first `count` of them.
+    pub fn skip(self, count: usize) -> Self {
+        self.starting_at(UserPage(self.first + count))
     }
 
     pub const fn count(self) -> usize {
@@ -110,7 +149,8 @@ impl UserPages {
 
     /// A page from each page table that these pages are in.
     pub fn one_per_table(self) -> impl Iterator<Item = UserPage> {
-        (self.first / ENTRIES..self.end.div_ceil(ENTRIES)).map(|table| UserPage(table * ENTRIES))
+        let tables = self.first / ENTRIES..self.end.div_ceil(ENTRIES);
+        (tables.take(self.count())).map(|table| UserPage(table * ENTRIES))
     }
 }
 

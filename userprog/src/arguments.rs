@@ -1,4 +1,4 @@
-//! A command, and how its words are laid out on a new program's stack.
+//! How the words of a command are laid out on a new program's stack.
 //!
 //! ```text
 //! PHYS_BASE ─▶ the words, each with a NUL
@@ -8,70 +8,42 @@
 //!       esp ─▶ 0, for a return address
 //! ```
 
-use alloc::vec::Vec;
-
 use pintos_lib::text;
-use threads::OutOfMemory;
-use threads::vaddr::{PHYS_BASE, UserAddress};
-use vm::{AddressSpace, Fault};
+use threads::vaddr::UserAddress;
+use vm::{Fault, UserMemory};
 
 const WORD: usize = size_of::<u32>();
 
-pub(crate) struct Command(Vec<u8>);
-
-/// The addresses of the three parts, lowest first.
-struct Layout {
-    stack_pointer: usize,
-    argv: usize,
-    text: usize,
+/// The program's path, which is also the process's name.
+pub(crate) fn program_of(command: &[u8]) -> &[u8] {
+    text::words(command).next().unwrap_or_default()
 }
 
-impl Command {
-    pub fn new(line: &[u8]) -> Result<Self, OutOfMemory> {
-        let mut bytes = Vec::new();
-        bytes.try_reserve_exact(line.len())?;
-        bytes.extend_from_slice(line);
-        Ok(Self(bytes))
+/// Puts the words of `command` on the empty stack of `memory`, so that the program starts as if
+/// it had been called with `argc` and `argv`. Returns the stack pointer.
+pub(crate) fn push_command(memory: &mut UserMemory, command: &[u8]) -> Result<UserAddress, Fault> {
+    let words = text::words(command);
+    let argc = words.clone().count();
+    let mut text = memory.stack_top().0 - words.clone().map(|word| word.len() + 1).sum::<usize>();
+    let argv = text / WORD * WORD - (argc + 1) * WORD;
+    // A new stack is all zeros, so the NULs and the null pointer are there already.
+    for (index, word) in words.enumerate() {
+        memory.write_bytes(UserAddress(text), word)?;
+        memory.write_bytes(UserAddress(argv + index * WORD), &text.to_le_bytes())?;
+        text += word.len() + 1;
     }
+    push_call(memory, UserAddress(argv), [argc as u32, argv as u32])
+}
 
-    pub fn line(&self) -> &[u8] {
-        &self.0
-    }
-
-    pub fn stack_bytes(&self) -> usize {
-        PHYS_BASE - self.layout().stack_pointer
-    }
-
-    /// Writes the arguments into the active space `memory`, and returns the stack pointer.
-    pub fn push(&self, memory: &mut AddressSpace) -> Result<UserAddress, Fault> {
-        let Layout {
-            stack_pointer,
-            argv,
-            mut text,
-        } = self.layout();
-        let mut write = |address, bytes: &[u8]| memory.write_bytes(UserAddress(address), bytes);
-        // A new stack is all zeros, so the NULs and the two null pointers are there already.
-        let mut argc = 0;
-        for word in text::words(&self.0) {
-            write(text, word)?;
-            write(argv + argc * WORD, &text.to_le_bytes())?;
-            text += word.len() + 1;
-            argc += 1;
-        }
-        write(stack_pointer + WORD, &argc.to_le_bytes())?;
-        write(stack_pointer + 2 * WORD, &argv.to_le_bytes())?;
-        Ok(UserAddress(stack_pointer))
-    }
-
-    fn layout(&self) -> Layout {
-        let words = text::words(&self.0);
-        let text = PHYS_BASE - words.clone().map(|word| word.len() + 1).sum::<usize>();
-        let argv = text / WORD * WORD - (words.count() + 1) * WORD;
-        let argc = (argv - 2 * WORD) / 16 * 16;
-        Layout {
-            stack_pointer: argc - WORD,
-            argv,
-            text,
-        }
-    }
+/// Makes the stack below `top` look as it does at the start of a C function with these arguments,
+/// and returns the stack pointer.
+pub(crate) fn push_call(
+    memory: &mut UserMemory,
+    top: UserAddress,
+    [first, second]: [u32; 2],
+) -> Result<UserAddress, Fault> {
+    let stack_pointer = UserAddress((top.0 - 2 * WORD) / 16 * 16 - WORD);
+    let words = [0, first, second].map(u32::to_le_bytes);
+    memory.write_bytes(stack_pointer, words.as_flattened())?;
+    Ok(stack_pointer)
 }

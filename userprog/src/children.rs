@@ -1,20 +1,22 @@
-//! What a parent knows of its children: who they are, and how those that have ended did.
+//! What a process knows of its children, and of its threads: who they are, and how those that
+//! have ended did.
 //!
-//! The record is shared by the parent and each running child, so either may end first. An ended
-//! child costs its parent twelve bytes.
+//! The record is shared by the process and each who is on it, so either may end first. One who has
+//! ended costs sixteen bytes until it is waited for.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use pintos_lib::syscall::CHILD_MAX;
-use threads::OutOfMemory;
 use threads::synch::{Condvar, Lock};
+use threads::thread::Cancelled;
+use threads::{OutOfMemory, malloc};
 
+/// Names a thread. A process goes by the id of its first thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Pid(pub u32);
+pub(crate) struct Id(pub u32);
 
-impl Pid {
+impl Id {
     /// Always positive as an `int`.
     fn next() -> Self {
         static ISSUED: AtomicU32 = AtomicU32::new(0);
@@ -23,92 +25,105 @@ impl Pid {
 }
 
 struct Child {
-    pid: Pid,
+    id: Id,
     status: Option<i32>,
+    is_awaited: bool,
 }
 
+/// The parent's side.
 #[derive(Default)]
-struct Record {
-    /// Sorted by pid.
-    children: Lock<Vec<Child>>,
+pub(crate) struct Children {
+    /// Sorted by id.
+    list: Lock<Vec<Child>>,
     one_ended: Condvar,
 }
 
-fn find(children: &[Child], pid: Pid) -> Result<usize, usize> {
-    children.binary_search_by_key(&pid, |child| child.pid)
+/// The child's side. Dropping it without a report takes the child off the record, as never started.
+pub(crate) struct Notice {
+    children: Arc<Children>,
+    id: Id,
+    status: Option<i32>,
 }
 
-/// The parent's side. Most processes have no children, and so no record.
-#[derive(Default)]
-pub(crate) struct Children(Option<Arc<Record>>);
-
-/// The child's side.
-pub(crate) struct Parent {
-    record: Arc<Record>,
-    child: Pid,
+fn find(list: &[Child], id: Id) -> Result<usize, usize> {
+    list.binary_search_by_key(&id, |child| child.id)
 }
 
 impl Children {
-    /// Records a child and has `start` start it. Forgets it again if that fails.
+    /// Records a new child, under the id `wanted` if that is free. `None` if there are `limit`.
     pub fn add(
-        &mut self,
-        start: impl FnOnce(Parent) -> Result<(), OutOfMemory>,
-    ) -> Result<Pid, OutOfMemory> {
-        let record = match &self.0 {
-            Some(record) => record,
-            None => self.0.insert(Arc::try_new(Record::default())?),
-        };
-        let (pid, place) = record.enter()?;
-        let parent = Parent {
-            record: Arc::clone(record),
-            child: pid,
-        };
-        start(parent).inspect_err(|_| {
-            record.children.lock().remove(place);
-        })?;
-        Ok(pid)
-    }
-
-    pub fn is_full(&self) -> bool {
-        self.0
-            .as_ref()
-            .is_some_and(|record| record.children.lock().len() == CHILD_MAX)
-    }
-
-    /// Sleeps until the child has ended, and forgets it. `None` if there is no such child.
-    pub fn wait(&mut self, pid: Pid) -> Option<i32> {
-        let record = self.0.as_ref()?;
-        let mut children = record.children.lock();
-        let place = find(&children, pid).ok()?;
-        while children[place].status.is_none() {
-            children = record.one_ended.wait(children);
+        self: &Arc<Self>,
+        wanted: Option<Id>,
+        limit: usize,
+    ) -> Result<Option<Notice>, OutOfMemory> {
+        let mut list = self.list.lock();
+        if list.len() >= limit {
+            return Ok(None);
         }
-        children.remove(place).status
-    }
-}
-
-impl Record {
-    /// Only the parent adds and removes children, so the place stays right until it does again.
-    fn enter(&self) -> Result<(Pid, usize), OutOfMemory> {
-        let mut children = self.children.lock();
-        children.try_reserve(1)?;
-        loop {
-            // Pids come round again after 2^31 processes.
-            let pid = Pid::next();
-            if let Err(place) = find(&children, pid) {
-                children.insert(place, Child { pid, status: None });
-                return Ok((pid, place));
+        list.try_reserve(1)?;
+        let mut id = wanted.unwrap_or_else(Id::next);
+        // Ids come round again after 2^31 threads.
+        let place = loop {
+            match find(&list, id) {
+                Ok(_) => id = Id::next(),
+                Err(place) => break place,
             }
+        };
+        let child = Child {
+            id,
+            status: None,
+            is_awaited: false,
+        };
+        list.insert(place, child);
+        Ok(Some(Notice {
+            children: Arc::clone(self),
+            id,
+            status: None,
+        }))
+    }
+
+    /// Sleeps until the child has ended, forgets it, and returns its status. `None` at once if
+    /// there is no such child, or another thread is waiting for it.
+    pub fn wait(&self, id: Id) -> Result<Option<i32>, Cancelled> {
+        let mut list = self.list.lock();
+        match find(&list, id) {
+            Ok(place) if !list[place].is_awaited => list[place].is_awaited = true,
+            _ => return Ok(None),
         }
+        while let Ok(place) = find(&list, id) {
+            if list[place].status.is_some() {
+                let child = list.remove(place);
+                malloc::shrink(&mut list);
+                return Ok(child.status);
+            }
+            let woken;
+            (list, woken) = self.one_ended.wait_cancellable(list);
+            woken?;
+        }
+        Ok(None)
     }
 }
 
-impl Parent {
-    pub fn report(self, status: i32) {
-        let mut children = self.record.children.lock();
-        let place = find(&children, self.child).expect("a running child is on record");
-        children[place].status = Some(status);
-        drop(children);
-        self.record.one_ended.notify_one();
+impl Notice {
+    pub fn id(&self) -> Id {
+        self.id
+    }
+
+    /// Records that the child has ended, and wakes whoever waits for it.
+    pub fn report(mut self, status: i32) {
+        self.status = Some(status);
+    }
+}
+
+impl Drop for Notice {
+    fn drop(&mut self) {
+        let mut list = self.children.list.lock();
+        let place = find(&list, self.id).expect("a running child is on record");
+        match self.status {
+            Some(status) => list[place].status = Some(status),
+            None => drop(list.remove(place)),
+        }
+        drop(list);
+        self.children.one_ended.notify_all();
     }
 }

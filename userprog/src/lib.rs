@@ -1,7 +1,9 @@
-//! Processes: loading programs, running them, and their system calls.
+//! Processes: loading programs, running their threads, and their system calls.
 //!
 //! Nothing that a program does can panic the kernel. A call with a bad value returns an error,
 //! and a bad address or a CPU exception ends that one process.
+//!
+//! Read in this order: `process`, `thread`, `syscall`, `exec`.
 
 #![no_std]
 #![feature(allocator_api)]
@@ -10,11 +12,19 @@
 extern crate alloc;
 
 mod arguments;
+mod cause;
 mod children;
+mod console;
+mod crew;
 mod descriptors;
+mod exec;
+mod foreground;
 mod load;
 mod process;
+mod refusal;
+mod synch;
 mod syscall;
+mod thread;
 
 use filesys::FileSystem;
 use pintos_lib::syscall::Abi;
@@ -29,4 +39,4 @@ pub struct System {
     pub halt: fn() -> !,
 }
 
-pub use process::run;
+pub use exec::run;

@@ -1,5 +1,6 @@
 //! Reading an ELF executable's headers. Its pages are read later, when they are touched.
 
+use alloc::sync::Arc;
 use core::fmt;
 
 use elf::abi::{EI_NIDENT, EM_386, ET_EXEC, PF_W, PT_DYNAMIC, PT_INTERP, PT_LOAD, PT_SHLIB};
@@ -7,11 +8,11 @@ use elf::endian::LittleEndian;
 use elf::file::{self, Class, FileHeader};
 use elf::parse::ParseAt;
 use elf::segment::ProgramHeader;
-use filesys::File;
+use filesys::{Dir, File};
 use threads::OutOfMemory;
 use threads::pagedir::Access;
 use threads::vaddr::UserAddress;
-use vm::{Segment, Segments};
+use vm::{Program, Segment, Segments};
 
 const FILE_HEADER_SIZE: usize = 52;
 const PROGRAM_HEADER_SIZE: usize = 32;
@@ -55,8 +56,19 @@ impl fmt::Display for LoadError {
 const NOT_EXECUTABLE: LoadError = LoadError::Malformed("not an i386 ELF executable");
 const TRUNCATED: LoadError = LoadError::Malformed("the executable is cut short");
 
+/// Returns the entry point and the program. Not inlined, since its frame is large.
+#[inline(never)]
+pub(crate) fn open(directory: &Dir, path: &[u8]) -> Result<(UserAddress, Arc<Program>), LoadError> {
+    let file = directory.open_file(path)?;
+    // A file that will not load must not have anyone's writes refused, even for a moment.
+    read_headers(&file)?;
+    let unchanged = file.deny_write();
+    let (entry, segments) = read_headers(&file)?;
+    Ok((entry, Program::of(file, unchanged, segments)?))
+}
+
 /// Returns the entry point and the segments.
-pub(crate) fn read_headers(file: &File) -> Result<(UserAddress, Segments), LoadError> {
+fn read_headers(file: &File) -> Result<(UserAddress, Segments), LoadError> {
     let header = read_file_header(file)?;
     let file_length = u64::from(file.length()?);
     let mut segments = Segments::default();

@@ -1,8 +1,9 @@
 //! The account of what has been promised, so that no promise is broken later.
 //!
 //! A *wired* page (a kernel stack, a page table) needs a frame for as long as it exists. A
-//! *private* page (data, stack) needs a frame or a swap slot. Code and mapped files need neither,
-//! since they can be read again, but they must be able to visit: some frames are never promised.
+//! *private* page (data, heap, stack) needs a frame or a swap slot, even while `fork` has it
+//! shared: either side may write it. Code and mapped files need neither, since they can be read
+//! again, but they must be able to visit: some frames are never promised.
 
 use core::ops::RangeInclusive;
 
@@ -67,13 +68,32 @@ impl Reservation {
         Ok(reservation)
     }
 
-    pub(crate) fn add_private(&mut self, pages: usize) -> Result<(), OutOfMemory> {
-        self.add(0, pages)
+    pub(crate) fn private(pages: usize) -> Result<Self, OutOfMemory> {
+        let mut reservation = Self::default();
+        reservation.add(0, pages)?;
+        Ok(reservation)
+    }
+
+    /// As much again.
+    pub(crate) fn duplicate(&self) -> Result<Self, OutOfMemory> {
+        let mut reservation = Self::default();
+        reservation.add(self.wired, self.private)?;
+        Ok(reservation)
     }
 
     pub(crate) fn merge(&mut self, mut other: Self) {
         self.wired += core::mem::take(&mut other.wired);
         self.private += core::mem::take(&mut other.private);
+    }
+
+    pub(crate) fn give_back_wired(&mut self, pages: usize) {
+        self.wired -= pages;
+        BUDGET.lock().wired -= pages;
+    }
+
+    pub(crate) fn give_back_private(&mut self, pages: usize) {
+        self.private -= pages;
+        BUDGET.lock().private -= pages;
     }
 
     fn add(&mut self, wired: usize, private: usize) -> Result<(), OutOfMemory> {
@@ -92,8 +112,10 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        let mut budget = BUDGET.lock();
-        budget.wired -= self.wired;
-        budget.private -= self.private;
+        if self.wired + self.private > 0 {
+            let mut budget = BUDGET.lock();
+            budget.wired -= self.wired;
+            budget.private -= self.private;
+        }
     }
 }

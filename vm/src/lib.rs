@@ -1,71 +1,63 @@
 //! Virtual memory.
 //!
-//! An [`AddressSpace`] knows what each of a process's pages should hold, and brings a page into a
+//! An [`AddressSpace`] knows what each of a process's pages should hold, and a page comes into a
 //! frame when it is first touched. The frame table takes frames back when they run out, and the
-//! budget sees to it that every page that was promised has somewhere to go.
+//! budget sees to it that every page that was promised has somewhere to go. Each thread reaches
+//! the space through a [`UserMemory`] of its own.
+//!
+//! Read in this order: `page`, `frame`, `fault`, `evict`, `sharing`, `pin`.
 
 #![no_std]
 #![feature(allocator_api)]
-#![deny(unsafe_code)]
+#![forbid(unsafe_code)]
 
 extern crate alloc;
 
 mod budget;
 mod evict;
+mod fault;
+mod fork;
 mod frame;
+mod heap;
+mod layout;
 mod mmap;
 mod page;
+mod pin;
+mod program;
 mod segment;
+mod sharing;
 mod shutdown;
 mod space;
+mod stack;
+mod supply;
 mod swap;
 mod thrashing;
 mod user_memory;
 
-use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
-
 pub use budget::Reservation;
-pub use frame::allocate_wired_frame;
+pub use fault::{Fault, Problem, page_faults};
+pub use layout::LayoutError;
 pub use mmap::MappingId;
+pub use pin::Pinned;
+pub use program::Program;
 pub use segment::{Segment, Segments};
 pub use shutdown::write_back_mappings;
 pub use space::AddressSpace;
+pub use supply::allocate_wired_frame;
 pub use swap::used_slots as used_swap_slots;
-use threads::{OutOfMemory, palloc};
-pub use user_memory::{Pinned, PinnedMut};
-
-/// Why a process cannot have the memory that it reached for. It cannot go on either way.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
-    /// Nothing is mapped there, or it is read-only.
-    BadAddress,
-    OutOfMemory,
-    /// The page's bytes cannot be read.
-    DiskError,
-}
-
-impl From<OutOfMemory> for Fault {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
-
-static PAGE_FAULTS: AtomicU32 = AtomicU32::new(0);
+use threads::palloc;
+pub use user_memory::{Text, UserMemory};
 
 /// Makes the frame table, and the map of the swap device if there is one. Call this while the heap
 /// is still nearly empty.
-pub fn init(user_page_limit: Option<usize>) {
+pub fn init() {
     swap::init();
-    frame::init(user_page_limit.unwrap_or(usize::MAX));
+    frame::init();
 }
 
 /// Takes charge of all frames that are still free. Call this once the kernel has its own threads.
 pub fn start(user_page_limit: Option<usize>) {
     let user_page_limit = user_page_limit.unwrap_or(usize::MAX);
+    supply::init(user_page_limit);
     budget::init(palloc::free_frames(), user_page_limit, swap::slot_count());
-}
-
-/// How many times a program, or the kernel on its behalf, has found a page missing.
-pub fn page_faults() -> u32 {
-    PAGE_FAULTS.load(Relaxed)
 }

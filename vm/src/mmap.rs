@@ -3,91 +3,122 @@
 //! A mapping keeps its file open and covers the length that the file had. Changes reach the file
 //! when a page is evicted or unmapped; until then `read` and other mappings do not see them.
 
-use devices::println;
+use alloc::sync::Arc;
+
 use filesys::File;
+use pintos_lib::bitmap::{self, Bitmap};
+use pintos_lib::block::IoError;
 use pintos_lib::syscall::MAPPING_MAX;
-use threads::vaddr::{PAGE_SIZE, UserAddress, UserPage, UserPages};
+use threads::OutOfMemory;
+use threads::palloc::SharedFrame;
+use threads::vaddr::{PAGE_SIZE, PageBytes, UserAddress, UserPage};
 
-use crate::frame::FilePiece;
-use crate::space::{AddressSpace, placeable};
-use crate::thrashing::RecentFaults;
+use crate::fault::Problem;
+use crate::layout::{Kind, Layout, LayoutError, Region, placeable};
+use crate::segment;
+use crate::space::AddressSpace;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct MappingId(pub usize);
 
 pub(crate) struct Mapping {
-    pages: UserPages,
+    id: MappingId,
+    start: UserAddress,
     file: File,
     length: usize,
 }
 
 impl Mapping {
-    pub fn piece(&self, page: UserPage) -> FilePiece {
-        let offset = page.start().0 - self.pages.start().0;
-        FilePiece {
-            file: self.file.clone(),
-            offset: offset as u32,
-            length: (self.length - offset).min(PAGE_SIZE),
+    /// Fills in `page`, with zeros past the end of the file.
+    pub fn read(&self, page: UserPage, bytes: &mut PageBytes) -> Result<(), Problem> {
+        let (offset, length) = self.piece(page);
+        let (contents, padding) = bytes.split_at_mut(length);
+        padding.fill(0);
+        segment::read_exact(&self.file, offset, contents)
+    }
+
+    /// Changes to a running executable are refused, as they are for `write`, and that is no error.
+    pub fn write(&self, page: UserPage, frame: &SharedFrame) -> Result<(), filesys::Error> {
+        let (offset, length) = self.piece(page);
+        let mut done = 0;
+        let count = self.file.write_with(offset, length, &mut |piece| {
+            frame.copy_out(done, piece);
+            done += piece.len();
+        })?;
+        match count == 0 || count == length {
+            true => Ok(()),
+            false => Err(filesys::Error::Io(IoError::Failed)),
         }
+    }
+
+    pub fn inumber(&self) -> u32 {
+        self.file.inumber()
+    }
+
+    /// The offset and the length of the part of the file that `page` holds.
+    fn piece(&self, page: UserPage) -> (u32, usize) {
+        let offset = page.start().0 - self.start.0;
+        (offset as u32, (self.length - offset).min(PAGE_SIZE))
     }
 }
 
 impl AddressSpace {
     /// Maps all of a file that is not empty at the start of a page, where nothing else is.
-    pub fn map(&mut self, file: &File, start: UserAddress) -> Option<MappingId> {
-        let length = file.length().ok()? as usize;
-        let pages = placeable(start, length)?;
-        if length == 0 || start.offset_in_page() != 0 || self.is_taken(pages) {
-            return None;
+    pub fn map(&self, file: &File, start: UserAddress) -> Result<MappingId, LayoutError> {
+        let length = file.length().map_err(LayoutError::File)? as usize;
+        if length == 0 {
+            return Err(LayoutError::EmptyFile);
         }
-        let id = self.vacant_mapping_id()?;
-        self.prepare(pages).ok()?;
-        let file = file.clone();
-        self.mappings[id] = Some(Mapping {
-            pages,
-            file,
+        let pages = placeable(start, length).filter(|_| start.offset_in_page() == 0);
+        let pages = pages.ok_or(LayoutError::BadAddress)?;
+        let reshaping = &mut self.reshaping.lock();
+        if !self.is_vacant(reshaping, pages) {
+            return Err(LayoutError::Taken);
+        }
+        let id = self.layout.lock().vacant_mapping_id()?;
+        let mapping = Arc::try_new(Mapping {
+            id,
+            start,
+            file: file.clone(),
             length,
         });
-        Some(MappingId(id))
+        let region = Region::new(pages, Kind::Mapping(mapping.map_err(OutOfMemory::from)?));
+        (self.add_tables(reshaping, pages))
+            .and_then(|()| self.layout.lock().add(region))
+            .inspect_err(|_| self.trim_tables(reshaping, pages))?;
+        Ok(id)
     }
 
-    /// Does nothing if there is no such mapping.
-    pub fn unmap(&mut self, id: MappingId) {
-        // A fault on a new mapping at the same place is no sign of thrashing.
-        self.recent = RecentFaults::default();
-        if let Some(mapping) = self.mappings.get_mut(id.0).and_then(Option::take)
-            && let Err(error) = self.release(mapping.pages)
-        {
-            // Neither `munmap` nor `exit` has a result to carry the news.
-            let inumber = mapping.file.inumber();
-            println!("munmap: changes to inode {inumber} are lost: {error}");
+    /// Writes the changed pages back, and frees the addresses.
+    pub fn unmap(&self, id: MappingId) -> Result<(), LayoutError> {
+        let found = self.close_region(|region| region.mapping().is_some_and(|it| it.id == id));
+        found.then_some(()).ok_or(LayoutError::NoSuchMapping)
+    }
+
+    /// For a page that is arriving from a mapped file, which `munmap` waits for.
+    pub(crate) fn mapping_at(&self, page: UserPage) -> Arc<Mapping> {
+        let mut layout = self.layout.lock();
+        let mapping = layout.region_at(page).and_then(|region| region.mapping());
+        Arc::clone(mapping.expect("a mapping outlasts its pages"))
+    }
+}
+
+impl Region {
+    fn mapping(&self) -> Option<&Arc<Mapping>> {
+        match &self.kind {
+            Kind::Mapping(mapping) => Some(mapping),
+            Kind::Stack => None,
         }
     }
+}
 
-    pub(crate) fn unmap_all(&mut self) {
-        (0..self.mappings.len()).for_each(|id| self.unmap(MappingId(id)));
-    }
-
-    pub(crate) fn mapping_at(&self, page: UserPage) -> Option<&Mapping> {
-        self.mappings
-            .iter()
-            .flatten()
-            .find(|mapping| mapping.pages.contains(page))
-    }
-
-    fn is_taken(&self, pages: UserPages) -> bool {
-        let segments = self.segments.iter().map(|(pages, _)| pages);
-        let mappings = self.mappings.iter().flatten().map(|mapping| mapping.pages);
-        segments.chain(mappings).any(|taken| taken.overlaps(pages))
-    }
-
-    fn vacant_mapping_id(&mut self) -> Option<usize> {
-        let vacant = self.mappings.iter().position(Option::is_none);
-        if vacant.is_none() && self.mappings.len() < MAPPING_MAX {
-            self.mappings.try_reserve(1).ok()?;
-            self.mappings.push(None);
-            return Some(self.mappings.len() - 1);
+impl Layout {
+    fn vacant_mapping_id(&self) -> Result<MappingId, LayoutError> {
+        let mut ids = Bitmap::new([0; bitmap::words_for(MAPPING_MAX)], MAPPING_MAX);
+        for mapping in self.regions.iter().filter_map(Region::mapping) {
+            ids.set(mapping.id.0..mapping.id.0 + 1);
         }
-        vacant
+        let vacant = ids.next_clear_run(0, 1).ok_or(LayoutError::TooMany)?;
+        Ok(MappingId(vacant.start))
     }
 }

@@ -2,98 +2,120 @@
 //! table to keep in step.
 //!
 //! ```text
-//!  Unloaded ──fault──▶ Resident ──evicted dirty──▶ Leaving ──▶ Swapped, or Unloaded if mapped
-//!  Swapped  ──fault──▶ Resident ──evicted clean──▶ where it came from
+//!  Unknown ──first touch──▶ At(place) ──fault──▶ Arriving(place) ──read──▶ resident
+//!                               ▲                                             │
+//!                               └───────written─────── Leaving ◀───evicted────┘
 //! ```
 //!
-//! Only the process itself brings a page in. Any thread may send one out, under the frame
-//! table's lock.
+//! Every step but the first is taken under the frame table's lock. That lock is not held during
+//! I/O; a page is `Arriving` or `Leaving` meanwhile, and whoever else wants it waits.
 
-use core::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-
-use threads::pagedir::{Entry, PageDirectory};
+use threads::pagedir::{Entry, Mapped, PageDirectory};
 use threads::palloc::Frame;
-use threads::vaddr::{UserPage, UserPages};
+use threads::vaddr::UserPage;
+
+use crate::pin::Pins;
+
+/// Where the bytes of a page that is not resident are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Place {
+    /// In the executable, or all zeros.
+    Origin,
+    MappedFile,
+    /// The entries that name a slot own it together.
+    Swap {
+        slot_number: usize,
+    },
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Away {
     /// Never touched. It may be no part of the address space at all.
     Unknown,
-    /// Valid, and to be made from its file or from zeros.
-    Unloaded,
-    /// Being written out. Whoever wants it waits.
-    Leaving,
-    /// The entry owns the slot.
-    Swapped { slot_number: usize },
+    At(Place),
+    Arriving(Place),
+    Leaving {
+        frame_number: usize,
+    },
+}
+
+impl Place {
+    fn to_number(self) -> usize {
+        match self {
+            Self::Origin => 0,
+            Self::MappedFile => 1,
+            Self::Swap { slot_number } => 2 + slot_number,
+        }
+    }
+
+    fn from_number(number: usize) -> Self {
+        match number {
+            0 => Self::Origin,
+            1 => Self::MappedFile,
+            _ => Self::Swap {
+                slot_number: number - 2,
+            },
+        }
+    }
 }
 
 impl Away {
     fn to_note(self) -> usize {
         match self {
             Self::Unknown => 0,
-            Self::Unloaded => 1,
-            Self::Leaving => 2,
-            Self::Swapped { slot_number } => 3 + slot_number,
+            Self::At(place) => place.to_number() << 2 | 1,
+            Self::Arriving(place) => place.to_number() << 2 | 2,
+            Self::Leaving { frame_number } => frame_number << 2 | 3,
         }
     }
 
     fn from_note(note: usize) -> Self {
-        match note {
-            0 => Self::Unknown,
-            1 => Self::Unloaded,
-            2 => Self::Leaving,
-            _ => Self::Swapped {
-                slot_number: note - 3,
-            },
+        match (note & 3, note >> 2) {
+            (0, _) => Self::Unknown,
+            (1, number) => Self::At(Place::from_number(number)),
+            (2, number) => Self::Arriving(Place::from_number(number)),
+            (_, frame_number) => Self::Leaving { frame_number },
         }
     }
 }
 
-/// The part of an address space that other threads reach through the frame table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum State {
+    Resident(Mapped),
+    Away(Away),
+}
+
+impl State {
+    pub const UNKNOWN: Self = Self::Away(Away::Unknown);
+
+    pub fn is_moving(self) -> bool {
+        matches!(self, Self::Away(Away::Arriving(_) | Away::Leaving { .. }))
+    }
+}
+
+/// The part of an address space that other processes reach through the frame table.
 pub(crate) struct PageTable {
     pub directory: PageDirectory,
-    // The page numbers that a system call is using, and that must not be evicted.
-    pinned_first: AtomicUsize,
-    pinned_end: AtomicUsize,
+    pub pins: Pins,
 }
 
 impl PageTable {
     pub fn new(frame: Frame) -> Self {
         Self {
             directory: PageDirectory::new(frame),
-            pinned_first: AtomicUsize::new(0),
-            pinned_end: AtomicUsize::new(0),
+            pins: Pins::default(),
         }
     }
 
-    /// `None` if the page is resident.
-    pub fn away(&self, page: UserPage) -> Option<Away> {
+    pub fn state(&self, page: UserPage) -> State {
         match self.directory.entry(page) {
-            Entry::Absent { note } => Some(Away::from_note(note)),
-            Entry::Present(_) => None,
+            Entry::Present(mapped) => State::Resident(mapped),
+            Entry::Absent { note } => State::Away(Away::from_note(note)),
         }
     }
 
-    pub fn set_away(&self, page: UserPage, away: Away) {
-        self.directory.set_note(page, away.to_note());
-    }
-
-    pub fn unmap(&self, page: UserPage, away: Away) -> Frame {
-        self.directory.unmap(page, away.to_note())
-    }
-
-    /// From now on, those of `pages` that are or become resident stay so.
-    pub fn pin(&self, pages: UserPages) {
-        self.pinned_first.store(pages.numbers().start, SeqCst);
-        self.pinned_end.store(pages.numbers().end, SeqCst);
-    }
-
-    pub fn unpin(&self) {
-        self.pinned_end.store(0, SeqCst);
-    }
-
-    /// The answer holds only while interrupts stay off.
-    pub fn is_pinned(&self, page: UserPage) -> bool {
-        (self.pinned_first.load(SeqCst)..self.pinned_end.load(SeqCst)).contains(&page.number())
+    /// Unmaps the page if it was resident, and returns whether the process had written it.
+    pub fn set_away(&self, page: UserPage, away: Away) -> bool {
+        self.directory.set_note(page, away.to_note())
     }
 }

@@ -7,8 +7,8 @@ use filesys::File;
 use threads::pagedir::Access;
 use threads::vaddr::{PAGE_SIZE, PageBytes, UserAddress, UserPage, UserPages};
 
-use crate::Fault;
-use crate::space::placeable;
+use crate::fault::Problem;
+use crate::layout::placeable;
 
 const SEGMENTS_MAX: usize = 16;
 
@@ -57,6 +57,18 @@ impl Segments {
             .map(|(pages, segment)| (*pages, segment.access))
     }
 
+    /// The start of the first page that lies above them all.
+    pub(crate) fn end(&self) -> UserAddress {
+        (self.0.last()).map_or(UserAddress(PAGE_SIZE), |(pages, _)| pages.end())
+    }
+
+    /// Whether any of the bytes of `page` come from the file.
+    pub(crate) fn is_in_file(&self, page: UserPage) -> bool {
+        self.0.iter().any(|(pages, segment)| {
+            pages.contains(page) && page.start() < segment.start.offset(segment.file_size)
+        })
+    }
+
     /// What a program may do with `page`, if it belongs to any segment.
     pub(crate) fn access(&self, page: UserPage) -> Option<Access> {
         self.iter()
@@ -71,7 +83,7 @@ impl Segments {
         file: &File,
         page: UserPage,
         bytes: &mut PageBytes,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), Problem> {
         let page_start = page.start().0;
         let mut filled = 0;
         for (_, segment) in &self.0 {
@@ -90,7 +102,7 @@ impl Segments {
     }
 }
 
-pub(crate) fn read_exact(file: &File, offset: u32, bytes: &mut [u8]) -> Result<(), Fault> {
+pub(crate) fn read_exact(file: &File, offset: u32, bytes: &mut [u8]) -> Result<(), Problem> {
     let mut done = 0;
     let count = file.read_with(offset, bytes.len(), &mut |piece| {
         copy_differences(&mut bytes[done..done + piece.len()], piece);
@@ -98,10 +110,10 @@ pub(crate) fn read_exact(file: &File, offset: u32, bytes: &mut [u8]) -> Result<(
     });
     (count == Ok(bytes.len()))
         .then_some(())
-        .ok_or(Fault::DiskError)
+        .ok_or(Problem::DiskError)
 }
 
-/// A program that is run again tends to get its old frames, with its code still in them. QEMU is
+/// A program that is run again gets its old frames, often with its code still in them. QEMU is
 /// slow at every store to such a frame, and then translates the code anew.
 fn copy_differences(target: &mut [u8], source: &[u8]) {
     let (target_words, target_rest) = target.as_chunks_mut::<4>();

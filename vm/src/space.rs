@@ -1,239 +1,269 @@
-//! A process's address space: its executable's segments, its mapped files and its stack.
+//! A process's address space, which all its threads share.
 //!
-//! Making one reads nothing and takes no frames but for page tables. Each page is brought in by
-//! its first fault.
+//! Making one reads nothing and takes no frames but for page tables. Its two locks are so that a
+//! thread that waits for the disk does not stop the others' faults: `layout` is held only for a
+//! moment, and `reshaping` for as long as it takes to add or remove a part.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
-use core::sync::atomic::Ordering::Relaxed;
 
-use filesys::File;
-use pintos_lib::syscall::STACK_MAX;
-use threads::OutOfMemory;
-use threads::pagedir::{Access, Entry};
-use threads::palloc::Frame;
-use threads::vaddr::{PAGE_SIZE, PHYS_BASE, UserAddress, UserPage, UserPages};
+use devices::println;
+use threads::pagedir::{Access, PageDirectory};
+use threads::synch::{Lock, LockGuard};
+use threads::vaddr::{UserAddress, UserPage, UserPages};
+use threads::{OutOfMemory, malloc};
 
 use crate::budget::Reservation;
-use crate::frame::{self, Home, Purpose, Resident};
-use crate::mmap::Mapping;
-use crate::page::{Away, PageTable};
-use crate::segment::{self, Segments};
+use crate::fault::Problem;
+use crate::frame::{self, Home, TABLE};
+use crate::heap::Heap;
+use crate::layout::{Kind, Layout, Region};
+use crate::page::{Away, PageTable, Place, State};
+use crate::program::Program;
+use crate::sharing::Group;
+use crate::stack::{self, StackUse};
+use crate::supply;
 use crate::swap::Slot;
-use crate::thrashing::RecentFaults;
-use crate::{Fault, PAGE_FAULTS};
-
-const STACK_FLOOR: UserAddress = UserAddress(PHYS_BASE - STACK_MAX);
-/// `pusha` writes this far below the stack pointer before it moves it.
-const STACK_REACH: usize = 32;
-
-/// The pages for `length` bytes at `start`, if a segment or a mapping may lie there: page 0
-/// stays unmapped to catch null pointers, and the stack's room is the stack's.
-pub(crate) fn placeable(start: UserAddress, length: usize) -> Option<UserPages> {
-    UserPages::covering(start, length)
-        .filter(|_| start.0 >= PAGE_SIZE && start.offset(length) <= STACK_FLOOR)
-}
 
 pub struct AddressSpace {
     pub(crate) table: Arc<PageTable>,
-    executable: File,
-    pub(crate) segments: Segments,
-    /// By mapping id.
-    pub(crate) mappings: Vec<Option<Mapping>>,
-    /// No stack page lies below this.
-    stack_bottom: UserAddress,
-    /// The program's, as of its last trap.
-    stack_pointer: UserAddress,
-    pub(crate) recent: RecentFaults,
-    /// Last, so that it is given back only after the frames that it stands for.
-    reservation: Reservation,
+    pub(crate) program: Arc<Program>,
+    /// The spaces with which it may share writable pages, itself included.
+    pub(crate) family: Arc<Group>,
+    pub(crate) layout: Lock<Layout>,
+    /// Holds the promise for the page tables and the writable segments. Last, so that it is given
+    /// back only after the frames that it stands for.
+    pub(crate) reshaping: Lock<Reservation>,
 }
 
-impl AddressSpace {
-    /// Fails unless every writable page, and `stack_bytes` of stack, can be promised.
-    pub fn new(
-        executable: File,
-        segments: Segments,
-        stack_bytes: usize,
-    ) -> Result<Self, OutOfMemory> {
-        let mut reservation = Reservation::wired(1)?;
-        let writable = segments
-            .iter()
-            .filter(|&(_, access)| access == Access::Write);
-        reservation.add_private(writable.map(|(pages, _)| pages.count()).sum())?;
-        let table = Arc::try_new(PageTable::new(frame::allocate_wired_frame()?))?;
-        for (pages, _) in segments.iter() {
-            add_page_tables(&table, &mut reservation, pages)?;
-        }
+/// Proof that no other thread adds or removes a region or a page table.
+pub(crate) type Reshaping<'a> = LockGuard<'a, Reservation>;
 
-        let stack_pointer = UserAddress(PHYS_BASE - stack_bytes);
-        let mut space = Self {
-            table,
-            executable,
-            segments,
-            mappings: Vec::new(),
-            stack_bottom: UserAddress(PHYS_BASE),
-            stack_pointer,
-            recent: RecentFaults::default(),
-            reservation,
-        };
-        stack_pages(stack_pointer)
-            .iter()
-            .try_for_each(|page| space.grow_stack(page))?;
+impl AddressSpace {
+    /// A space with only the program's segments. Fails unless every writable page can be promised.
+    pub(crate) fn new(program: Arc<Program>, family: Arc<Group>) -> Result<Arc<Self>, OutOfMemory> {
+        let segments = || program.segments.iter();
+        let writable = segments().filter(|&(_, access)| access == Access::Write);
+        let mut reservation = Reservation::private(writable.map(|(pages, _)| pages.count()).sum())?;
+        reservation.merge(Reservation::wired(1)?);
+        let space = Arc::try_new(Self {
+            table: Arc::try_new(PageTable::new(supply::allocate_wired_frame()?))?,
+            program: Arc::clone(&program),
+            family,
+            layout: Lock::new(Layout {
+                heap: Heap::at(program.segments.end()),
+                regions: Vec::new(),
+            }),
+            reshaping: Lock::new(reservation),
+        })?;
+        let table = TABLE.lock();
+        space.family.add(&space.table)?;
+        space.program.copies.add(&space.table)?;
+        drop(table);
+        for (pages, _) in segments() {
+            space.add_tables(&mut space.reshaping.lock(), pages)?;
+        }
         Ok(space)
     }
 
-    /// Makes this the current thread's address space.
-    pub fn activate(&self) {
-        self.table.directory.activate();
+    pub fn directory(&self) -> &PageDirectory {
+        &self.table.directory
     }
 
-    /// Tells where the stack may grow. The kernel calls this at each trap.
-    pub fn set_stack_pointer(&mut self, stack_pointer: UserAddress) {
-        self.stack_pointer = stack_pointer;
-    }
-
-    pub(crate) fn bring_in(
-        &mut self,
-        address: UserAddress,
-        access: Access,
-        purpose: Purpose,
-    ) -> Result<(), Fault> {
-        PAGE_FAULTS.fetch_add(1, Relaxed);
-        let (page, allowed) = self.look_up(address, access)?;
-        let away = {
-            let _table = frame::settle(&self.table, page);
-            self.table.away(page)
-        };
-        let Some(away) = away else {
-            // Its eviction failed while we waited.
-            return Ok(());
-        };
-        if away == Away::Unknown && address >= STACK_FLOOR {
-            self.grow_stack(page)?;
-        }
-        let mut frame = frame::allocate(purpose)?;
-        let resident = Resident {
-            home: self.fill(&mut frame, page, away)?,
-            owner: Arc::clone(&self.table),
-            page,
-            access: allowed,
-            modified: false,
-        };
-        frame::TABLE.lock().insert(frame, resident);
-        Ok(())
-    }
-
-    /// The page at `address` and all that the program may do with it, if `access` is among that.
-    pub(crate) fn look_up(
+    /// The page at `address`, if the program may have `access` there. Changes nothing.
+    pub(crate) fn permit(
         &self,
         address: UserAddress,
         access: Access,
-    ) -> Result<(UserPage, Access), Fault> {
-        let page = address.page().ok_or(Fault::BadAddress)?;
-        let allowed = if address >= STACK_FLOOR {
-            let is_known = self.table.away(page) != Some(Away::Unknown);
-            let is_growth = address.offset(STACK_REACH) >= self.stack_pointer;
-            (is_known || is_growth).then_some(Access::Write)
-        } else {
-            let mapped = || self.mapping_at(page).map(|_| Access::Write);
-            self.segments.access(page).or_else(mapped)
-        };
-        let allowed = allowed.filter(|&allowed| allowed >= access);
-        Ok((page, allowed.ok_or(Fault::BadAddress)?))
-    }
-
-    /// Overwrites all of `frame`, so that nothing of its last owner shows.
-    fn fill(&self, frame: &mut Frame, page: UserPage, away: Away) -> Result<Home, Fault> {
-        if let Away::Swapped { slot_number } = away {
-            let slot = Slot::from_number(slot_number);
-            if slot.read(frame).is_err() {
-                // The page-table entry still owns the slot.
-                slot.into_number();
-                return Err(Fault::DiskError);
+        stack: StackUse,
+    ) -> Result<UserPage, Problem> {
+        let page = address.page().ok_or(Problem::KernelMemory)?;
+        match self.program.segments.access(page) {
+            Some(allowed) if allowed < access => Err(Problem::ReadOnly),
+            None if self.table.state(page) == State::UNKNOWN => {
+                first_place(&mut self.layout.lock(), address, page, stack).map(|_| page)
             }
-            Ok(Home::Swap(slot))
-        } else if let Some(mapping) = self.mapping_at(page) {
-            let piece = mapping.piece(page);
-            let (contents, padding) = frame.bytes_mut().split_at_mut(piece.length);
-            segment::read_exact(&piece.file, piece.offset, contents)?;
-            padding.fill(0);
-            Ok(Home::File(piece))
-        } else {
-            self.segments
-                .load(&self.executable, page, frame.bytes_mut())?;
-            Ok(Home::Origin)
+            _ => Ok(page),
         }
     }
 
-    /// Only the page itself is promised: those that a large stack frame skips cost nothing.
-    fn grow_stack(&mut self, page: UserPage) -> Result<(), OutOfMemory> {
-        self.prepare(page.into())?;
-        self.reservation.add_private(1)?;
-        self.table.set_away(page, Away::Unloaded);
-        self.stack_bottom = self.stack_bottom.min(page.start());
+    /// Records where a page that was never touched comes from. A stack grows here, and only the
+    /// page itself is promised: those that a large stack frame skips cost nothing.
+    pub(crate) fn discover(
+        &self,
+        address: UserAddress,
+        page: UserPage,
+        stack: StackUse,
+    ) -> Result<(), Problem> {
+        // Only a stack lacks a table, until it grows into it.
+        if !self.table.directory.has_table_for(page) {
+            let reshaping = &mut self.reshaping.lock();
+            first_place(&mut self.layout.lock(), address, page, stack)?;
+            return Ok(self.add_tables(reshaping, page.into())?);
+        }
+        let mut layout = self.layout.lock();
+        let place = match self.program.segments.access(page) {
+            Some(_) => Place::Origin,
+            None => first_place(&mut layout, address, page, stack)?,
+        };
+        if self.table.state(page) != State::UNKNOWN || !self.table.directory.has_table_for(page) {
+            // Another thread was quicker.
+            return Ok(());
+        }
+        if let Some(region) = layout.region_at(page) {
+            if let Kind::Stack = region.kind {
+                region.reservation.merge(Reservation::private(1)?);
+            }
+            if !region.used.contains(page) {
+                region.used = region.pages.starting_at(page);
+            }
+        }
+        self.table.set_away(page, Away::At(place));
         Ok(())
     }
 
-    /// Makes the page tables for `pages`.
-    pub(crate) fn prepare(&mut self, pages: UserPages) -> Result<(), OutOfMemory> {
-        add_page_tables(&self.table, &mut self.reservation, pages)
+    /// Whether nothing lies in `pages`.
+    pub(crate) fn is_vacant(&self, _: &Reshaping<'_>, pages: UserPages) -> bool {
+        let layout = self.layout.lock();
+        let mut taken = layout.taken(&self.program.segments);
+        taken.all(|taken| !taken.overlaps(pages))
     }
 
-    /// Frees the frames and slots of `pages`, and writes changes to a mapped file. Goes on after
-    /// a failed write, and returns the first.
-    pub(crate) fn release(&self, pages: UserPages) -> Result<(), filesys::Error> {
-        let mut result = Ok(());
-        for page in pages
-            .iter()
-            .filter(|&page| self.table.away(page) != Some(Away::Unknown))
-        {
-            let mut table = frame::settle(&self.table, page);
-            if let Entry::Present(mapped) = self.table.directory.entry(page) {
-                let (frame, resident) = table.remove(mapped.frame_number, Away::Unknown);
-                if let (Home::File(piece), true) = (&resident.home, resident.modified) {
-                    result =
-                        result.and(frame::write_unlocked(table, || piece.write(frame.bytes())).0);
-                }
-            } else {
-                if let Some(Away::Swapped { slot_number }) = self.table.away(page) {
-                    drop(Slot::from_number(slot_number));
-                }
-                self.table.set_away(page, Away::Unknown);
+    /// Makes the page tables that `pages` lack. After a failure, call [`Self::trim_tables`].
+    pub(crate) fn add_tables(
+        &self,
+        reshaping: &mut Reshaping<'_>,
+        pages: UserPages,
+    ) -> Result<(), OutOfMemory> {
+        let directory = &self.table.directory;
+        for page in pages.one_per_table() {
+            if !directory.has_table_for(page) {
+                let promise = Reservation::wired(1)?;
+                directory.add_table_for(page, supply::allocate_wired_frame()?);
+                reshaping.merge(promise);
             }
         }
-        result
+        Ok(())
+    }
+
+    /// Frees those page tables of `pages` that nothing needs any more.
+    pub(crate) fn trim_tables(&self, reshaping: &mut Reshaping<'_>, pages: UserPages) {
+        let directory = &self.table.directory;
+        for page in pages.one_per_table() {
+            if directory.has_table_for(page) && self.is_vacant(reshaping, page.table_mates()) {
+                directory.remove_table_for(page);
+                reshaping.give_back_wired(1);
+            }
+        }
+    }
+
+    /// Removes the first open region that `is_it` accepts, and returns whether there was one.
+    pub(crate) fn close_region(&self, is_it: impl Fn(&Region) -> bool) -> bool {
+        let mut layout = self.layout.lock();
+        let mut open = layout
+            .regions
+            .iter_mut()
+            .filter(|region| !region.is_closing);
+        let Some(region) = open.find(|region| is_it(region)) else {
+            return false;
+        };
+        region.is_closing = true;
+        let (pages, used) = (region.pages, region.used);
+        drop(layout);
+
+        self.release(used);
+
+        let mut reshaping = self.reshaping.lock();
+        let mut layout = self.layout.lock();
+        let index = layout
+            .regions
+            .iter()
+            .position(|region| region.pages == pages);
+        let closed = layout
+            .regions
+            .swap_remove(index.expect("it kept its place"));
+        malloc::shrink(&mut layout.regions);
+        drop(layout);
+        self.trim_tables(&mut reshaping, pages);
+        // Closing a file may wait for the disk.
+        drop(reshaping);
+        drop(closed);
+        true
+    }
+
+    /// Lets go of the frames and slots of `pages`, and writes changes to a mapped file. The layout
+    /// no longer offers them, so no other thread can bring one back.
+    pub(crate) fn release(&self, pages: UserPages) {
+        let is_known = |&page: &UserPage| self.table.state(page) != State::UNKNOWN;
+        let mut loss = None;
+        for page in pages.iter().filter(is_known) {
+            loss = loss.or(self.release_page(page).err());
+        }
+        // Neither `munmap` nor `exit` has a result to carry the news.
+        if let Some((inumber, error)) = loss {
+            println!("munmap: changes to inode {inumber} are lost: {error}");
+        }
+    }
+
+    /// The error comes with the inode number of the mapped file.
+    fn release_page(&self, page: UserPage) -> Result<(), (u32, filesys::Error)> {
+        let mut table = frame::settle(&self.table, page);
+        let state = self.table.state(page);
+        let was_written = self.table.set_away(page, Away::Unknown);
+        match state {
+            State::Resident(mapped) => {
+                table.resident(mapped.frame_number).modified |= was_written;
+                let entry = &mut table.residents[mapped.frame_number];
+                if let Some(last) = entry.take_if(|resident| resident.sharers() == 0)
+                    && let (Home::File(mapping), true) = (&last.home, last.modified)
+                {
+                    let (written, _) =
+                        frame::write_unlocked(table, || mapping.write(page, &last.frame));
+                    return written.map_err(|error| (mapping.inumber(), error));
+                }
+            }
+            State::Away(Away::At(place @ Place::Swap { slot_number }))
+                if !self.family.awaits(page, place) =>
+            {
+                drop(Slot::from_number(slot_number));
+            }
+            State::Away(_) => {}
+        }
+        Ok(())
+    }
+}
+
+/// Where a page outside the segments gets its first contents, if the program may touch it.
+fn first_place(
+    layout: &mut Layout,
+    address: UserAddress,
+    page: UserPage,
+    stack: StackUse,
+) -> Result<Place, Problem> {
+    if layout.heap.pages().contains(page) {
+        return Ok(Place::Origin);
+    }
+    match layout.region_at(page).filter(|region| !region.is_closing) {
+        Some(region) => match region.kind {
+            Kind::Stack => stack.allows(region.pages, address).map(|()| Place::Origin),
+            Kind::Mapping(_) => Ok(Place::MappedFile),
+        },
+        None if stack::is_main_guard(page) => Err(Problem::StackOverflow),
+        None => Err(Problem::Unmapped),
     }
 }
 
 impl Drop for AddressSpace {
     fn drop(&mut self) {
-        self.unmap_all();
-        let segments = self.segments.iter().map(|(pages, _)| pages);
-        for pages in segments.chain([stack_pages(self.stack_bottom)]) {
-            self.release(pages).expect("only mapped files are written");
+        // No other thread is left to want this lock.
+        let layout = self.layout.lock();
+        let regions = layout.regions.iter().map(|region| region.used);
+        let segments = self.program.segments.iter().map(|(pages, _)| pages);
+        for pages in regions.chain([layout.heap.pages()]).chain(segments) {
+            self.release(pages);
         }
+        let _table = TABLE.lock();
+        self.family.remove(&self.table);
+        self.program.copies.remove(&self.table);
     }
-}
-
-fn stack_pages(bottom: UserAddress) -> UserPages {
-    UserPages::covering(bottom, PHYS_BASE - bottom.0).expect("the stack is in user memory")
-}
-
-fn add_page_tables(
-    table: &PageTable,
-    reservation: &mut Reservation,
-    pages: UserPages,
-) -> Result<(), OutOfMemory> {
-    for page in pages
-        .one_per_table()
-        .filter(|&page| !table.directory.has_table_for(page))
-    {
-        let promise = Reservation::wired(1)?;
-        table
-            .directory
-            .add_table_for(page, frame::allocate_wired_frame()?);
-        reservation.merge(promise);
-    }
-    Ok(())
 }

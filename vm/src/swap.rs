@@ -11,9 +11,8 @@ use devices::block::{self, Block};
 use pintos_lib::bitmap::{self, Bitmap};
 use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, Sector, SectorBytes};
 use pintos_lib::partition::Role;
-use threads::palloc::Frame;
 use threads::synch::Lock;
-use threads::vaddr::PAGE_SIZE;
+use threads::vaddr::{PAGE_SIZE, PageBytes};
 
 /// The most pages that go out in one disk command.
 pub(crate) const CLUSTER_PAGES: usize = 8;
@@ -81,33 +80,40 @@ impl Slot {
         (next < slots.count && !slots.taken.get(next)).then(|| slots.take(next))
     }
 
-    /// Gives up ownership, for a page-table entry to hold.
+    pub fn number(&self) -> usize {
+        self.0
+    }
+
+    /// Gives up ownership, for page-table entries to hold.
     pub fn into_number(self) -> usize {
         ManuallyDrop::new(self).0
     }
 
+    /// Takes ownership back from the last page-table entry that held it.
     pub fn from_number(number: usize) -> Self {
         Self(number)
     }
+}
 
-    /// May sleep.
-    pub fn read(&self, frame: &mut Frame) -> Result<(), IoError> {
-        let mut sectors: ArrayVec<&mut SectorBytes, SECTORS_PER_SLOT> =
-            frame.bytes_mut().as_chunks_mut().0.iter_mut().collect();
-        swap().device.read(self.first_sector(), &mut sectors)
-    }
+/// Fills the slot `first` and those after it, which the caller owns. May sleep.
+pub(crate) fn write<'a>(
+    first: usize,
+    pages: impl Iterator<Item = &'a PageBytes>,
+) -> Result<(), IoError> {
+    let sectors: ArrayVec<&SectorBytes, { CLUSTER_PAGES * SECTORS_PER_SLOT }> =
+        pages.flat_map(|page| page.as_chunks().0).collect();
+    swap().device.write(first_sector(first), &sectors)
+}
 
-    /// Fills this slot and those after it, which the caller owns too. May sleep.
-    pub fn write_run<'a>(&self, frames: impl Iterator<Item = &'a Frame>) -> Result<(), IoError> {
-        let sectors: ArrayVec<&SectorBytes, { CLUSTER_PAGES * SECTORS_PER_SLOT }> = frames
-            .flat_map(|frame| frame.bytes().as_chunks().0)
-            .collect();
-        swap().device.write(self.first_sector(), &sectors)
-    }
+/// May sleep.
+pub(crate) fn read(slot_number: usize, page: &mut PageBytes) -> Result<(), IoError> {
+    let mut sectors: ArrayVec<&mut SectorBytes, SECTORS_PER_SLOT> =
+        page.as_chunks_mut().0.iter_mut().collect();
+    swap().device.read(first_sector(slot_number), &mut sectors)
+}
 
-    fn first_sector(&self) -> Sector {
-        Sector((self.0 * SECTORS_PER_SLOT) as u32)
-    }
+fn first_sector(slot_number: usize) -> Sector {
+    Sector((slot_number * SECTORS_PER_SLOT) as u32)
 }
 
 impl SlotMap {

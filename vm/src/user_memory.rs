@@ -1,202 +1,230 @@
-//! The kernel's only way to a program's bytes.
+//! One thread's way to its program's bytes, and the kernel's only one.
 //!
-//! Pinning checks an address, brings its pages in and keeps them from eviction. The kernel then
-//! uses the bytes where they are, and never faults: it may hold file-system locks meanwhile. A pin
-//! covers a few pages at most, so a buffer may be larger than RAM.
+//! The kernel never dereferences a program's address. It copies through the page table, and where
+//! the program would fault it does what the fault would do. That may sleep, so call these with no
+//! file-system lock held; `pin.rs` is for copying under such locks.
 
-#![allow(unsafe_code)]
+use alloc::sync::Arc;
 
-use alloc::vec::Vec;
-use core::ops::{Deref, DerefMut};
-use core::slice;
-
+use smallvec::SmallVec;
 use threads::pagedir::{Access, Entry};
-use threads::vaddr::{PAGE_SIZE, UserAddress, UserPage, UserPages};
+use threads::vaddr::{UserAddress, UserPage, UserPages};
+use threads::{OutOfMemory, thread};
 
-use crate::frame::Purpose;
-use crate::{AddressSpace, Fault};
+use crate::fault::{Fault, Problem};
+use crate::layout::{Kind, LayoutError, Region};
+use crate::pin::Pin;
+use crate::program::Program;
+use crate::space::AddressSpace;
+use crate::stack::{self, StackUse};
+use crate::thrashing::RecentFaults;
 
-const PIN_PAGES_MAX: usize = 8;
+/// A path or a command. One of ordinary length needs no heap.
+pub type Text = SmallVec<[u8; 96]>;
 
-/// Bytes of the current process that stay in RAM until this is dropped.
-pub struct Pinned<'a> {
-    space: &'a mut AddressSpace,
-    start: UserAddress,
-    length: usize,
+/// The address space goes when its last thread drops this.
+pub struct UserMemory {
+    pub(crate) space: Arc<AddressSpace>,
+    pub(crate) pin: Arc<Pin>,
+    pub(crate) stack: StackUse,
+    pub(crate) recent: RecentFaults,
+    /// The stack of a process's first thread outlasts it, since the others may have pointers there.
+    stack_ends_with_thread: bool,
 }
 
-pub struct PinnedMut<'a>(Pinned<'a>);
-
-impl Deref for Pinned<'_> {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        // SAFETY: the pages are mapped in the active directory and pinned. Only the process's own
-        // thread could change them, and that is us.
-        unsafe { slice::from_raw_parts(self.start.0 as *const u8, self.length) }
+impl UserMemory {
+    /// For the first thread of a new process.
+    pub fn for_program(program: Arc<Program>) -> Result<Self, OutOfMemory> {
+        let space = AddressSpace::new(program, Arc::try_new(Default::default())?)?;
+        (space.layout.lock()).add(Region::new(stack::main_stack(), Kind::Stack))?;
+        Self::new(space, stack::main_stack())
     }
-}
 
-impl Deref for PinnedMut<'_> {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        &self.0
+    /// For another thread of this process, with a stack of its own.
+    pub fn for_sibling(&self) -> Result<Self, LayoutError> {
+        let mut sibling = Self::new(Arc::clone(&self.space), UserPages::default())?;
+        sibling.stack.pages = self.space.add_stack()?;
+        sibling.stack_ends_with_thread = true;
+        Ok(sibling)
     }
-}
 
-impl DerefMut for PinnedMut<'_> {
-    fn deref_mut(&mut self) -> &mut [u8] {
-        // SAFETY: as for `Pinned`, and the pages are writable. The space lends one pin at a time.
-        unsafe { slice::from_raw_parts_mut(self.0.start.0 as *mut u8, self.0.length) }
+    /// For this thread's double in a copy of the process.
+    pub fn fork(&self) -> Result<Self, OutOfMemory> {
+        Self::new(self.space.fork()?, self.stack.pages)
     }
-}
 
-impl Drop for Pinned<'_> {
-    fn drop(&mut self) {
-        self.space.table.unpin();
+    fn new(space: Arc<AddressSpace>, stack: UserPages) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            pin: space.table.pins.add()?,
+            space,
+            stack: StackUse {
+                pages: stack,
+                pointer: stack.start(),
+            },
+            recent: RecentFaults::default(),
+            stack_ends_with_thread: false,
+        })
     }
-}
 
-/// All of these may sleep, and must be called with no file-system lock held.
-impl AddressSpace {
+    pub fn space(&self) -> &Arc<AddressSpace> {
+        &self.space
+    }
+
+    /// Just above the thread's stack.
+    pub fn stack_top(&self) -> UserAddress {
+        self.stack.pages.end()
+    }
+
+    /// Tells where the stack may grow. The kernel calls this at each trap.
+    pub fn set_stack_pointer(&mut self, pointer: UserAddress) {
+        self.stack.pointer = pointer;
+    }
+
+    /// Handles a page fault.
+    pub fn fault_in(&mut self, address: UserAddress, access: Access) -> Result<(), Fault> {
+        let _turn = address.page().and_then(|page| self.turn_if_thrashing(page));
+        self.bring_in(address, access)
+    }
+
     /// Checks a whole buffer without loading it, so that a call can be refused before it has
     /// had any effect.
+    #[inline]
     pub fn check(&self, start: UserAddress, length: usize, access: Access) -> Result<(), Fault> {
-        if length == 0 {
-            return Ok(());
-        }
-        let pages = UserPages::covering(start, length).ok_or(Fault::BadAddress)?;
-        for page in pages.iter().filter(|&page| !self.is_ready(page, access)) {
-            self.look_up(start.max(page.start()), access)?;
+        let mut address = start;
+        while address.0 - start.0 < length {
+            if !address
+                .page()
+                .is_some_and(|page| self.is_ready(page, access))
+            {
+                let permitted = self.space.permit(address, access, self.stack);
+                permitted.map_err(fault_at(address, access))?;
+            }
+            address = address.offset(address.rest_of_page());
         }
         Ok(())
     }
 
-    /// Pins the first of `length` bytes, and as many after it as is cheap. `length` is not 0.
-    pub fn pin(&mut self, start: UserAddress, length: usize) -> Result<Pinned<'_>, Fault> {
-        self.pin_for(start, length, Access::Read)
+    pub fn read_bytes(&mut self, start: UserAddress, bytes: &mut [u8]) -> Result<(), Fault> {
+        let mut done = self.read_resident(start, bytes);
+        while done < bytes.len() {
+            self.fault_in(start.offset(done), Access::Read)?;
+            done += self.read_resident(start.offset(done), &mut bytes[done..]);
+        }
+        Ok(())
     }
 
-    pub fn pin_mut(&mut self, start: UserAddress, length: usize) -> Result<PinnedMut<'_>, Fault> {
-        self.pin_for(start, length, Access::Write).map(PinnedMut)
-    }
-
-    /// `N` words, if they lie in one page that is in RAM already. Never sleeps.
-    #[inline]
-    pub fn peek_words<const N: usize>(&mut self, start: UserAddress) -> Option<[u32; N]> {
-        let length = size_of::<[u32; N]>();
-        let page = start
-            .page()
-            .filter(|_| start.offset_in_page() + length <= PAGE_SIZE)?;
-        let pinned = self.hold(page.into(), start, length);
-        pinned
-            .space
-            .is_ready(page, Access::Read)
-            .then(|| core::array::from_fn(|index| u32::from_le_bytes(pinned.as_chunks().0[index])))
+    pub fn write_bytes(&mut self, start: UserAddress, bytes: &[u8]) -> Result<(), Fault> {
+        let mut done = self.write_resident(start, bytes);
+        while done < bytes.len() {
+            self.fault_in(start.offset(done), Access::Write)?;
+            done += self.write_resident(start.offset(done), &bytes[done..]);
+        }
+        Ok(())
     }
 
     pub fn read_word(&mut self, address: UserAddress) -> Result<u32, Fault> {
         let mut word = [0; 4];
-        if let Some(&whole) = self.pin(address, word.len())?.first_chunk() {
-            return Ok(u32::from_le_bytes(whole));
-        }
-        for (index, byte) in word.iter_mut().enumerate() {
-            *byte = self.pin(address.offset(index), 1)?[0];
-        }
+        self.read_bytes(address, &mut word)?;
         Ok(u32::from_le_bytes(word))
     }
 
-    /// Copies a string without its NUL. `None` if it is too long, or the heap has no room.
+    /// `N` words, if they lie in one page that is in RAM already. Never sleeps.
+    #[inline]
+    pub fn peek_words<const N: usize>(&self, start: UserAddress) -> Option<[u32; N]> {
+        let mut words = [[0; 4]; N];
+        let bytes = words.as_flattened_mut();
+        let is_read =
+            bytes.len() <= start.rest_of_page() && self.space.directory().read(start, bytes);
+        is_read.then(|| words.map(u32::from_le_bytes))
+    }
+
+    /// Appends a string, without its NUL, to `text`. Stops early once that has more than
+    /// `length_max` bytes.
     pub fn read_string(
         &mut self,
         start: UserAddress,
         length_max: usize,
-    ) -> Result<Option<Vec<u8>>, Fault> {
-        let mut buffer = Vec::new();
-        loop {
-            // A page at a time, since the next one need not exist.
-            let address = start.offset(buffer.len());
-            let rest_of_page = self.pin(address, PAGE_SIZE - address.offset_in_page())?;
-            let end = rest_of_page.iter().position(|&byte| byte == 0);
-            let text = &rest_of_page[..end.unwrap_or(rest_of_page.len())];
-            if buffer.len() + text.len() > length_max || buffer.try_reserve(text.len()).is_err() {
-                return Ok(None);
+        text: &mut Text,
+    ) -> Result<Result<(), OutOfMemory>, Fault> {
+        let mut chunk = [0; 32];
+        while text.len() <= length_max {
+            // Never past the end of a page, since the next one need not exist.
+            let address = start.offset(text.len());
+            let length = chunk.len().min(address.rest_of_page());
+            self.read_bytes(address, &mut chunk[..length])?;
+            let end = chunk[..length].iter().position(|&byte| byte == 0);
+            let piece = &chunk[..end.unwrap_or(length)];
+            if text.try_reserve(piece.len()).is_err() {
+                return Ok(Err(OutOfMemory));
             }
-            buffer.extend_from_slice(text);
+            text.extend_from_slice(piece);
             if end.is_some() {
-                return Ok(Some(buffer));
-            }
-        }
-    }
-
-    pub fn write_bytes(&mut self, mut address: UserAddress, mut bytes: &[u8]) -> Result<(), Fault> {
-        while !bytes.is_empty() {
-            let mut pinned = self.pin_mut(address, bytes.len())?;
-            let (now, later) = bytes.split_at(pinned.len());
-            pinned.copy_from_slice(now);
-            (address, bytes) = (address.offset(now.len()), later);
-        }
-        Ok(())
-    }
-
-    fn pin_for(
-        &mut self,
-        start: UserAddress,
-        length: usize,
-        access: Access,
-    ) -> Result<Pinned<'_>, Fault> {
-        assert!(length != 0);
-        let length = length.min(PIN_PAGES_MAX * PAGE_SIZE - start.offset_in_page());
-        let pages = UserPages::covering(start, length).ok_or(Fault::BadAddress)?;
-        let mut pinned = self.hold(pages, start, length);
-        if !pages.iter().all(|page| pinned.space.is_ready(page, access)) {
-            pinned.load(pages, access)?;
-        }
-        Ok(pinned)
-    }
-
-    /// Pin first and look second: a page that is seen to be resident then stays so. The result
-    /// must not be read before that look.
-    #[inline]
-    fn hold(&mut self, pages: UserPages, start: UserAddress, length: usize) -> Pinned<'_> {
-        assert!(self.table.directory.is_active());
-        self.table.pin(pages);
-        Pinned {
-            space: self,
-            start,
-            length,
-        }
-    }
-
-    fn is_ready(&self, page: UserPage, access: Access) -> bool {
-        matches!(self.table.directory.entry(page), Entry::Present(mapped) if mapped.access >= access)
-    }
-}
-
-impl Pinned<'_> {
-    /// Brings in the first page, and ends the pin at the first later one that cannot be had.
-    #[cold]
-    fn load(&mut self, pages: UserPages, access: Access) -> Result<(), Fault> {
-        if let Some(first) = self.start.page()
-            && !self.space.is_ready(first, access)
-        {
-            // Waiting for a frame with other pages pinned could deadlock.
-            self.space.table.pin(first.into());
-            self.space.bring_in(self.start, access, Purpose::Needed)?;
-            self.space.table.pin(pages);
-        }
-        for page in pages.iter().skip(1) {
-            if !self.space.is_ready(page, access)
-                && self
-                    .space
-                    .bring_in(page.start(), access, Purpose::Optional)
-                    .is_err()
-            {
-                self.length = page.start().0 - self.start.0;
                 break;
             }
         }
-        Ok(())
+        Ok(Ok(()))
+    }
+
+    pub(crate) fn bring_in(&self, address: UserAddress, access: Access) -> Result<(), Fault> {
+        (self.space.bring_in(address, access, self.stack)).map_err(fault_at(address, access))
+    }
+
+    #[inline]
+    pub(crate) fn is_ready(&self, page: UserPage, access: Access) -> bool {
+        let entry = self.space.directory().entry(page);
+        matches!(entry, Entry::Present(mapped) if mapped.access >= access)
+    }
+
+    /// Copies until the program would fault, and returns the count.
+    #[inline]
+    pub(crate) fn read_resident(&self, start: UserAddress, bytes: &mut [u8]) -> usize {
+        page_by_page(start, bytes.len(), |address, range| {
+            self.space.directory().read(address, &mut bytes[range])
+        })
+    }
+
+    /// Copies until the program would fault, and returns the count.
+    #[inline]
+    pub(crate) fn write_resident(&self, start: UserAddress, bytes: &[u8]) -> usize {
+        page_by_page(start, bytes.len(), |address, range| {
+            self.space.directory().write(address, &bytes[range])
+        })
+    }
+}
+
+/// Calls `copy` with each page's part of `length` bytes until it fails, and returns the count.
+#[inline]
+fn page_by_page(
+    start: UserAddress,
+    length: usize,
+    mut copy: impl FnMut(UserAddress, core::ops::Range<usize>) -> bool,
+) -> usize {
+    let mut done = 0;
+    while done < length {
+        let address = start.offset(done);
+        let end = length.min(done + address.rest_of_page());
+        if !copy(address, done..end) {
+            break;
+        }
+        done = end;
+    }
+    done
+}
+
+fn fault_at(address: UserAddress, access: Access) -> impl Fn(Problem) -> Fault {
+    move |problem| Fault {
+        address,
+        access,
+        problem,
+    }
+}
+
+impl Drop for UserMemory {
+    fn drop(&mut self) {
+        self.space.table.pins.remove(&self.pin);
+        // When the whole process is ending, another thread may yet be writing a file from here.
+        if self.stack_ends_with_thread && !thread::is_cancelled() {
+            self.space.remove_stack(self.stack.pages);
+        }
     }
 }

@@ -1,19 +1,20 @@
-//! This kernel's own calls for looking inside it.
+//! The calls for looking inside the kernel, and for practice.
 
 use devices::block;
 use pintos_lib::partition::Role;
 use pintos_lib::syscall::Counter;
 use threads::{fault_injection, palloc, thread};
 
-use super::{CallResult, Refused};
+use super::CallResult;
 use crate::System;
+use crate::refusal::Refusal;
 
 pub(super) fn counter(system: &System, number: u32) -> CallResult {
     let cache = || system.filesys.cache_stats();
     let traffic = |role, read: fn(&block::Traffic) -> u32| {
         block::get(role).map_or(0, |device| read(&device.traffic))
     };
-    let value = match Counter::from_number(number).ok_or(Refused)? {
+    let value = match Counter::from_number(number).ok_or(Refusal::NoSuchCounter)? {
         Counter::CacheHits => cache().hits,
         Counter::CacheMisses => cache().misses,
         Counter::CacheReadAheads => cache().read_aheads,
@@ -38,5 +39,16 @@ pub(super) fn fail_allocation(system: &System, nth: u32) -> CallResult {
     system
         .fault_injection
         .then(|| fault_injection::fail_allocation(nth))
-        .ok_or(Refused)
+        .ok_or(Refusal::NoFaultInjection.into())
+}
+
+/// The kernel computes in software, so the program's floating-point registers stay as they are.
+pub(super) fn compute_e(last_term: i32) -> f32 {
+    // Later terms are too small to count.
+    const LAST_TERM_MAX: i32 = 20;
+    let terms = (0..=last_term.min(LAST_TERM_MAX)).scan(1.0, |term, index| {
+        *term /= f64::from(index.max(1));
+        Some(*term)
+    });
+    terms.fold(0.0, |sum, term| sum + term) as f32
 }

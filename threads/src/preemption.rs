@@ -1,0 +1,59 @@
+//! Keeping the CPU for a moment.
+//!
+//! With preemption off, interrupts still come, but the switch that one calls for is put off until
+//! the guard drops. On one CPU that is enough to be alone with whatever no handler touches, such
+//! as page tables, and it costs two stores where `cli` and `sti` are slow.
+
+use core::marker::PhantomData;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use core::sync::atomic::{AtomicBool, compiler_fence};
+
+use crate::{interrupt, scheduler};
+
+static IS_OFF: AtomicBool = AtomicBool::new(false);
+static IS_DUE: AtomicBool = AtomicBool::new(false);
+
+/// Proof that no other thread runs. The holder must not sleep.
+pub struct PreemptionOff {
+    was_off: bool,
+    _stays_on_its_thread: PhantomData<*const ()>,
+}
+
+#[must_use]
+#[inline]
+pub fn disable() -> PreemptionOff {
+    let was_off = IS_OFF.load(Relaxed);
+    IS_OFF.store(true, Relaxed);
+    compiler_fence(SeqCst);
+    PreemptionOff {
+        was_off,
+        _stays_on_its_thread: PhantomData,
+    }
+}
+
+impl Drop for PreemptionOff {
+    #[inline]
+    fn drop(&mut self) {
+        compiler_fence(SeqCst);
+        IS_OFF.store(self.was_off, Relaxed);
+        if IS_DUE.load(Relaxed) {
+            catch_up();
+        }
+    }
+}
+
+#[cold]
+fn catch_up() {
+    if interrupt::are_on() {
+        after_interrupt();
+    }
+}
+
+/// Lets the scheduler switch threads, now or when preemption is on again.
+pub(crate) fn after_interrupt() {
+    let is_off = IS_OFF.load(Relaxed);
+    IS_DUE.store(is_off, Relaxed);
+    if !is_off {
+        scheduler::lock().preempt();
+    }
+}

@@ -1,0 +1,129 @@
+//! The life of a thread that runs a program.
+//!
+//! Its maker builds all that it needs, so that `exec`, `fork` and `thread_create` know at once
+//! whether they worked. That then moves into a new kernel thread, as a local variable. The thread
+//! runs the program, handling each trap, until it ends or is told to; then it returns, and the
+//! variable is dropped.
+
+use alloc::boxed::Box;
+use alloc::sync::Arc;
+use core::ops::ControlFlow::{self, Break, Continue};
+
+use filesys::Dir;
+use pintos_lib::syscall::THREAD_MAX;
+use threads::debug;
+use threads::thread::{self, Cancelled, Priority, STACK_PAGES};
+use threads::user::{self, Registers, Trap};
+use vm::{Reservation, UserMemory};
+
+use crate::System;
+use crate::cause::Cause;
+use crate::children::{Id, Notice};
+use crate::crew::Seat;
+use crate::process::{KILLED, Process};
+use crate::refusal::Refusal;
+
+pub(crate) struct UserThread {
+    pub system: &'static System,
+    pub process: Arc<Process>,
+    pub id: Id,
+    pub memory: UserMemory,
+    pub working_directory: Dir,
+    /// In the crew of its process, and of its job.
+    seats: [Option<Seat>; 2],
+    /// For the thread that joins it.
+    notice: Notice,
+    _kernel_stack: Reservation,
+}
+
+/// Why a thread leaves its program.
+pub(crate) enum Ending {
+    /// The rest of the process goes on.
+    ThreadExit,
+    Exit(i32),
+    Killed(Cause),
+    /// It was told to, by [`Process::end`] or Ctrl-C.
+    Cancelled,
+}
+
+impl UserThread {
+    /// One more thread for `process`. The first gets the process's own id.
+    pub fn new(
+        system: &'static System,
+        process: Arc<Process>,
+        memory: UserMemory,
+        working_directory: Dir,
+    ) -> Result<Box<Self>, Refusal> {
+        let is_first = Arc::strong_count(&process) == 1;
+        let notice = (process.threads).add(is_first.then(|| process.id()), 1 + THREAD_MAX)?;
+        let notice = notice.ok_or(Refusal::TooMany("threads"))?;
+        let job_seat = process.job.as_ref().map(|job| job.reserve()).transpose()?;
+        Ok(Box::try_new(Self {
+            system,
+            id: notice.id(),
+            memory,
+            working_directory,
+            seats: [Some(process.crew.reserve()?), job_seat],
+            notice,
+            _kernel_stack: Reservation::wired(STACK_PAGES)?,
+            process,
+        })?)
+    }
+
+    /// Has a new kernel thread run the program from `registers`, and returns the thread's id.
+    pub fn start(self: Box<Self>, registers: Registers) -> Result<Id, Refusal> {
+        let id = self.id;
+        let text = self.process.name.utf8_chunks().next();
+        let name = thread::short_name(text.map_or("", |chunk| chunk.valid()));
+        let body = move || {
+            let (notice, process) = self.run(&registers);
+            notice.report(0);
+            process.leave();
+        };
+        thread::spawn_with_frames(&name, Priority::DEFAULT, vm::allocate_wired_frame, body)?;
+        Ok(id)
+    }
+
+    /// Returns what must outlast the thread's memory.
+    fn run(mut self: Box<Self>, registers: &Registers) -> (Notice, Arc<Process>) {
+        debug::tag_thread(Some(&*self));
+        self.seats.iter_mut().flatten().for_each(Seat::take);
+        let space = Arc::clone(self.memory.space());
+        let ended = user::run(space.directory(), registers, |trap, registers| {
+            (self.handle(trap, registers)).map_break(|ending| self.end(ending, registers))
+        });
+        if let Err(Cancelled) = ended {
+            self.end(Ending::Cancelled, registers);
+        }
+        debug::tag_thread(None::<&Self>);
+        (self.notice, self.process)
+    }
+
+    fn handle(&mut self, trap: Trap, registers: &mut Registers) -> ControlFlow<Ending> {
+        self.memory.set_stack_pointer(registers.stack_pointer());
+        match trap {
+            Trap::SystemCall => self.system_call(registers),
+            Trap::PageFault { address, access } => match self.memory.fault_in(address, access) {
+                Ok(()) => Continue(()),
+                Err(fault) => Break(Ending::Killed(Cause::PageFault(fault))),
+            },
+            Trap::Exception { vector } => Break(Ending::Killed(Cause::Exception { vector })),
+        }
+    }
+
+    #[cold]
+    fn end(&mut self, ending: Ending, registers: &Registers) {
+        match ending {
+            Ending::ThreadExit => {}
+            Ending::Exit(status) => _ = self.process.end(status),
+            Ending::Killed(cause) => self.kill(cause, Some(registers)),
+            // If the process is not ending yet, it was the job that was dismissed.
+            Ending::Cancelled => self.kill(Cause::Interrupted, None),
+        }
+    }
+
+    /// Every ending by the kernel comes through here.
+    fn kill(&mut self, _cause: Cause, _registers: Option<&Registers>) {
+        self.process.end(KILLED);
+    }
+}
