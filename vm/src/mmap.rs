@@ -1,11 +1,12 @@
 //! Files mapped into memory.
 //!
-//! A mapping keeps its file open and covers the length that the file had. Changes reach the file
-//! when a page is evicted or unmapped; until then `read` and other mappings do not see them.
+//! A mapping covers the length that the file had, and keeps it open and at least that long. Changes
+//! reach the file when a page is evicted or unmapped; until then `read` and other mappings do not
+//! see them.
 
 use alloc::sync::Arc;
 
-use filesys::File;
+use filesys::{File, KeepLength};
 use pintos_lib::bitmap::{self, Bitmap};
 use pintos_lib::block::IoError;
 use pintos_lib::syscall::MAPPING_MAX;
@@ -26,6 +27,8 @@ pub(crate) struct Mapping {
     start: UserAddress,
     file: File,
     length: usize,
+    /// Writing a page back must never need disk space.
+    _not_shortened: KeepLength,
 }
 
 impl Mapping {
@@ -65,6 +68,7 @@ impl Mapping {
 impl AddressSpace {
     /// Maps all of a file that is not empty at the start of a page, where nothing else is.
     pub fn map(&self, file: &File, start: UserAddress) -> Result<MappingId, LayoutError> {
+        let not_shortened = file.keep_length();
         let length = file.length().map_err(LayoutError::File)? as usize;
         if length == 0 {
             return Err(LayoutError::EmptyFile);
@@ -81,6 +85,7 @@ impl AddressSpace {
             start,
             file: file.clone(),
             length,
+            _not_shortened: not_shortened,
         });
         let region = Region::new(pages, Kind::Mapping(mapping.map_err(OutOfMemory::from)?));
         (self.add_tables(reshaping, pages))

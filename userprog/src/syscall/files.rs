@@ -30,8 +30,7 @@ impl UserThread {
                 return Err(error);
             }
         };
-        let _ = (from, to);
-        Err(Refusal::NoSuchCall.into())
+        Ok(self.working_directory.rename(&from, &to)?)
     }
 
     pub(super) fn chdir(&mut self, path: UserAddress) -> CallResult<()> {
@@ -58,8 +57,7 @@ impl UserThread {
 
     pub(super) fn truncate(&mut self, fd: u32, length: u32) -> CallResult<()> {
         let open = self.process.descriptors.get(fd)?;
-        let _ = (open.file()?, length);
-        Err(Refusal::NoSuchCall.into())
+        Ok(open.file()?.set_length(length)?)
     }
 
     pub(super) fn seek(&mut self, fd: u32, position: u32) -> CallResult {
