@@ -6,8 +6,8 @@ use devices::println;
 use filesys::Dir;
 use pintos_lib::syscall::CHILD_MAX;
 use pintos_lib::text::Lossy;
-use threads::thread;
 use threads::user::Registers;
+use threads::{fpu, thread};
 use vm::UserMemory;
 
 use crate::arguments::{self, program_of};
@@ -89,9 +89,11 @@ impl UserThread {
         let process = Arc::try_new(process)?;
 
         let (memory, directory) = (self.memory.fork()?, self.working_directory.clone());
+        let mut double = UserThread::new(self.system, process, memory, directory)?;
+        double.floating_point = Some(fpu::Snapshot::take()?);
         let mut registers = registers.clone();
         registers.set_result(0);
-        UserThread::new(self.system, process, memory, directory)?.start(registers)
+        double.start(registers)
     }
 }
 

@@ -11,9 +11,9 @@ use core::ops::ControlFlow::{self, Break, Continue};
 
 use filesys::Dir;
 use pintos_lib::syscall::THREAD_MAX;
-use threads::debug;
 use threads::thread::{self, Cancelled, Priority, STACK_PAGES};
 use threads::user::{self, Registers, Trap};
+use threads::{debug, fpu};
 use vm::{Reservation, UserMemory};
 
 use crate::System;
@@ -29,6 +29,8 @@ pub(crate) struct UserThread {
     pub id: Id,
     pub memory: UserMemory,
     pub working_directory: Dir,
+    /// What a child of `fork` starts with.
+    pub floating_point: Option<fpu::Snapshot>,
     /// In the crew of its process, and of its job.
     seats: [Option<Seat>; 2],
     /// For the thread that joins it.
@@ -63,6 +65,7 @@ impl UserThread {
             id: notice.id(),
             memory,
             working_directory,
+            floating_point: None,
             seats: [Some(process.crew.reserve()?), job_seat],
             notice,
             _kernel_stack: Reservation::wired(STACK_PAGES)?,
@@ -88,6 +91,9 @@ impl UserThread {
     fn run(mut self: Box<Self>, registers: &Registers) -> (Notice, Arc<Process>) {
         debug::tag_thread(Some(&*self));
         self.seats.iter_mut().flatten().for_each(Seat::take);
+        if let Some(snapshot) = self.floating_point.take() {
+            snapshot.install();
+        }
         let space = Arc::clone(self.memory.space());
         let ended = user::run(space.directory(), registers, |trap, registers| {
             (self.handle(trap, registers)).map_break(|ending| self.end(ending, registers))
