@@ -10,6 +10,8 @@ make tests/P/N.result run the test P/N, and leave its .result and .output
 make debug TEST=name  stop one test under gdb                  SEED= SUITE=
 make bench            measure the kernel                       AGAINST= LAUNCHER= SUITE= TEST= REPEAT=
 make lint             run the formatter's check and the linters
+make doc              build the API pages into build/doc/
+make diagnostics      print the compiler's findings as JSON, for an editor
 make install          install into PREFIX/bin and PREFIX/share/pintos
 make dist             pack the same files into build/dist/
 make setup            install what `make check` needs
@@ -60,12 +62,13 @@ kernel: PROFILE = $(if $(filter-out 0,$(DEBUG)),kernel-debug --config boot/debug
 GUEST = --profile $(PROFILE) --target i686-pintos.json -Zjson-target-spec \
 	-Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem
 GUEST_BUILD = $(GUEST_CARGO) build $(GUEST)
+ALL_GUEST_CODE = $(GUEST) $(GUEST_PACKAGES:%=-p %) --lib --bins --examples
 
 # Standard input belongs to the shell of `make run`, so no other step may read it.
 COLLECT = --message-format=json-render-diagnostics </dev/null | scripts/collect
 
 .PHONY: all product kernel tools programs test-programs host-tests run check torture debug bench \
-	lint install dist setup setup-build setup-run setup-lint clean help
+	doc diagnostics lint install dist setup setup-build setup-run setup-lint clean help
 
 all: product test-programs
 
@@ -99,13 +102,30 @@ bench: setup-run all
 	$(if $(PINTOSOPTS),$(error PINTOSOPTS does not apply to the benchmarks))
 	$(RUNNER) $@
 
+# Of what the kernel and the user library are made of, our own packages are those with a path.
+doc: PACKAGES = $(CARGO) tree -p kernel -p pintos-user -e normal --prefix none | \
+	sed -n 's|^\([^ ]*\) [^ ]* (/.*|-p \1|p'
+doc: export RUSTDOCFLAGS = $(DOC_LINTS) -A rustdoc::private_intra_doc_links \
+	-Zunstable-options --enable-index-page
+doc: setup-build
+	$(GUEST_CARGO) doc $(GUEST) $$($(PACKAGES)) --no-deps --document-private-items --keep-going
+	mkdir -p build
+	ln -sfn ../target/i686-pintos/doc build/doc
+	echo "Open build/doc/index.html."
+
+# An error on the host must not hide those in the kernel.
+diagnostics:
+	-$(CARGO) check --all-targets --keep-going --message-format=json
+	-$(GUEST_CARGO) check $(ALL_GUEST_CODE) --keep-going --message-format=json
+
 # Ruff and mypy may live in the virtual environment that the set-up made.
 lint: export PATH := $(PATH):$(CURDIR)/target/linters/bin
 lint: PYTHON_FILES = $(wildcard utils/gdb/*.py)
-lint: setup-lint
+lint: DOC_LINTS = -D warnings
+lint: setup-lint doc
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --all-targets -- -D warnings
-	$(GUEST_CARGO) clippy $(GUEST) $(GUEST_PACKAGES:%=-p %) --lib --bins --examples -- -D warnings
+	$(GUEST_CARGO) clippy $(ALL_GUEST_CODE) -- -D warnings
 	shellcheck -x .ci/run $(filter-out %.mk,$(wildcard scripts/*))
 	ruff check --no-cache $(PYTHON_FILES)
 	ruff format --no-cache --check $(PYTHON_FILES)

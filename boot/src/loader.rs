@@ -200,6 +200,11 @@ name_end:
 );
 
 /// Every Rust binary needs one. This one has no Rust code that could call it.
+// `cargo check` on the host takes its panic handler from there.
+#[cfg(not(target_os = "none"))]
+extern crate std;
+
+#[cfg(target_os = "none")]
 #[panic_handler]
 fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
     unreachable!()

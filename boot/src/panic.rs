@@ -13,7 +13,9 @@ const CALL_STACK_DEPTH_MAX: usize = 40;
 
 static PANICS: AtomicU8 = AtomicU8::new(0);
 
-#[panic_handler]
+// `cargo check` on the host has the handler of `std`.
+#[cfg_attr(target_os = "none", panic_handler)]
+#[cfg_attr(not(target_os = "none"), expect(dead_code))]
 fn panic(info: &PanicInfo<'_>) -> ! {
     let _off = interrupt::disable();
     match PANICS.fetch_add(1, Relaxed) {

@@ -8,7 +8,7 @@ use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut, Range};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use x86::bits32::eflags::{self, EFlags};
+use x86::bits32::eflags::EFlags;
 use x86::irq::{DEBUG_VECTOR, DEVICE_NOT_AVAILABLE_VECTOR, NONMASKABLE_INTERRUPT_VECTOR};
 
 use crate::intr_stubs::{InterruptFrame, Resume};
@@ -23,8 +23,10 @@ static IN_HANDLER: AtomicBool = AtomicBool::new(false);
 pub(crate) static INTERRUPTED_USER: AtomicBool = AtomicBool::new(false);
 
 pub fn are_on() -> bool {
+    let flags: usize;
     // SAFETY: reading the flags changes nothing.
-    unsafe { eflags::read() }.contains(EFlags::FLAGS_IF)
+    unsafe { asm!("pushfd", "pop {}", out(reg) flags, options(preserves_flags)) };
+    flags as u32 & EFlags::FLAGS_IF.bits() != 0
 }
 
 /// Turns interrupts on.

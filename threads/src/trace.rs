@@ -118,7 +118,8 @@ pub fn clock() {
 }
 
 fn stack<const DEPTH: usize>(addresses: impl Iterator<Item = usize>) -> ArrayVec<[u8; 4], DEPTH> {
-    addresses.map(usize::to_le_bytes).take(DEPTH).collect()
+    let bytes = |address: usize| (address as u32).to_le_bytes();
+    addresses.map(bytes).take(DEPTH).collect()
 }
 
 /// Text that is cut short where it does not fit.

@@ -28,6 +28,10 @@
 
 extern crate alloc;
 
+// `cargo check` on the host takes its panic handler from there.
+#[cfg(not(target_os = "none"))]
+extern crate std;
+
 pub mod console;
 mod error;
 pub mod fs;

@@ -30,8 +30,10 @@ pub fn take_block() -> &'static mut Block {
 
 /// Under QEMU this is the host's counter, so it runs on while the guest waits or is descheduled.
 fn cycles() -> u64 {
+    let (low, high): (u32, u32);
     // SAFETY: every CPU that Pintos runs on has this instruction, and it touches no memory.
-    unsafe { core::arch::x86::_rdtsc() }
+    unsafe { core::arch::asm!("rdtsc", out("eax") low, out("edx") high, options(nomem, nostack)) };
+    u64::from(high) << 32 | u64::from(low)
 }
 
 /// Touches every page of this program's code, so that none is read from disk within the time.

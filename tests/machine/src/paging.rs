@@ -11,11 +11,9 @@ use crate::monitor::Monitor;
 #[test]
 fn more_processes_than_pageable_frames_all_finish() {
     run_crowd(4, 80);
-}
-
-#[test]
-fn more_than_ten_times_as_many_finish_too() {
-    run_crowd(24, 700);
+    if std::env::var_os("PINTOS_TORTURE").is_some() {
+        run_crowd(24, 700);
+    }
 }
 
 fn run_crowd(megabytes: u32, least_processes: u64) {

@@ -43,7 +43,7 @@ pub fn run(variables: &Variables, effort: Effort) -> Result<ExitCode> {
     let mut report = Report::new(test_count * seeds.len(), variables.verbose);
     // Many tests spend their time waiting, so one for each core would leave the cores idle.
     let cores = thread::available_parallelism()?.get();
-    let workers = variables.jobs.map_or(cores + cores.div_ceil(2), Into::into);
+    let workers = variables.jobs.map_or(2 * cores, Into::into);
     run_in_parallel(runs, workers, &mut report)?;
 
     let outcomes = report.finish(match variables.suite {

@@ -6,10 +6,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use support::{Ran, copy_from_checkout, run};
+use support::{Ran, copy_from_checkout, run, write};
 
 /// All that these targets read once the build is done.
-const BUILT_CHECKOUT: &str = "Makefile Cargo.toml LICENSE scripts utils/gdb build/bin \
+const BUILT_CHECKOUT: &str = "Makefile vm/Makefile Cargo.toml LICENSE scripts utils/gdb build/bin \
     build/programs build/kernel.bin build/kernel.o build/loader.bin";
 
 struct Sandbox(tempfile::TempDir);
@@ -30,6 +30,8 @@ impl Sandbox {
     fn make(&self, arguments: &[&str], input: &str) -> Ran {
         let mut make = Command::new("make");
         make.args(["-o", "product", "-o", "setup-build", "-o", "setup-run"]);
+        // `make dist` would spend seconds on compression.
+        make.env("GZIP", "-1");
         run(
             make.args(arguments).current_dir(self.path("checkout")),
             input,
@@ -80,7 +82,11 @@ fn run_takes_piped_commands_and_its_disk_outlasts_clean() {
     first.succeeded().said("\nhello\n").said("Powering off...");
 
     fs::write(sandbox.path("checkout/build/filesys.dsk"), "").unwrap();
-    (sandbox.make(&["clean"], "").succeeded()).said("Kept pintos.dsk.\nKept build/filesys.dsk.\n");
+    let result = sandbox.path("checkout/vm/tests/vm/old.result");
+    write(&result, "PASS\n");
+    let cleaned = sandbox.make(&["-C", "vm", "clean"], "").succeeded();
+    cleaned.said("Kept pintos.dsk.\nKept build/filesys.dsk.\n");
+    assert!(!result.exists() && sandbox.path("checkout/vm/Makefile").exists());
     assert!(!sandbox.path("checkout/build/bin").exists());
     let paths: Vec<_> = BUILT_CHECKOUT.split(' ').collect();
     copy_from_checkout(&paths, &sandbox.path("checkout"));

@@ -7,7 +7,7 @@ use std::os::unix::fs::symlink;
 use std::path::PathBuf;
 use std::process::Command;
 
-use support::{Ran, checkout, run, write, write_script};
+use support::{Ran, checkout, copy_from_checkout, run, write, write_script};
 
 const CASES: &str = r#"
 [[test]]
@@ -41,6 +41,10 @@ const CHECKER: &str = r#"open my $output, '<', "$ARGV[0].output" or die;
 open my $result, '>', $ARGV[1] or die;
 print $result (grep { $_ eq "yes\n" } <$output>) ? "PASS\n" : "FAIL\nNo yes.\n";
 "#;
+
+/// The real Cargo would warn of a jobserver that it hears of and cannot reach.
+const WITH_RUST: &str = r#"case $MAKEFLAGS in *jobserver*) exit 1 ;; esac
+[ "$1" = cargo ] || [ "$2" = host-tests ] || exec "$@""#;
 
 /// A checkout with the real build, and no tests but ours.
 struct Checkout(tempfile::TempDir);
@@ -85,6 +89,20 @@ impl Checkout {
         fs::copy(self.path("build/programs/echo"), programs.join("echo")).unwrap();
     }
 
+    /// Runs `make` in the folder of the project `demo`, with a Cargo that builds nothing.
+    fn make_in_project(&self, arguments: &[&str]) -> Ran {
+        if !self.path("Makefile").exists() {
+            copy_from_checkout(&["Makefile", "scripts"], self.0.path());
+            symlink(env!("CARGO_BIN_EXE_runner"), self.path("build/runner")).unwrap();
+            write_script(&self.path("scripts/setup"), "");
+            write_script(&self.path("scripts/with-rust"), WITH_RUST);
+            let makefile = "PROJECT = demo\ninclude ../scripts/project.mk\n";
+            write(&self.path("demo/Makefile"), makefile);
+        }
+        let mut make = Command::new("make");
+        run(make.args(arguments).current_dir(self.path("demo")), "")
+    }
+
     fn listing_of_tree(&self) -> String {
         let mut list = Command::new("ls");
         run(list.arg("-lR").arg(self.path("tree")), "")
@@ -109,6 +127,32 @@ fn a_failure_shows_what_was_expected_what_came_and_how_to_repeat_it() {
     );
     let junit = fs::read_to_string(checkout.path("build/junit.xml")).unwrap();
     assert!(junit.contains(r#"<testsuite name="demo" tests="2" failures="1">"#));
+}
+
+#[test]
+fn a_result_file_is_made_where_it_was_asked_for() {
+    let checkout = Checkout::new();
+    let read = |path| fs::read_to_string(checkout.path(path)).unwrap();
+    (checkout.make_in_project(&["-j8", "tests/demo/right.result"])).succeeded();
+    assert_eq!(read("demo/tests/demo/right.result"), "PASS\n");
+    assert!(read("demo/tests/demo/right.output").contains("\nsay: exit(0)\n"));
+    (checkout.make_in_project(&["build/tests/demo/wrong.result"])).failed();
+    assert!(read("demo/build/tests/demo/wrong.result").starts_with("FAIL\nLine 1"));
+    let unknown = checkout.make_in_project(&["tests/demo/righ.result"]);
+    unknown.failed().said("there is no test");
+}
+
+#[test]
+fn verbose_shows_the_machine_that_pintosopts_asked_for() {
+    let arguments = [
+        "check",
+        "TEST=tests/demo/right",
+        "VERBOSE=1",
+        "PINTOSOPTS=-m 8",
+    ];
+    let ran = Checkout::new().make_in_project(&arguments).succeeded();
+    ran.said("| Pintos booting with 8")
+        .said("pass demo/right\n1 passed");
 }
 
 #[test]
@@ -167,6 +211,8 @@ fn a_c_tree_is_judged_by_its_own_checkers_and_left_as_it_was() {
         .said("pass vm/yes\n")
         .said("FAIL vm/no\n    The checker says:\n    | No yes.\n")
         .said("vm: 1 of 2\n1 passed, 1 failed\n");
+    let by_path = [suite, ("TEST", "tests/userprog/yes"), ("VERBOSE", "1")];
+    checkout.check(&by_path).succeeded().said("| yes\n");
     let flagged = [suite, ("TEST", "yes"), ("KERNELFLAGS", "-no-such-option")];
     checkout.check(&flagged).failed().said("-no-such-option");
     assert_eq!(checkout.listing_of_tree(), before);

@@ -13,8 +13,10 @@ pub const MANY: u32 = 600;
 const ROUNDS: u32 = 20;
 
 fn cycles() -> u64 {
+    let (low, high): (u32, u32);
     // SAFETY: reading the counter changes nothing.
-    unsafe { core::arch::x86::_rdtsc() }
+    unsafe { core::arch::asm!("rdtsc", out("eax") low, out("edx") high, options(nomem, nostack)) };
+    u64::from(high) << 32 | u64::from(low)
 }
 
 pub fn scheduler() {

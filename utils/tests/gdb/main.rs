@@ -209,13 +209,12 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
     // The second arguments to be pushed are `cat`'s. It has not slept yet, so `probe` is still in
     // `exec`. Later on, where `probe` is depends on the disk's timing.
     let cat = in_checkout("build/programs/cat");
-    let cat = cat.display();
     session.follow(&format!(
         "
         (gdb) debugpintos {port}
         (gdb) loadusersymbols cat
             cat is stripped
-        (gdb) loadusersymbols '{cat}'
+        (gdb) loadusersymbols {cat:?}
             cat.o
         (gdb) break userprog::arguments::Command::push
         (gdb) continue
@@ -233,7 +232,7 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
             call (number=
             run_child (command=..\"cat note\")
             _start
-        (gdb) loadusersymbols '{cat}'
+        (gdb) loadusersymbols {cat:?}
         (gdb) tbreak cat::main if $in_program()
         (gdb) continue
         (gdb) tbreak userprog::process::UserThread::read
@@ -295,7 +294,6 @@ fn mistakes_get_one_line_with_the_remedy() {
     let port = session.boot("-- -q");
     fs::write(session.folder().join("text"), "no program").unwrap();
     let kernel = in_checkout("build/kernel.o");
-    let kernel = kernel.display();
     session.follow(&format!(
         "
         (gdb) dumpthreads
@@ -310,7 +308,7 @@ fn mistakes_get_one_line_with_the_remedy() {
             Cannot find the program 'missing'.
         (gdb) loadusersymbols text
             text is not a Pintos user program
-        (gdb) loadusersymbols '{kernel}'
+        (gdb) loadusersymbols {kernel:?}
             kernel.o is not a Pintos user program
         (gdb) loadusersymbols sh
             programs/sh.o
