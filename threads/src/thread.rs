@@ -180,6 +180,15 @@ pub fn yield_now() {
     scheduler::lock().requeue(Place::Back);
 }
 
+/// Yields if the current thread's turn is about to end, so that it then runs a while undisturbed.
+pub fn yield_if_turn_is_ending() {
+    interrupt::assert_may_sleep();
+    let mut scheduler = scheduler::lock();
+    if scheduler.turn_is_ending(current()) {
+        scheduler.requeue(Place::Back);
+    }
+}
+
 /// Lets a thread that the caller has just made or woken run first. If that thread stands ahead of
 /// the bystanders, the caller keeps the rest of its turn. Otherwise this is [`yield_now`].
 pub fn make_way() {

@@ -70,7 +70,7 @@ pub(crate) fn exec(origin: Origin<'_>, command: &[u8]) -> Result<Id, Refusal> {
     let first = UserThread::new(origin.system, Arc::try_new(process)?, memory, directory)?;
     let id = first.start(registers)?;
     // Otherwise a parent could fill the memory with short-lived children that have yet to start.
-    thread::yield_now();
+    thread::make_way();
     Ok(id)
 }
 
@@ -79,8 +79,6 @@ impl UserThread {
     /// are making.
     #[inline(never)]
     pub(crate) fn fork(&mut self, registers: &Registers) -> Result<Id, Refusal> {
-        // Courses' tests expect the parent to go on first, so it starts on a whole new turn.
-        thread::yield_now();
         let parent = &self.process;
         let notice = record_child(&parent.children)?;
         let mut process = Process::new(&parent.name, notice, parent.job.clone())?;
@@ -93,6 +91,8 @@ impl UserThread {
         double.floating_point = Some(fpu::Snapshot::take()?);
         let mut registers = registers.clone();
         registers.set_result(0);
+        // Courses' tests expect the parent to go on first.
+        thread::yield_if_turn_is_ending();
         double.start(registers)
     }
 }

@@ -177,6 +177,11 @@ impl Scheduler {
         turn.ticks_left = turn.ticks_left.min(0);
     }
 
+    /// The next tick may come at once, and on a busy host the one after it too.
+    pub fn turn_is_ending(&mut self, id: ThreadId) -> bool {
+        self.turn(id).ticks_left <= 2
+    }
+
     pub(super) fn has_time_left(&mut self, id: ThreadId) -> bool {
         let holds_others_up = self.threads[id].contended_locks.is_some();
         self.turn(id).ticks_left > if holds_others_up { -OVERTIME } else { 0 }
