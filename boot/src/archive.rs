@@ -23,7 +23,9 @@ pub struct Archive {
 }
 
 impl Archive {
-    /// `None` at the end of the archive, which is also the end of the device.
+    /// `None` at the end of the archive, which is also the end of the device. Not inlined, so
+    /// that its sector leaves the stack when it returns.
+    #[inline(never)]
     pub fn read_header(&mut self) -> Option<Header> {
         if self.sectors_left() == 0 {
             return None;

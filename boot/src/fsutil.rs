@@ -1,22 +1,23 @@
 //! The actions on files. `extract` and `append` exchange files with the host through an
 //! [`Archive`].
-//!
-//! Those two are never inlined: their buffers would then lie on the stack during `run` too, which
-//! needs most of it.
 
 use core::fmt::Write;
 
 use arrayvec::ArrayVec;
 use devices::{console, println};
 use filesys::{Dir, Error, File};
-use pintos_lib::block::SECTOR_SIZE;
+use pintos_lib::block::{SECTOR_SIZE, SectorBytes};
 use pintos_lib::text::Lossy;
 use pintos_lib::ustar::{Header, Kind};
+use threads::synch::Lock;
 
 use crate::archive::{Archive, CHUNK_SECTORS};
 use crate::shutdown::{OrFail, fail};
 
 const CHUNK_BYTES: usize = CHUNK_SECTORS * SECTOR_SIZE;
+
+/// Too large for a stack. The heap will not do either: a large disk's free map may have filled it.
+static CHUNK: Lock<[SectorBytes; CHUNK_SECTORS]> = Lock::new([[0; SECTOR_SIZE]; CHUNK_SECTORS]);
 
 pub fn list(root: &Dir) {
     println!("Files in the root directory:");
@@ -64,6 +65,7 @@ pub fn remove(root: &Dir, path: &[u8]) {
         .or_fail(format_args!("cannot remove '{}'", Lossy(path)));
 }
 
+/// Like [`append`], it is not inlined: its header would then lie on the stack during `run` too.
 #[inline(never)]
 pub fn extract(root: &Dir, archive: &mut Archive) {
     println!("Extracting ustar archive from scratch device into file system...");
@@ -96,7 +98,7 @@ fn extract_file(root: &Dir, header: &Header, archive: &mut Archive) -> Result<()
         created => created?,
     }
     let file = root.open_file(path)?;
-    let mut chunk = [[0; SECTOR_SIZE]; CHUNK_SECTORS];
+    let mut chunk = CHUNK.lock();
     for offset in (0..header.size).step_by(CHUNK_BYTES) {
         let length = CHUNK_BYTES.min((header.size - offset) as usize);
         archive.read(&mut chunk[..length.div_ceil(SECTOR_SIZE)]);
@@ -149,9 +151,10 @@ pub fn append(root: &Dir, path: &[u8], archive: &mut Archive) {
     // The header goes last, so that the host never takes half a file for a whole one.
     let mut at_header = archive.clone();
     archive.write(&[&[0; SECTOR_SIZE]]);
+    let mut chunk = CHUNK.lock();
     for offset in (0..length).step_by(CHUNK_BYTES) {
-        let mut chunk = [[0; SECTOR_SIZE]; CHUNK_SECTORS];
         let count = read(&file, path, offset, chunk.as_flattened_mut());
+        chunk.as_flattened_mut()[count..].fill(0);
         let sectors = chunk[..count.div_ceil(SECTOR_SIZE)].iter();
         archive.write(&sectors.collect::<ArrayVec<_, CHUNK_SECTORS>>());
     }

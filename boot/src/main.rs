@@ -18,14 +18,17 @@ mod storage;
 use core::fmt::Write;
 
 use devices::{block, console, println};
+use filesys::FileSystem;
 use pintos_lib::block::SectorBytes;
 use pintos_lib::boot_sector;
-use pintos_lib::command_line::{CommandLine, USAGE};
+use pintos_lib::command_line::{CommandLine, Options, USAGE};
+use pintos_lib::partition::Role;
 use pintos_lib::text::Lossy;
 use threads::thread;
 
 use crate::actions::Kernel;
 use crate::shutdown::{OrFail, fail};
+use crate::storage::NoFilesys;
 
 /// In the first page of the file, where the launcher looks for it.
 #[cfg(debug_assertions)]
@@ -36,6 +39,7 @@ static DEBUG_NOTICE: [u8; pintos_lib::DEBUG_KERNEL_NOTICE.len()] = *pintos_lib::
     .unwrap();
 
 /// Runs with interrupts off, as the thread that is to become the idle thread.
+#[inline(never)]
 fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     console::init();
     println!(
@@ -53,13 +57,17 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     let seed = options.random_seed.unwrap_or_else(devices::random_seed);
     println!("Random seed: {seed}");
 
+    if options.audit {
+        threads::stack::start_measuring();
+    }
+
     block::probe();
-    storage::assign_roles(&options);
+    storage::assign_roles(&options).unwrap_or_else(|error| fail(format_args!("{error}")));
     devices::start();
     thread::start(options.policy, move || {
         // First, since the free map of a large disk may take all the heap that is left.
         vm::init();
-        let mut kernel = Kernel::new(storage::mount(&options), &options, seed as u64);
+        let mut kernel = Kernel::new(open_filesys(&options), &options, seed as u64);
         vm::start(options.user_page_limit);
         println!("Boot complete.");
         actions
@@ -67,6 +75,16 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
             .for_each(|action| kernel.perform(action));
         shutdown::after_actions();
     })
+}
+
+fn open_filesys(options: &Options<'_>) -> Result<FileSystem, NoFilesys> {
+    let device = block::get(Role::Filesys).ok_or(NoFilesys::NoDevice)?;
+    if options.format {
+        storage::format(device).or_fail(format_args!("cannot format {device}"));
+    }
+    let filesys = storage::mount(device, options)?;
+    storage::start_background_threads(filesys).or_fail(format_args!("cannot use {device}"));
+    Ok(filesys.clone())
 }
 
 /// The greeting comes before any complaint about the command line, yet depends on it.

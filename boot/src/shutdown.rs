@@ -6,6 +6,7 @@ use core::{fmt, mem};
 use devices::{block, console, kbd, println};
 use pintos_lib::command_line::Ending;
 use threads::interrupt;
+use threads::stack::{self, STACK_BYTES};
 use threads::synch::Lock;
 use threads::thread::{self, Priority};
 
@@ -99,4 +100,7 @@ fn print_statistics() {
     println!("Console: {} characters output", console::bytes_written());
     println!("Keyboard: {} keys pressed", kbd::keys_pressed());
     println!("Exception: {} page faults", vm::page_faults());
+    if let Some(bytes) = stack::deepest_use() {
+        println!("Stack: {bytes} of {STACK_BYTES} bytes at the deepest");
+    }
 }

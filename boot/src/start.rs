@@ -8,7 +8,7 @@
 use core::ops::Range;
 
 use pintos_lib::block::SectorBytes;
-use threads::thread::STACK_PAGES;
+use threads::stack::{BOOT_STACK, STACK_BYTES};
 use threads::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, kernel_pointer};
 
 const BOOT_SECTOR: usize = 0x7c00;
@@ -123,7 +123,7 @@ protected_mode:
     mov $CR0_PROTECTED | CR0_NO_FPU | CR0_WRITE_PROTECT | CR0_PAGING, %eax
     mov %eax, %cr0
 
-    mov $boot_stack_top, %esp
+    mov ${stack} + {stack_size}, %esp
     xor %ebp, %ebp
     push %edx
     push %ebx
@@ -140,15 +140,10 @@ boot_gdt:
 boot_gdt_pointer:
     .word boot_gdt_pointer - boot_gdt - 1
     .long boot_gdt - LOW
-
-    # The idle thread keeps this stack.
-    .section .bss.boot_stack, "aw", @nobits
-    .balign 16
-    .skip {stack_size}
-boot_stack_top:
     "#,
     phys_base = const PHYS_BASE,
-    stack_size = const STACK_PAGES * PAGE_SIZE,
+    stack = sym BOOT_STACK,
+    stack_size = const STACK_BYTES,
     load_address = const LOAD_ADDRESS,
     loaded_bytes_max = const LOADED_BYTES_MAX,
     home = const HOME,

@@ -3,15 +3,13 @@
 use alloc::boxed::Box;
 use core::fmt;
 
-use devices::block::{self, AssignError};
+use devices::block::{self, AssignError, Block};
 use devices::println;
 use filesys::{FileSystem, MountError, Policy};
 use pintos_lib::command_line::{CachePolicy, Options};
 use pintos_lib::partition::Role;
 use pintos_lib::text::Lossy;
 use threads::thread::{self, Priority, Ticks};
-
-use crate::shutdown::{OrFail, fail};
 
 /// Leaves two seconds for the pass itself, of the five that a sector may stay dirty.
 const WRITE_BEHIND_PERIOD: Ticks = Ticks::from_seconds(3);
@@ -36,7 +34,31 @@ impl fmt::Display for NoFilesys {
     }
 }
 
-pub fn assign_roles(options: &Options<'_>) {
+/// An option names a device that cannot play its role.
+pub struct BadChoice<'a> {
+    role: Role,
+    name: &'a [u8],
+    error: AssignError,
+}
+
+impl fmt::Display for BadChoice<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "-{}={}: ", self.role, Lossy(self.name))?;
+        match self.error {
+            AssignError::NoSuchDevice => {
+                f.write_str("there is no such device; name one of those listed above")
+            }
+            AssignError::Overlaps(other, its_role) => {
+                write!(
+                    f,
+                    "it overlaps {other}, the {its_role} device; name another"
+                )
+            }
+        }
+    }
+}
+
+pub fn assign_roles<'a>(options: &Options<'a>) -> Result<(), BadChoice<'a>> {
     let choices = [
         (Role::Filesys, options.filesys_device),
         (Role::Scratch, options.scratch_device),
@@ -45,27 +67,28 @@ pub fn assign_roles(options: &Options<'_>) {
     // Devices that were asked for by name are not left to the defaults.
     let named = choices.iter().filter(|(_, name)| name.is_some());
     for &(role, name) in named.chain(choices.iter().filter(|(_, name)| name.is_none())) {
-        let device = Lossy(name.unwrap_or_default());
-        match block::assign(role, name) {
-            Ok(()) => {}
-            Err(AssignError::NoSuchDevice) => fail(format_args!(
-                "-{role}={device}: there is no such device; name one of those listed above"
-            )),
-            Err(AssignError::Overlaps(other, its_role)) => fail(format_args!(
-                "-{role}={device}: it overlaps {other}, the {its_role} device; name another"
-            )),
-        }
+        block::assign(role, name).map_err(|error| BadChoice {
+            role,
+            name: name.unwrap_or_default(),
+            error,
+        })?;
     }
+    Ok(())
 }
 
-/// Not inlined, so that the actions get back the stack that this takes.
+/// Like [`mount`], it is not inlined, so that the actions get back the stack that it takes.
 #[inline(never)]
-pub fn mount(options: &Options<'_>) -> Result<FileSystem, NoFilesys> {
-    let device = block::get(Role::Filesys).ok_or(NoFilesys::NoDevice)?;
-    if options.format {
-        filesys::format(device).or_fail(format_args!("cannot format {device}"));
-        println!("Formatting file system...done.");
-    }
+pub fn format(device: &Block) -> Result<(), MountError> {
+    filesys::format(device)?;
+    println!("Formatting file system...done.");
+    Ok(())
+}
+
+#[inline(never)]
+pub fn mount(
+    device: &'static Block,
+    options: &Options<'_>,
+) -> Result<&'static FileSystem, NoFilesys> {
     let policy = match options.cache_policy {
         Some(CachePolicy::Clock) => Policy::Clock,
         Some(CachePolicy::SecondChance) => Policy::SecondChance,
@@ -81,15 +104,16 @@ pub fn mount(options: &Options<'_>) -> Result<FileSystem, NoFilesys> {
     if mounted.was_repaired() {
         println!("{device}: repaired after an unclean shutdown");
     }
+    Ok(FILESYS.call_once(|| mounted))
+}
 
-    let filesys = FILESYS.call_once(|| mounted);
+pub fn start_background_threads(filesys: &'static FileSystem) -> Result<(), MountError> {
     // Busy programs must not keep the write-behind from its deadline.
     let urgent = Priority::clamped(Priority::DEFAULT.level() + 1);
     thread::spawn("read-ahead", Priority::DEFAULT, || filesys.run_read_ahead())
         .and_then(|_| thread::spawn("write-behind", urgent, || write_behind(filesys)))
+        .map(drop)
         .map_err(|_| MountError::OutOfMemory)
-        .or_fail(format_args!("cannot use {device}"));
-    Ok(filesys.clone())
 }
 
 fn write_behind(filesys: &FileSystem) {

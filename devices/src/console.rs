@@ -14,6 +14,8 @@ use crate::{serial, vga};
 static LOCK: Lock<()> = Lock::new(());
 static BYTES_WRITTEN: AtomicU32 = AtomicU32::new(0);
 
+/// Not inlined, so that `break main` stops in the kernel's `main` and not at a port's first read.
+#[inline(never)]
 pub fn init() {
     serial::init();
     vga::init();

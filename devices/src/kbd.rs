@@ -10,7 +10,7 @@ use crate::port::Port;
 use crate::{input, shutdown};
 
 const DATA: Port = Port(0x60);
-pub(crate) const CONTROLLER: Port = Port(0x64);
+const STATUS: Port = Port(0x64);
 
 const HAS_BYTE: u8 = 1 << 0;
 const FROM_MOUSE: u8 = 1 << 5;
@@ -34,7 +34,7 @@ pub fn keys_pressed() -> u32 {
 /// Takes all that the controller holds. It raises no new interrupt while an old byte is unread.
 pub(crate) fn drain() {
     for _ in 0..BACKLOG_MAX {
-        let status = CONTROLLER.read();
+        let status = STATUS.read();
         if status & HAS_BYTE == 0 {
             break;
         }
@@ -66,10 +66,10 @@ fn decode(scan_code: u8) {
         {
             shutdown::reboot()
         }
-        (_, DecodedKey::Unicode(DELETE)) => input::push(b"\x1b[3~"),
-        (KeyCode::Return | KeyCode::NumpadEnter, _) => input::push(b"\r"),
-        (_, DecodedKey::Unicode(text)) => input::push(text.encode_utf8(&mut [0; 4]).as_bytes()),
-        (_, DecodedKey::RawKey(code)) => input::push(escape_sequence(code)),
+        (_, DecodedKey::Unicode(DELETE)) => input::push_key(b"\x1b[3~"),
+        (KeyCode::Return | KeyCode::NumpadEnter, _) => input::push_key(b"\r"),
+        (_, DecodedKey::Unicode(text)) => input::push_key(text.encode_utf8(&mut [0; 4]).as_bytes()),
+        (_, DecodedKey::RawKey(code)) => input::push_key(escape_sequence(code)),
     }
 }
 

@@ -34,7 +34,9 @@ pub fn start() {
     pic::init();
     pic::register(pic::Line::TIMER, timer::handle_interrupt);
     pic::register(pic::Line::KEYBOARD, kbd::drain);
-    pic::register(pic::Line::SERIAL, serial::handle_interrupt);
+    pic::register(pic::Line::SERIAL, || {
+        serial::handle_interrupt(input::pull_from_serial_port)
+    });
     pic::register(pic::Line::PRIMARY_IDE, || {
         ide::CHANNELS[0].handle_interrupt()
     });

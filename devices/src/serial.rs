@@ -7,7 +7,6 @@ use bit_field::BitField;
 use threads::interrupt;
 use threads::synch::Semaphore;
 
-use crate::input;
 use crate::port::Port;
 
 const DATA: Port = Port(0x3f8);
@@ -77,6 +76,10 @@ pub(crate) fn flush() {
     while LINE_STATUS.read() & ALL_SENT == 0 {}
 }
 
+pub(crate) fn try_receive() -> Option<u8> {
+    (LINE_STATUS.read() & DATA_READY != 0).then(|| DATA.read())
+}
+
 /// Says that there is room for input again.
 pub(crate) fn resume_input() {
     if LINE_STATUS.read() != ABSENT {
@@ -84,15 +87,14 @@ pub(crate) fn resume_input() {
     }
 }
 
-pub(crate) fn handle_interrupt() {
+/// `take_input` calls [`try_receive`] while it has room. If it returns false, for want of room,
+/// input stops interrupting until [`resume_input`].
+pub(crate) fn handle_interrupt(take_input: impl FnOnce() -> bool) {
     // The controller sees only rising edges. Dropping the line now makes a new one for whatever
     // is pending when we are done.
     let mut wanted = INTERRUPT_ENABLE.read();
     INTERRUPT_ENABLE.write(0);
-    while input::has_room() && LINE_STATUS.read() & DATA_READY != 0 {
-        input::push(&[DATA.read()]);
-    }
-    wanted.set_bit(ON_INPUT_BIT, input::has_room());
+    wanted.set_bit(ON_INPUT_BIT, take_input());
     if wanted.get_bit(ON_ROOM_BIT) && LINE_STATUS.read() & ROOM_TO_SEND != 0 {
         wanted.set_bit(ON_ROOM_BIT, false);
         ROOM.up();

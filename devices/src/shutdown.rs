@@ -3,7 +3,7 @@
 use threads::interrupt;
 
 use crate::port::Port;
-use crate::{kbd, println, serial};
+use crate::{println, serial};
 
 /// The power-management control register of QEMU's PIIX4, and "enter the sleep state S5".
 const ACPI_CONTROL: Port = Port(0x604);
@@ -13,7 +13,8 @@ const ACPI_POWER_OFF: u16 = 0x2000;
 const DEBUG_EXIT: Port = Port(0x501);
 const CLEAN_EXIT: u8 = 0x31;
 
-/// A command for the keyboard controller.
+/// The keyboard controller has a wire to the CPU's reset pin.
+const KEYBOARD_COMMAND: Port = Port(0x64);
 const PULSE_RESET_LINE: u8 = 0xfe;
 /// The chipset's own way, for a machine that has no such controller.
 const RESET_CONTROL: Port = Port(0xcf9);
@@ -32,7 +33,7 @@ pub fn reboot() -> ! {
     let _off = interrupt::disable();
     println!("Rebooting...");
     serial::flush();
-    kbd::CONTROLLER.write(PULSE_RESET_LINE);
+    KEYBOARD_COMMAND.write(PULSE_RESET_LINE);
     RESET_CONTROL.write(HARD_RESET);
     interrupt::halt_forever()
 }

@@ -2,6 +2,7 @@
 //!
 //! The crate's own unit tests get shuttle's locks, which let a test choose how threads interleave.
 
+use alloc::boxed::Box;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 
@@ -21,6 +22,13 @@ pub fn try_arc<T>(value: T) -> Result<Arc<T>, Error> {
     return Arc::try_new(value).map_err(|_| Error::OutOfMemory);
     #[cfg(not(target_os = "none"))]
     Ok(Arc::new(value))
+}
+
+pub fn try_box<T>(value: T) -> Result<Box<T>, Error> {
+    #[cfg(target_os = "none")]
+    return Box::try_new(value).map_err(|_| Error::OutOfMemory);
+    #[cfg(not(target_os = "none"))]
+    Ok(Box::new(value))
 }
 
 /// An empty vector with room for `capacity` items.

@@ -2,15 +2,18 @@
 
 use core::fmt::{self, Write};
 
-/// Shows bytes as text, with `?` for each that is not UTF-8.
+/// Shows bytes as text, with U+FFFD for those that are not UTF-8.
 pub struct Lossy<'a>(pub &'a [u8]);
 
 impl fmt::Display for Lossy<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.utf8_chunks().try_for_each(|chunk| {
+        for chunk in self.0.utf8_chunks() {
             f.write_str(chunk.valid())?;
-            chunk.invalid().iter().try_for_each(|_| f.write_char('?'))
-        })
+            if !chunk.invalid().is_empty() {
+                f.write_char(char::REPLACEMENT_CHARACTER)?;
+            }
+        }
+        Ok(())
     }
 }
 

@@ -9,7 +9,9 @@ use core::ops::{Deref, DerefMut, Range};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use x86::bits32::eflags::EFlags;
-use x86::irq::{DEBUG_VECTOR, DEVICE_NOT_AVAILABLE_VECTOR, NONMASKABLE_INTERRUPT_VECTOR};
+use x86::irq::{
+    DEBUG_VECTOR, DEVICE_NOT_AVAILABLE_VECTOR, NONMASKABLE_INTERRUPT_VECTOR, PAGE_FAULT_VECTOR,
+};
 
 use crate::intr_stubs::{InterruptFrame, Resume};
 use crate::{debug, fpu, preemption, trace, user};
@@ -159,6 +161,8 @@ pub(crate) unsafe extern "C" fn dispatch(frame: *mut InterruptFrame) -> Resume {
         }
         NONMASKABLE_INTERRUPT_VECTOR => trace::snapshot::take(registers),
         DEVICE_NOT_AVAILABLE_VECTOR if fpu::is_present() => fpu::take_over(),
+        // SAFETY: the frame is this trap's.
+        PAGE_FAULT_VECTOR => return unsafe { page_fault(frame) },
         // SAFETY: only `user::run` enters user mode, so the frame is the start of a `UserFrame`.
         _ if registers.is_from_user() => return unsafe { user::deliver(frame.cast()) },
         // `mov ss` delays a program's single-step trap until after its `int $0x30`.
@@ -166,6 +170,22 @@ pub(crate) unsafe extern "C" fn dispatch(frame: *mut InterruptFrame) -> Resume {
         _ => debug::report_kernel_exception(registers),
     }
     Resume::InterruptedCode
+}
+
+/// A function of its own, so that `break page_fault` stops at each one, as in every Pintos.
+///
+/// # Safety
+///
+/// `frame` is the frame of that fault.
+#[inline(never)]
+unsafe fn page_fault(frame: *mut InterruptFrame) -> Resume {
+    // SAFETY: as in `dispatch`.
+    unsafe {
+        if !(*frame).is_from_user() {
+            debug::report_kernel_exception(&*frame);
+        }
+        user::deliver(frame.cast())
+    }
 }
 
 fn handle_device(line: u8, registers: &InterruptFrame) {

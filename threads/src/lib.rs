@@ -21,7 +21,7 @@ pub mod palloc;
 pub mod preemption;
 mod pte;
 mod scheduler;
-mod stack;
+pub mod stack;
 mod switch;
 pub mod synch;
 pub mod thread;

@@ -2,17 +2,34 @@
 //!
 //! Each thread has a slot of virtual memory: an unmapped guard page, and its stack above. Running
 //! off the end faults at once instead of overwriting a neighbour.
+//!
+//! While [measuring](start_measuring), a stack starts out as zeros. Its lowest word that is no
+//! longer zero shows how deep its thread has been.
 
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::arch::asm;
+use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
+use crate::interrupt;
 use crate::pagedir::KERNEL_DIRECTORY;
 use crate::palloc::{self, Frame};
 use crate::pte::{ADDRESS, PRESENT, TABLE_SPAN, WRITABLE};
 use crate::thread::STACK_PAGES;
-use crate::vaddr::{PAGE_SIZE, STACKS_BASE};
+use crate::vaddr::{PAGE_SIZE, PageBytes, STACKS_BASE};
 
-const SLOT_SIZE: usize = (1 + STACK_PAGES) * PAGE_SIZE;
+pub const STACK_BYTES: usize = STACK_PAGES * PAGE_SIZE;
+const SLOT_SIZE: usize = PAGE_SIZE + STACK_BYTES;
 const SLOTS_MAX: usize = 4096;
+
+#[repr(align(16))]
+pub struct BootStack(
+    #[expect(dead_code, reason = "it is reached through `esp`")] [u8; STACK_BYTES],
+);
+
+/// The kernel starts on this stack, and the idle thread keeps it. It has no guard.
+pub static mut BOOT_STACK: BootStack = BootStack([0; STACK_BYTES]);
+
+static IS_MEASURING: AtomicBool = AtomicBool::new(false);
+static DEEPEST_USE: AtomicUsize = AtomicUsize::new(0);
 
 /// Makes page tables for as many stacks as RAM could hold, and returns that number. They must
 /// all exist before the first process copies the kernel's directory.
@@ -41,6 +58,63 @@ pub(crate) fn is_guard(address: usize) -> bool {
     address >= STACKS_BASE && (address - STACKS_BASE) % SLOT_SIZE < PAGE_SIZE
 }
 
+fn bottom_of(slot: usize) -> usize {
+    STACKS_BASE + slot * SLOT_SIZE + PAGE_SIZE
+}
+
+/// Call this before the first thread is made.
+pub fn start_measuring() {
+    IS_MEASURING.store(true, Relaxed);
+}
+
+/// The most bytes that any thread, living or dead, has had on its stack. `None` unless measuring.
+pub fn deepest_use() -> Option<usize> {
+    IS_MEASURING.load(Relaxed).then(|| {
+        let _off = interrupt::disable();
+        let bottoms = (0..SLOTS_MAX).map(bottom_of);
+        let bottoms = bottoms.take_while(|&bottom| entry(bottom).is_some());
+        for bottom in bottoms.filter(|&bottom| is_mapped(bottom)) {
+            // SAFETY: a stack is mapped whole, and with interrupts off it stays so.
+            unsafe { measure(bottom) };
+        }
+        // SAFETY: it is a static of that size.
+        unsafe { measure((&raw const BOOT_STACK).expose_provenance()) };
+        DEEPEST_USE.load(Relaxed)
+    })
+}
+
+/// In far fewer instructions than `fill`, which would shift the timing of what is being audited.
+fn wipe(page: &mut PageBytes) {
+    // SAFETY: this writes exactly the bytes of `page`.
+    unsafe {
+        asm!(
+            "rep stosd",
+            in("eax") 0,
+            inout("edi") page.as_mut_ptr() => _,
+            inout("ecx") PAGE_SIZE / 4 => _,
+            options(nostack, preserves_flags),
+        );
+    }
+}
+
+/// # Safety
+///
+/// A stack is mapped from `bottom` up.
+unsafe fn measure(bottom: usize) {
+    let words_above: usize;
+    // SAFETY: this only reads the stack. Rust code may not, since a thread's locals lie there.
+    unsafe {
+        asm!(
+            "repe scasd",
+            in("eax") 0,
+            inout("edi") bottom => _,
+            inout("ecx") STACK_BYTES / 4 => words_above,
+            options(nostack, readonly),
+        );
+    }
+    DEEPEST_USE.fetch_max((words_above + 1) * 4, Relaxed);
+}
+
 pub(crate) struct KernelStack {
     top: usize,
 }
@@ -49,11 +123,14 @@ impl KernelStack {
     /// Builds a stack in `slot`, which must be empty.
     pub(crate) fn new(slot: usize, frames: impl IntoIterator<Item = Frame>) -> Self {
         let stack = Self {
-            top: STACKS_BASE + (slot + 1) * SLOT_SIZE,
+            top: bottom_of(slot) + STACK_BYTES,
         };
         let mut frames = frames.into_iter();
         for (_, entry) in stack.pages() {
-            let frame = frames.next().expect("too few frames for a stack");
+            let mut frame = frames.next().expect("too few frames for a stack");
+            if IS_MEASURING.load(Relaxed) {
+                wipe(frame.bytes_mut());
+            }
             let previous = entry.swap(frame.into_physical() | PRESENT | WRITABLE, Relaxed);
             assert_eq!(previous, 0, "the stack slot is in use");
         }
@@ -73,6 +150,10 @@ impl KernelStack {
 
 impl Drop for KernelStack {
     fn drop(&mut self) {
+        if IS_MEASURING.load(Relaxed) {
+            // SAFETY: `new` mapped it.
+            unsafe { measure(self.top - STACK_BYTES) };
+        }
         for (address, entry) in self.pages() {
             let bits = entry.swap(0, Relaxed);
             // SAFETY: `new` gave the frame to this entry, and its thread has run for the last time.

@@ -18,7 +18,7 @@ use crate::{OutOfMemory, interrupt};
 
 pub const TICKS_PER_SECOND: u64 = 100;
 /// Unoptimized code copies large values from frame to frame.
-pub const STACK_PAGES: usize = if cfg!(debug_assertions) { 8 } else { 4 };
+pub const STACK_PAGES: usize = if cfg!(debug_assertions) { 6 } else { 2 };
 
 /// A thread's place in the thread table. A later thread may get it again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

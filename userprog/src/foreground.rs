@@ -19,7 +19,7 @@ pub(crate) struct Foreground(Arc<Crew>);
 
 impl Foreground {
     pub fn new() -> Result<Self, OutOfMemory> {
-        let _ = (interrupt, input::read_byte);
+        input::set_interrupt_key_handler(interrupt);
         let job = Arc::try_new(Crew::default())?;
         let mut jobs = JOBS.lock();
         jobs.try_reserve(1)?;

@@ -71,7 +71,7 @@ pub(crate) fn open(directory: &Dir, path: &[u8]) -> Result<(UserAddress, Arc<Pro
 fn read_headers(file: &File) -> Result<(UserAddress, Segments), LoadError> {
     let header = read_file_header(file)?;
     let file_length = u64::from(file.length()?);
-    let mut segments = Segments::default();
+    let mut segments = Segments::new()?;
     for index in 0..u64::from(header.e_phnum) {
         let offset = header.e_phoff + index * PROGRAM_HEADER_SIZE as u64;
         let bytes = read::<PROGRAM_HEADER_SIZE>(file, offset)?.ok_or(TRUNCATED)?;

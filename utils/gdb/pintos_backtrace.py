@@ -105,7 +105,7 @@ def innermost_page_fault() -> tuple[gdb.Frame, int]:
             return frame, int(registers["error_code"])
         frame = frame.older()
     raise gdb.GdbError(
-        "This thread is not in a page fault. 'break intr0e_stub' stops at each one."
+        "This thread is not in a page fault. 'break page_fault' stops at each one."
     )
 
 
@@ -113,7 +113,7 @@ def innermost_page_fault() -> tuple[gdb.Frame, int]:
 def btpagefault(*options: str) -> None:
     """Print the backtrace of the code whose page fault is being handled.
     Usage: btpagefault [BACKTRACE-OPTION]...
-    `break intr0e_stub` stops at every page fault, `break leave_user` at a program's end.
+    `break page_fault` stops at every page fault, `break leave_user` at a program's end.
     """
     require_kernel()
     frame, error_code = innermost_page_fault()

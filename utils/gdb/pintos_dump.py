@@ -210,7 +210,7 @@ def dumpcache() -> None:
     if filesys is None:
         raise gdb.GdbError("No file system is mounted.")
     cache = shared(open_inode(filesys["root"])["volume"])["cache"]
-    table = locked(cache["table"])
+    table = locked(cache["table"].dereference())
     buffers = vec_items(cache["buffers"])
     empty = number(table["empty"])
     rows = []

@@ -111,11 +111,11 @@ def all_threads() -> list[Thread]:
 def thread_on_cpu(threads: list[Thread]) -> Thread:
     """Goes by the stack where it can, since `CURRENT` changes a little before the switch."""
     esp = register("esp")
-    boot_stack_size = 4 * PAGE_SIZE
+    boot_stack = static("threads::stack::BOOT_STACK")
     if esp >= STACKS_BASE:
         # Stacks lie in the order of their threads.
         return next(t for t in threads if esp <= (t.stack_top() or 0))
-    if 0 <= label("boot_stack_top") - esp < boot_stack_size:
+    if 0 < esp - int(boot_stack.address or 0) <= boot_stack.type.sizeof:
         wanted = IDLE
     else:
         wanted = number(static("threads::thread::CURRENT"))

@@ -2,8 +2,11 @@
 //!
 //! Two segments may share a page. It then holds its part of each, and is writable if either is.
 
+use alloc::boxed::Box;
+
 use arrayvec::ArrayVec;
 use filesys::File;
+use threads::OutOfMemory;
 use threads::pagedir::Access;
 use threads::vaddr::{PAGE_SIZE, PageBytes, UserAddress, UserPage, UserPages};
 
@@ -28,10 +31,13 @@ impl Segment {
 }
 
 /// Segments that are known to lie where a program may be, apart from each other, and in order.
-#[derive(Default)]
-pub struct Segments(ArrayVec<(UserPages, Segment), SEGMENTS_MAX>);
+pub struct Segments(Box<ArrayVec<(UserPages, Segment), SEGMENTS_MAX>>);
 
 impl Segments {
+    pub fn new() -> Result<Self, OutOfMemory> {
+        Ok(Self(Box::try_new(ArrayVec::new())?))
+    }
+
     /// The error says what is wrong with the segment.
     pub fn add(&mut self, segment: Segment) -> Result<(), &'static str> {
         let pages = placeable(segment.start, segment.memory_size)
@@ -86,7 +92,7 @@ impl Segments {
     ) -> Result<(), Problem> {
         let page_start = page.start().0;
         let mut filled = 0;
-        for (_, segment) in &self.0 {
+        for (_, segment) in self.0.iter() {
             let from = segment.start.0.max(page_start);
             let to = (segment.start.0 + segment.file_size).min(page_start + PAGE_SIZE);
             if from < to {

@@ -29,7 +29,7 @@ use core::ops::{Deref, DerefMut};
 use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector, SectorBytes};
 
 use crate::Error;
-use crate::platform::{Lock, ReadGuard, RwLock, WriteGuard, try_vec};
+use crate::platform::{Lock, ReadGuard, RwLock, WriteGuard, try_box, try_vec};
 use miss::Claim;
 pub use policy::Policy;
 use read_ahead::Requests;
@@ -87,7 +87,8 @@ pub struct CacheStats {
 pub struct Cache {
     device: Box<dyn BlockDevice>,
     buffers: Vec<RwLock<Buffer>>,
-    table: Lock<Table>,
+    /// Boxed, since mounting moves the cache from frame to frame of a small stack.
+    table: Box<Lock<Table>>,
     /// Held to write, flush, or drop dirty slots. Without it, a dirty slot stays dirty.
     drive: Lock<Drive>,
     requests: Requests,
@@ -131,7 +132,7 @@ impl Cache {
         Ok(Self {
             device,
             buffers,
-            table: Lock::new(Table::new(policy, slots)),
+            table: try_box(Lock::new(Table::new(policy, slots)))?,
             drive: Lock::new(Drive::Flushed),
             requests: Requests::new(),
             #[cfg(not(target_os = "none"))]
@@ -150,7 +151,11 @@ impl Cache {
             let found = self.table.lock().hit(tag);
             let slot = match found {
                 Some(slot) => Some(slot),
-                None => self.load(tag, 1, 0)?.first().map(|claim| claim.slot),
+                // Looked at in place: `?` would put a second copy of it on the stack.
+                None => match &self.load(tag, 1, 0) {
+                    Ok(claims) => claims.first().map(|claim| claim.slot),
+                    Err(error) => return Err(*error),
+                },
             };
             if let Some(buffer) = slot.and_then(|slot| self.share(slot, tag.sector)) {
                 return Ok(buffer);

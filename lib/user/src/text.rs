@@ -5,6 +5,7 @@ use core::fmt::{self, Write};
 use core::ops::Deref;
 
 use arrayvec::ArrayVec;
+pub use pintos_lib::text::Lossy;
 
 use crate::{Error, Result};
 
@@ -84,20 +85,5 @@ impl<const N: usize> fmt::Display for CText<N> {
 impl<const N: usize> fmt::Debug for CText<N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "\"{self}\"")
-    }
-}
-
-/// Shows bytes as UTF-8, with U+FFFD for those that are not.
-pub struct Lossy<'a>(pub &'a [u8]);
-
-impl fmt::Display for Lossy<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for chunk in self.0.utf8_chunks() {
-            f.write_str(chunk.valid())?;
-            if !chunk.invalid().is_empty() {
-                f.write_char(char::REPLACEMENT_CHARACTER)?;
-            }
-        }
-        Ok(())
     }
 }

@@ -23,4 +23,4 @@ mod drivers {
 }
 
 use drivers::rtc;
-use stand_ins::{input, interrupt, port, synch};
+use stand_ins::{interrupt, port, synch};

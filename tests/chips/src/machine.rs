@@ -69,7 +69,7 @@ pub fn start_devices() {
         serial::write(with(|machine| std::mem::take(&mut machine.tick_text)));
         CHANNELS[0].nudge();
     });
-    pic::register(Line::SERIAL, serial::handle_interrupt);
+    pic::register(Line::SERIAL, || serial::handle_interrupt(|| true));
     pic::register(Line::PRIMARY_IDE, || CHANNELS[0].handle_interrupt());
     with(|machine| machine.interrupts_on = true);
 }

@@ -150,13 +150,3 @@ pub mod synch {
         }
     }
 }
-
-pub mod input {
-    pub fn has_room() -> bool {
-        true
-    }
-
-    pub fn push(key: &[u8]) {
-        panic!("nobody typed {key:?}");
-    }
-}

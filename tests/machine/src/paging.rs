@@ -31,8 +31,8 @@ fn run_crowd(megabytes: u32, least_processes: u64) {
 
     let outcome = machine.finish();
     outcome.exits(0);
-    // The debug kernel's stacks are twice as large.
-    let weight = 1 + u64::from(outcome.stdout.contains(DEBUG_KERNEL_NOTICE));
+    // The debug kernel's stacks are three times as large.
+    let weight = 1 + 2 * u64::from(outcome.stdout.contains(DEBUG_KERNEL_NOTICE));
     assert!(weight * number_after(&outcome, "crowd::all_finish':") >= least_processes);
     let [before, after] = ["Resources before", "Resources after"].map(|label| {
         let mut lines = outcome.stdout.lines();

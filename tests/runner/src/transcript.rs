@@ -38,8 +38,9 @@ impl Expectation<'_> {
                 };
                 (problem, output)
             }
-            Ok(_) if self.ending != Ending::Returns => return Ok(()),
-            Ok(_) => return check_leaks(transcript),
+            Ok(_) if self.ending == Ending::Panics => return Ok(()),
+            Ok(_) if self.ending == Ending::Halts => return check_stack(transcript),
+            Ok(_) => return check_leaks(transcript).and_then(|()| check_stack(transcript)),
         };
         let (expected, came) = (quote(self.lines), quote(output));
         bail!("{problem}\nExpected:\n{expected}Came:\n{came}")
@@ -100,6 +101,21 @@ fn check_leaks(transcript: &str) -> Result<()> {
     Ok(())
 }
 
+/// The free quarter is for an interrupt at the worst moment, and for paths that no test takes.
+fn check_stack(transcript: &str) -> Result<()> {
+    let report = transcript.rsplit_once("\nStack: ").and_then(|(_, line)| {
+        let (used, size) = line.split_once(" bytes")?.0.split_once(" of ")?;
+        Some((used.parse::<u32>().ok()?, size.parse::<u32>().ok()?))
+    });
+    let (used, size) = report.context("The kernel never printed 'Stack: '.")?;
+    ensure!(
+        used <= size / 4 * 3,
+        "A thread used {used} of its kernel stack's {size} bytes, and a quarter must stay free. \
+         Put large buffers on the heap."
+    );
+    Ok(())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -107,7 +123,7 @@ mod tests {
     const GOOD: &str = "Pintos booting with 3,968 kB RAM...\nBoot complete.\n\
         Resources before: 3 frames, 0 swap slots\nExecuting 'echo hi':\nhi\necho: exit(0)\n\
         Execution of 'echo hi' complete.\nResources after: 3 frames, 0 swap slots\n\
-        Timer: 4 ticks\nPowering off...\n";
+        Timer: 4 ticks\nStack: 6144 of 8192 bytes at the deepest\nPowering off...\n";
 
     fn judge(ending: Ending, transcript: &str) -> Result<(), String> {
         let expectation = Expectation {
@@ -133,6 +149,7 @@ mod tests {
             ("exit(0)", "exit(-1)", "Line 2 of the expected output"),
             ("exit(0)\n", "exit(0)\nmore\n", "goes on past"),
             ("after: 3", "after: 4", "leaked"),
+            ("6144", "6148", "a quarter must stay free"),
             ("Timer", "Kernel PANIC at x\nTimer", "wrong: Kernel PANIC"),
             ("Timer", "Error: disk full\nTimer", "wrong: Error: disk"),
             ("Timer", "TIMEOUT\nTimer", "wrong: TIMEOUT"),

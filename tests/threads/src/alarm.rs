@@ -109,7 +109,7 @@ pub fn not_ready() {
 }
 
 /// While every thread sleeps, every tick finds the CPU idle.
-pub fn idle() {
+pub fn leaves_the_cpu_idle() {
     let start = after_set_up();
     let nap = Ticks::from_seconds(1);
     for sleeper in 0..5 {

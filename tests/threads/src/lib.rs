@@ -100,7 +100,7 @@ static SCENARIOS: &[Scenario] = &[
     with_any("alarm-negative", || alarm::exact(-100)),
     with_any("alarm-one", || alarm::exact(1)),
     with_any("alarm-no-busy-wait", alarm::not_ready),
-    with_any("alarm-idle", alarm::idle),
+    with_any("alarm-idle", alarm::leaves_the_cpu_idle),
     with_priorities("priority-change", priority::change),
     with_priorities("priority-preempt", priority::preempt),
     with_priorities("priority-fifo", priority::fifo),
@@ -168,11 +168,12 @@ static SCENARIOS: &[Scenario] = &[
     with_any("palloc-exhaust", memory::frames),
     with_any("malloc-exhaust", memory::heap),
     with_any("thread-exhaust", memory::threads),
+    with_any("stack-depth", memory::stack_depth),
     with_any("panic-explicit", panics::explicit),
     with_any("panic-stack-overflow", panics::stack_overflow),
     with_any("panic-stack-leap", panics::stack_leap),
     with_any("panic-own-lock", panics::own_lock),
-    with_any("panic-page-fault", panics::page_fault),
+    with_any("panic-page-fault", panics::wild_read),
     with_priorities("bench-scheduler", bench::scheduler).starting(bench::MANY as usize),
 ];
 

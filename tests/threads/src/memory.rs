@@ -2,14 +2,16 @@
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
+use core::hint::black_box;
 use core::iter;
 
 use threads::palloc::{self, Frame};
+use threads::stack::{self, STACK_BYTES};
 use threads::synch::{Condvar, Lock};
 use threads::thread::{self, Priority, Ticks};
 use threads::{fault_injection, malloc};
 
-use crate::stage::{random_below, say};
+use crate::stage::{self, NORMAL, random_below, say};
 
 /// Takes every frame and marks it with its number. Twice, since the pool keeps frames that have
 /// been used apart from fresh ones.
@@ -111,7 +113,7 @@ fn spawn_until_refused() -> usize {
 
 /// Threads run out for want of room in the table, of frames for a stack, and of heap memory.
 pub fn threads() {
-    const FRAMES_SPARED: usize = 10 * thread::STACK_PAGES + 3;
+    const FRAMES_SPARED: usize = 11 * thread::STACK_PAGES - 1;
     for _ in 0..2 {
         say!(
             "There can be {} threads.",
@@ -134,4 +136,34 @@ pub fn threads() {
         "Made {} threads before the heap refused.",
         spawn_until_refused()
     );
+}
+
+/// What `-audit` makes of a thread that has ended, and of a deeper one that has not.
+pub fn stack_depth() {
+    const EIGHTH: usize = STACK_BYTES / 8;
+    /// The top of each stack is kept for the floating-point registers.
+    const RESERVED: usize = 512;
+    #[inline(never)]
+    fn holding<const BYTES: usize>(then: fn()) {
+        let mut locals = [1_u8; BYTES];
+        black_box(&mut locals);
+        then();
+    }
+    fn report() {
+        match stack::deepest_use() {
+            Some(bytes) => say!("The deepest use is {} eighths of a stack.", bytes / EIGHTH),
+            None => say!("Stacks are measured only under -audit."),
+        }
+    }
+
+    stage::spawn("ended", NORMAL, || {
+        holding::<{ 4 * EIGHTH - RESERVED }>(|| {})
+    });
+    stage::join_all();
+    report();
+    stage::spawn("asleep", NORMAL, || {
+        holding::<{ 5 * EIGHTH - RESERVED }>(|| thread::sleep(Ticks(20)));
+    });
+    thread::sleep(Ticks(10));
+    report();
 }

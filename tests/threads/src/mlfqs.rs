@@ -27,7 +27,7 @@ fn whole_second_ahead() -> Ticks {
     Ticks::from_seconds(thread::now().0 / i64::from(SECOND) + 3)
 }
 
-fn load() -> Real {
+fn load_now() -> Real {
     thread::load_average().into()
 }
 
@@ -39,25 +39,25 @@ pub fn load_of_one() {
     let half = Real::hundredths(50);
     let start = whole_second_ahead();
     thread::sleep_until(start);
-    let (mut model, mut loads, mut elapsed) = (load(), Comparison::default(), 0);
-    while load() <= half && elapsed < PATIENCE_SECONDS {
+    let (mut model, mut loads, mut elapsed) = (load_now(), Comparison::default(), 0);
+    while load_now() <= half && elapsed < PATIENCE_SECONDS {
         elapsed += 1;
         spin_until(start + seconds(elapsed));
         model = bsd_model::next_load(model, 1);
-        loads.add(load(), model);
+        loads.add(load_now(), model);
     }
     say!(
         "The load average is {} after {elapsed} busy seconds.",
-        load()
+        load_now()
     );
     for rested in 1..=REST_SECONDS {
         thread::sleep_until(start + seconds(elapsed + rested));
         model = bsd_model::next_load(model, 0);
-        loads.add(load(), model);
+        loads.add(load_now(), model);
     }
-    say!("It is {} after {REST_SECONDS} seconds of rest.", load());
+    say!("It is {} after {REST_SECONDS} seconds of rest.", load_now());
     let agrees = loads.judge("load averages", Real::hundredths(2));
-    match (DUE_SECONDS.contains(&elapsed), load() < half) {
+    match (DUE_SECONDS.contains(&elapsed), load_now() < half) {
         (false, _) => say!("FAIL: it should pass a half after {DUE_SECONDS:?} seconds"),
         (_, false) => say!("FAIL: it should be below a half again"),
         _ if agrees => say!("PASS"),
@@ -95,15 +95,15 @@ fn watch_load(nice: i32, first_second: fn(i32) -> i32) {
     }
 
     thread::sleep_until(start - seconds(1));
-    let (mut model, mut loads) = (load(), Comparison::default());
+    let (mut model, mut loads) = (load_now(), Comparison::default());
     for second in 0..180 {
         thread::sleep_until(start + seconds(second));
         // A thread is runnable from its alarm on, but stops only once it has had the CPU.
         let started = (0..SPINNERS).filter(|&number| first_second(number) <= second);
         model = bsd_model::next_load(model, started.count() as i32 - stopped.load(Relaxed));
-        loads.add(load(), model);
+        loads.add(load_now(), model);
         if second % 2 == 0 {
-            say!("After {second} seconds, load average={}.", load());
+            say!("After {second} seconds, load average={}.", load_now());
         }
     }
     loads.judge("load averages", Real::hundredths(25));
@@ -113,11 +113,11 @@ fn watch_load(nice: i32, first_second: fn(i32) -> i32) {
 pub fn recent_cpu() {
     let start = whole_second_ahead();
     thread::sleep_until(start);
-    let (mut model_load, mut model) = (load(), Real::from(thread::recent_cpu()));
+    let (mut model_load, mut model) = (load_now(), Real::from(thread::recent_cpu()));
     let mut readings = Comparison::default();
     for second in 1..=180 {
         spin_until(start + seconds(second));
-        let (recent, load) = (Real::from(thread::recent_cpu()), load());
+        let (recent, load) = (Real::from(thread::recent_cpu()), load_now());
         model_load = bsd_model::next_load(model_load, 1);
         model = bsd_model::decayed(model.plus(SECOND), model_load, 0);
         readings.add(recent, model);
@@ -154,7 +154,7 @@ pub fn shares(thread_count: i32, nice_step: i32) {
             received[number as usize].store(ticks, Relaxed);
         });
     }
-    let load_before = load();
+    let load_before = load_now();
     stage::join_all();
 
     let niceness: Vec<_> = (0..thread_count).map(|number| number * nice_step).collect();
@@ -224,7 +224,7 @@ pub fn decay_while_blocked() {
     let loads: Vec<_> = (0..=WAIT_SECONDS)
         .map(|second| {
             thread::sleep_until(start + seconds(second));
-            load()
+            load_now()
         })
         .collect();
     SIGNAL.up();

@@ -43,7 +43,7 @@ pub fn own_lock() {
     let _second = lock.lock();
 }
 
-pub fn page_fault() {
+pub fn wild_read() {
     const UNMAPPED: usize = 0x1234;
     // SAFETY: none. The read faults, and the panic ends the kernel before any harm is done.
     unsafe { (UNMAPPED as *const u32).read_volatile() };

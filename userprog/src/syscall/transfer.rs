@@ -20,7 +20,7 @@ impl UserThread {
         self.memory.check(buffer, length, Access::Write)?;
         if fd as i32 == STDIN {
             for index in 0..length {
-                (self.memory).write_bytes(buffer.offset(index), &[input::read_byte()])?;
+                (self.memory).write_bytes(buffer.offset(index), &[input::read_byte()?])?;
             }
             return Ok(length as u32);
         }

@@ -22,6 +22,9 @@ fn run() -> Result<()> {
         .find_map(|name| bundle::program(Path::new(name)));
     let gdb = gdb.context("cannot find gdb; install it (Debian, Ubuntu: apt install gdb)")?;
     let mut command = Command::new(&gdb);
+    if locale_is_ascii() {
+        command.env("LC_ALL", "C.UTF-8");
+    }
 
     // gdb lets a program named among the user's arguments override this one.
     if let Some(kernel) = bundle::nearby_or_bundled("kernel.o") {
@@ -37,4 +40,11 @@ fn run() -> Result<()> {
     Err(report::cannot("run", &gdb)(
         command.args(std::env::args_os().skip(1)).exec(),
     ))
+}
+
+/// Gdb's Python then fails on any path with an accent. It is what a container has, and also what
+/// a locale comes to if it is named but not installed.
+fn locale_is_ascii() -> bool {
+    let answer = Command::new("locale").arg("charmap").output();
+    answer.is_ok_and(|answer| answer.stdout.starts_with(b"ANSI_X3.4"))
 }

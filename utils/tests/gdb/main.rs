@@ -172,6 +172,12 @@ fn a_c_program_is_stepped_examined_and_caught_crashing() {
             Page fault in user mode, writing 0x1234: page not present.
             #0 ..crash (nowhere=0x1234)..{store}
             #1 .._start
+        (gdb) tbreak page_fault
+        (gdb) continue
+            page_fault (..) at threads/src/
+        (gdb) btpagefault
+            writing 0x1234
+            #0 ..crash
         (gdb) tbreak leave_user
         (gdb) continue
         (gdb) backtrace
@@ -322,4 +328,52 @@ fn mistakes_get_one_line_with_the_remedy() {
             There are no threads yet.
         "
     ));
+}
+
+#[test]
+fn the_names_of_a_c_pintos_lead_to_the_kernel_or_nowhere() {
+    const HABITS: &str = "page_fault kill idle schedule thread_create thread_yield thread_tick \
+        timer_interrupt timer_sleep intr_handler syscall_handler process_execute process_wait \
+        start_process setup_stack lock_acquire sema_down run_actions run_task run_test shutdown \
+        debug_panic load read write open wait exec exit halt";
+    let breaks = HABITS.split_whitespace();
+    let breaks: String = breaks.map(|name| format!("(gdb) break {name}\n")).collect();
+    let mut session = Session::new();
+    let port = session.boot("-- -q");
+    session.follow(&format!(
+        "
+        (gdb) debugpintos {port}
+        (gdb) tbreak main
+        (gdb) continue
+            main (..) at boot/src/main.rs
+        {breaks}
+        (gdb) info breakpoints
+            ::page_fault
+            ! in thread_tests::
+        "
+    ));
+}
+
+#[test]
+fn the_commands_need_no_locale_for_a_path_with_an_accent() {
+    let session = Session::new();
+    let bundle = session.folder().join("bundle");
+    fs::create_dir_all(bundle.join("bin")).unwrap();
+    for (from, to) in [
+        ("build/bin/pintos-gdb", "bin"),
+        ("build/programs/cat.o", "."),
+        ("utils/gdb", "."),
+    ] {
+        let mut copy = Command::new("cp");
+        copy.arg("-r").arg(in_checkout(from)).arg(bundle.join(to));
+        assert!(copy.status().unwrap().success());
+    }
+    for locale in ["C", "missing.UTF-8"] {
+        let mut gdb = Command::new(bundle.join("bin/pintos-gdb"));
+        gdb.current_dir(&bundle).env("LC_ALL", locale);
+        gdb.args(["-nx", "-batch", "-ex", "loadusersymbols cat.o"]);
+        let output = gdb.output().unwrap();
+        let answer = String::from_utf8_lossy(&output.stdout);
+        assert!(answer.contains("/bundle/cat.o."), "{output:?}");
+    }
 }
