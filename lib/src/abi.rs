@@ -90,6 +90,7 @@ impl Abi {
         self.course().system_name
     }
 
+    #[inline(always)]
     pub const fn decode(self, number: u32) -> Option<Call> {
         if number < FIRST_OWN_NUMBER || number >= FIRST_KERNEL_NUMBER {
             return Call::from_number(number);

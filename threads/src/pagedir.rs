@@ -93,7 +93,7 @@ pub struct PageDirectory {
 
 impl PageDirectory {
     pub fn new(mut frame: Frame) -> Self {
-        frame.bytes_mut()[..USER_ENTRIES * size_of::<usize>()].fill(0);
+        frame.clear();
         let directory = Self { frame };
         for index in USER_ENTRIES..ENTRIES {
             directory.root().0[index].store(KERNEL_DIRECTORY.0[index].load(Relaxed), Relaxed);
@@ -161,7 +161,7 @@ impl PageDirectory {
     }
 
     /// Reads bytes within one page, as the program would. False where it would fault.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, start: UserAddress, bytes: &mut [u8]) -> bool {
         let alone = preemption::disable();
         let source = self.reach(start, bytes.len(), Access::Read, &alone);
@@ -187,7 +187,7 @@ impl PageDirectory {
     /// Does what the CPU does for an access, and returns where the kernel sees the bytes. While
     /// preemption stays off they remain in a frame that this directory holds, to which no
     /// reference exists, and which nobody else uses.
-    #[inline]
+    #[inline(always)]
     fn reach(
         &self,
         start: UserAddress,
@@ -241,7 +241,7 @@ impl PageDirectory {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn slot<'a>(&'a self, page: UserPage, _: &'a PreemptionOff) -> Option<&'a AtomicUsize> {
         let address = page.start().0;
         // SAFETY: no other thread runs while the result lives, so none can remove the table.
@@ -267,7 +267,11 @@ impl Drop for PageDirectory {
             unsafe { load(kernel_directory()) };
         }
         drop(off);
-        for entry in &self.root().0[..USER_ENTRIES] {
+        // Nearly all entries are empty, so look at several at a time.
+        let groups = self.root().0[..USER_ENTRIES].as_chunks::<16>().0.iter();
+        let in_use =
+            groups.filter(|group| group.iter().fold(0, |all, e| all | e.load(Relaxed)) != 0);
+        for entry in in_use.flatten() {
             let bits = entry.load(Relaxed);
             if bits & PRESENT != 0 {
                 // SAFETY: `add_table` gave the frame to this entry, and the CPU has let go of us.

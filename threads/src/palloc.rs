@@ -118,6 +118,17 @@ impl Frame {
         unsafe { &mut *self.pointer() }
     }
 
+    /// Fills it with zeros. QEMU is much quicker at plain stores than at `memset`'s `rep stos`.
+    pub fn clear(&mut self) {
+        let rows = self.pointer::<[u32; 32]>();
+        for row in 0..PAGE_SIZE / size_of::<[u32; 32]>() {
+            for column in 0..32 {
+                // SAFETY: the word lies in the frame, which we own.
+                unsafe { (&raw mut (*rows.add(row))[column]).write_volatile(0) };
+            }
+        }
+    }
+
     pub fn share(self) -> SharedFrame {
         ram().holders[self.number].store(1, SeqCst);
         SharedFrame(ManuallyDrop::new(self))

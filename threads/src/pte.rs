@@ -30,7 +30,7 @@ impl Table {
 
     /// In a directory: gives the 4 MiB around `address` an empty table, made of `frame`.
     pub(crate) fn add_table(&self, address: usize, mut frame: Frame, flags: usize) {
-        frame.bytes_mut().fill(0);
+        frame.clear();
         let entry = frame.into_physical() | PRESENT | WRITABLE | flags;
         let previous = self.0[address / TABLE_SPAN].swap(entry, Relaxed);
         assert_eq!(previous, 0, "the address already has a page table");

@@ -8,7 +8,8 @@ use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use threads::OutOfMemory;
 use threads::pagedir::Access;
-use threads::vaddr::{PageBytes, UserAddress, UserPage};
+use threads::palloc::Frame;
+use threads::vaddr::{UserAddress, UserPage};
 
 use crate::frame::{self, FrameTable, Home, Locked, Resident, SETTLED, TABLE};
 use crate::page::{Away, Place, State};
@@ -143,7 +144,7 @@ impl AddressSpace {
     ) -> Result<(), Problem> {
         self.table.set_away(page, Away::Arriving(place));
         drop(table);
-        let filled = self.fill(spare.frame.bytes_mut(), page, place);
+        let filled = self.fill(&mut spare.frame, page, place);
         let mut table = TABLE.lock();
         self.table.set_away(page, Away::At(place));
         SETTLED.notify_all();
@@ -167,17 +168,17 @@ impl AddressSpace {
         Ok(())
     }
 
-    /// Overwrites all of `bytes`, so that nothing of their last owner shows. Returns the page's
+    /// Overwrites all of `frame`, so that nothing of its last owner shows. Returns the page's
     /// home, leaving swap aside.
-    fn fill(&self, bytes: &mut PageBytes, page: UserPage, place: Place) -> Result<Home, Problem> {
+    fn fill(&self, frame: &mut Frame, page: UserPage, place: Place) -> Result<Home, Problem> {
         match place {
-            Place::Origin => self.program.load(page, bytes)?,
+            Place::Origin => self.program.load(page, frame)?,
             Place::Swap { slot_number } => {
-                swap::read(slot_number, bytes).map_err(|_| Problem::DiskError)?;
+                swap::read(slot_number, frame.bytes_mut()).map_err(|_| Problem::DiskError)?;
             }
             Place::MappedFile => {
                 let mapping = self.mapping_at(page);
-                mapping.read(page, bytes)?;
+                mapping.read(page, frame.bytes_mut())?;
                 return Ok(Home::File(mapping));
             }
         }

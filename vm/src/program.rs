@@ -7,10 +7,10 @@ use alloc::sync::{Arc, Weak};
 use alloc::vec::Vec;
 
 use filesys::{DenyWrite, File};
-use pintos_lib::block::SECTOR_SIZE;
 use threads::pagedir::Access;
+use threads::palloc::Frame;
 use threads::synch::Lock;
-use threads::vaddr::{PAGE_SIZE, PageBytes, UserPage};
+use threads::vaddr::UserPage;
 use threads::{OutOfMemory, malloc};
 
 use crate::fault::Problem;
@@ -57,16 +57,21 @@ impl Program {
         self.segments.access(page) == Some(Access::Read)
     }
 
-    /// Fills in `page`. One that is in no segment is all zeros.
-    pub(crate) fn load(&self, page: UserPage, bytes: &mut PageBytes) -> Result<(), Problem> {
-        self.segments.load(&self.file, page, bytes)
+    /// Fills `frame` with the first contents of `page`: the file's bytes, or else zeros.
+    pub(crate) fn load(&self, page: UserPage, frame: &mut Frame) -> Result<(), Problem> {
+        if self.segments.is_in_file(page) {
+            return self.segments.load(&self.file, page, frame.bytes_mut());
+        }
+        frame.clear();
+        Ok(())
     }
 
     /// QEMU translates code anew whenever it finds it in another frame, which can take longer than
     /// all the rest of a short run. So a page of the file asks for the same frame each time, by a
     /// colour that follows its place on the disk.
     pub(crate) fn color(&self, page: UserPage) -> Option<usize> {
-        let file_place = self.file.inumber() as usize / (PAGE_SIZE / SECTOR_SIZE);
+        // Two colours for each page of the disk, so that neighbours there do not overlap.
+        let file_place = self.file.inumber() as usize / 4;
         (self.segments.is_in_file(page)).then(|| file_place + page.number())
     }
 }

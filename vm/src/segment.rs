@@ -83,7 +83,7 @@ impl Segments {
             .max()
     }
 
-    /// Fills in `page`. One that is in no segment is all zeros.
+    /// Fills in `page`, with zeros wherever the file has nothing for it.
     pub(crate) fn load(
         &self,
         file: &File,
@@ -122,10 +122,10 @@ pub(crate) fn read_exact(file: &File, offset: u32, bytes: &mut [u8]) -> Result<(
 /// A program that is run again gets its old frames, often with its code still in them. QEMU is
 /// slow at every store to such a frame, and then translates the code anew.
 fn copy_differences(target: &mut [u8], source: &[u8]) {
-    let (target_words, target_rest) = target.as_chunks_mut::<4>();
-    let (source_words, source_rest) = source.as_chunks();
-    for (old, new) in target_words.iter_mut().zip(source_words) {
-        if old != new {
+    let (target_rows, target_rest) = target.as_chunks_mut::<16>();
+    let (source_rows, source_rest) = source.as_chunks();
+    for (old, new) in target_rows.iter_mut().zip(source_rows) {
+        if u128::from_ne_bytes(*old) != u128::from_ne_bytes(*new) {
             *old = *new;
         }
     }

@@ -30,6 +30,7 @@ impl LockWord {
         self.0.compare_exchange(FREE, mine, SeqCst, SeqCst).is_ok()
     }
 
+    #[inline(always)]
     fn acquire(&self) {
         interrupt::assert_may_sleep();
         if !self.try_acquire() {
