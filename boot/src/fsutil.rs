@@ -93,46 +93,18 @@ pub fn extract(root: &Dir, archive: &mut Archive) {
 
 fn extract_file(root: &Dir, header: &Header, archive: &mut Archive) -> Result<(), Error> {
     let path = &header.name[..];
-    match root.create(path, header.size) {
-        Err(Error::Exists) => replace(root, path, header.size)?,
-        created => created?,
+    if root.open_file(path).is_ok_and(|old| old.denies_writes()) {
+        return Err(Error::Running);
     }
-    let file = root.open_file(path)?;
-    let mut chunk = CHUNK.lock();
-    for offset in (0..header.size).step_by(CHUNK_BYTES) {
-        let length = CHUNK_BYTES.min((header.size - offset) as usize);
-        archive.read(&mut chunk[..length.div_ceil(SECTOR_SIZE)]);
-        if file.write_at(offset, &chunk.as_flattened()[..length])? < length {
-            return Err(Error::DiskFull);
+    root.replace(path, header.size, |file| {
+        let mut chunk = CHUNK.lock();
+        for offset in (0..header.size).step_by(CHUNK_BYTES) {
+            let length = CHUNK_BYTES.min((header.size - offset) as usize);
+            archive.read(&mut chunk[..length.div_ceil(SECTOR_SIZE)]);
+            file.write_all_at(offset, &chunk.as_flattened()[..length])?;
         }
-    }
-    Ok(())
-}
-
-/// Makes an existing file a new one of `length` bytes, or leaves it as it is.
-fn replace(root: &Dir, path: &[u8], length: u32) -> Result<(), Error> {
-    let old = root.open_file(path)?;
-    let old_length = old.length()?;
-    if length >= old_length && old.denies_writes() {
-        fail(format_args!(
-            "cannot put '{}': it is a running program",
-            Lossy(path)
-        ));
-    }
-    // Growing the old file first shows that the new one will fit.
-    if length > old_length && old.write_at(length - 1, &[0])? == 0 {
-        return Err(if length > filesys::LENGTH_MAX {
-            Error::TooLarge
-        } else {
-            Error::DiskFull
-        });
-    }
-    if length < old_length {
-        drop(old);
-        root.remove(path)?;
-        root.create(path, length)?;
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 #[inline(never)]

@@ -9,6 +9,7 @@ use core::sync::atomic::Ordering::SeqCst;
 use crate::Error;
 use crate::contents::source_of;
 use crate::inode::Inode;
+use crate::layout::LENGTH_MAX;
 
 /// An open file. Dropping it closes it, which may sleep.
 #[derive(Clone)]
@@ -51,6 +52,21 @@ impl File {
     /// Within the file's length it needs neither disk space nor heap memory.
     pub fn write_at(&self, offset: u32, bytes: &[u8]) -> Result<usize, Error> {
         self.write_with(offset, bytes.len(), &mut source_of(bytes))
+    }
+
+    /// Like `write_at`, but a short count is an error that says why.
+    pub fn write_all_at(&self, offset: u32, bytes: &[u8]) -> Result<(), Error> {
+        let mut done = 0;
+        while done < bytes.len() {
+            let position = offset + done as u32;
+            done += match self.write_at(position, &bytes[done..])? {
+                0 if self.denies_writes() => return Err(Error::Running),
+                0 if position >= LENGTH_MAX => return Err(Error::TooLarge),
+                0 => return Err(Error::DiskFull),
+                count => count,
+            };
+        }
+        Ok(())
     }
 
     /// Like `write_at`, but lends the cache's own bytes to `source`, which must fill each piece.

@@ -44,6 +44,8 @@ pub enum Error {
     NotAnArchive,
     BadChecksum,
     BadSize,
+    Pax,
+    GnuLongName,
     UnsupportedKind,
     BadName,
     NameTooLong,
@@ -55,6 +57,8 @@ impl fmt::Display for Error {
             Self::NotAnArchive => "not a ustar archive",
             Self::BadChecksum => "an archive header has a wrong checksum",
             Self::BadSize => "a size in the archive is garbled or over 4 GB",
+            Self::Pax => "this is a pax archive; make it again with `tar --format=ustar`",
+            Self::GnuLongName => "a long name is in GNU's format; use `tar --format=ustar`",
             Self::UnsupportedKind => "an archive member is neither a file nor a directory",
             Self::BadName => "the name is empty or contains a NUL byte",
             Self::NameTooLong => "the path is too long for a ustar archive",
@@ -91,6 +95,8 @@ impl Header {
         let kind = match sector[KIND] {
             b'0' | 0 => Kind::File,
             b'5' => Kind::Directory,
+            b'x' | b'g' => return Err(Error::Pax),
+            b'L' => return Err(Error::GnuLongName),
             _ => return Err(Error::UnsupportedKind),
         };
         let size = parse_octal(&sector[SIZE]).ok_or(Error::BadSize)?;
@@ -234,6 +240,9 @@ mod tests {
             damaged(KIND, b'2'),
             (Error::BadChecksum, Error::UnsupportedKind)
         );
+        assert_eq!(damaged(KIND, b'x').1, Error::Pax);
+        assert_eq!(damaged(KIND, b'g').1, Error::Pax);
+        assert_eq!(damaged(KIND, b'L').1, Error::GnuLongName);
         assert_eq!(damaged(SIZE.start, b'4').1, Error::BadSize);
         assert_eq!(damaged(SIZE.start + 5, b'8').1, Error::BadSize);
         assert_eq!(damaged(NAME.start, 0).1, Error::BadName);

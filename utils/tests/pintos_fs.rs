@@ -135,6 +135,54 @@ fn trees_go_in_and_come_out() {
 }
 
 #[test]
+fn mv_renames_replaces_and_moves_into_directories() {
+    let folder = Folder::new(200);
+    for name in ["one", "two", "three"] {
+        folder.write(name, name);
+    }
+    folder.ok("put d one two three /");
+    folder.ok("mkdir d -p a/b c/a/full");
+    folder.ok("mv d one two");
+    folder.ok("mv d two three a");
+    folder.ok("mv d a/b /e");
+    assert_eq!(folder.ok("ls d a"), "three\ntwo\n");
+    assert_eq!(folder.ok("get d e/../a/two -"), "one");
+    for (line, cause) in [
+        ("mv d a", "needs a path and its new name"),
+        ("mv d a/two missing e", "cannot move 'missing'"),
+        ("mv d a e a/two", "cannot move into 'a/two'"),
+        ("mv d a a/below", "cannot move into itself"),
+        (
+            "mv d a c",
+            "'a' to 'c/a' on the disk: the directory is not empty",
+        ),
+        ("mv d / e", "cannot be renamed"),
+    ] {
+        folder.refuses(line, cause);
+    }
+    folder.ok("check d");
+}
+
+#[test]
+fn put_keeps_the_old_file_until_the_new_one_is_whole_if_both_fit() {
+    let folder = Folder::new(200);
+    // The old file's sectors are overwritten only if there is no other room.
+    for (blocks, old_bytes_stay) in [(60, true), (120, false)] {
+        folder.ok("format d");
+        folder.write("file", vec![1; blocks * 512]);
+        folder.ok("put d file");
+        let old = folder.node("file").blocks;
+        folder.write("file", vec![2; blocks * 512]);
+        folder.ok("put d file");
+        let image = folder.read("d");
+        let is_intact = |sector: &u32| image[*sector as usize * 512] == 1;
+        assert_eq!(old.iter().flatten().all(is_intact), old_bytes_stay);
+        assert!(folder.ok("get d file -").as_bytes() == folder.read("file"));
+        assert_eq!(folder.ok("ls d"), "file\n");
+    }
+}
+
+#[test]
 fn a_tree_deeper_than_any_host_path() {
     let folder = Folder::new(20_000);
     let deep = "fourteen-bytes/".repeat(2000);

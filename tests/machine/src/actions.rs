@@ -99,7 +99,14 @@ fn a_member_that_cannot_be_extracted_leaves_the_old_file() {
     garbled[1] ^= 1;
     let cut_short = member("old", Kind::File, &noise(5000))[..9 * SECTOR_SIZE].to_vec();
     let too_large = member("old", Kind::File, &noise(2 << 20));
+    // The first header of a pax archive has the type `x`. Swapping two bytes keeps the checksum.
+    let mut pax = member("x", Kind::File, b"13 path=old\n");
+    pax.swap(0, 156);
     for (archive, error) in [
+        (
+            pax,
+            "this is a pax archive; make it again with `tar --format=ustar`",
+        ),
         (garbled, "sector 0: an archive header has a wrong checksum"),
         (cut_short, "sector 0: 'old' runs past the end of the device"),
         (too_large, "; remove files or use a larger file system"),
@@ -124,7 +131,7 @@ fn extract_does_not_overwrite_a_running_program() {
         "run 'calls deny_write::leave_running' extract",
         &archive,
     )
-    .prints("\nError: cannot put 'calls': it is a running program\n");
+    .prints("\nError: cannot put 'calls': the file is a running program\n");
     assert_holds(&lab, "calls", &old);
 }
 

@@ -37,6 +37,12 @@ pub fn check(path: &Path) -> Result<()> {
     let count = |kind| report.nodes.iter().filter(|node| node.kind == kind).count();
     let repair = match report.state {
         State::Clean => "",
+        State::Unclean if report.has_unfinished_rename => {
+            "It was cut off during a rename; the next mount will finish that.\n"
+        }
+        State::Unclean if report.repeated_names > 0 => {
+            "It was cut off while a name was used again; the next mount will keep one entry.\n"
+        }
         State::Unclean => {
             "It was not shut down cleanly; the next mount will repair its free map.\n"
         }

@@ -1,14 +1,14 @@
-//! `pintos-fs format`, `rm` and `mkdir`.
+//! `pintos-fs format`, `mv`, `rm` and `mkdir`.
 
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use filesys::{Dir, Error, Node};
 use pintos_utils::disk::{self, Access};
 use pintos_utils::fsck::printable;
 
 use crate::mount::{self, about, refused};
-use crate::walk::{Event, Walk, last_name};
+use crate::walk::{Event, Walk, join, last_name};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reach {
@@ -29,6 +29,34 @@ pub fn format(disk: &Path) -> Result<()> {
         disk.display()
     );
     filesys::format(&disk::open_filesys(disk, Access::Write)?).map_err(about(disk))
+}
+
+/// By the rules of `mv`: a target that is a directory takes the sources in.
+pub fn mv(disk: &Path, paths: &[&[u8]]) -> Result<()> {
+    let Some((target, sources @ [_, ..])) = paths.split_last() else {
+        bail!("mv needs a path and its new name; see --help");
+    };
+    mount::change(disk, |root, _| {
+        let into_directory = is_into_directory(root, "move into", target, sources.len())?;
+        for &source in sources {
+            root.open(source).map_err(refused("move", source))?;
+            let to = match last_name(source) {
+                Some(name) if into_directory => join(target, name),
+                _ => target.to_vec(),
+            };
+            let verb = format!("move '{}' to", printable(source));
+            root.rename(source, &to).map_err(refused(&verb, &to))?;
+        }
+        Ok(())
+    })
+}
+
+/// Whether `target` is a directory, as it must be for more than one source.
+pub fn is_into_directory(root: &Dir, verb: &str, target: &[u8], sources: usize) -> Result<bool> {
+    match root.open_dir(target) {
+        Err(error) if sources > 1 => Err(refused(verb, target)(error)),
+        result => Ok(result.is_ok()),
+    }
 }
 
 pub fn rm(disk: &Path, paths: &[&[u8]], reach: Reach) -> Result<()> {

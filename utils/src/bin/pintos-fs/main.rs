@@ -47,7 +47,7 @@ fn run() -> Result<()> {
         .context("name a command and a disk; see --help")?;
     let command = &*command.to_string_lossy();
     let allowed: &[&str] = match command {
-        "format" | "df" | "check" => &[],
+        "format" | "df" | "check" | "mv" => &[],
         "ls" => &["long", "recursive"],
         // Copies are always recursive, but fingers that know `cp` will say so.
         "put" | "get" | "rm" => &["recursive"],
@@ -105,6 +105,7 @@ fn run() -> Result<()> {
             let (sources, target) = sources_and_target(operands, ".");
             get::get(disk, &paths[..sources.len()], Path::new(&target))
         }
+        "mv" => edit::mv(disk, &paths),
         "rm" => edit::rm(disk, &paths, reach),
         _ => edit::mkdir(
             disk,

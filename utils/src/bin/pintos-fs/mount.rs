@@ -90,7 +90,8 @@ pub fn refused(verb: &str, path: &[u8]) -> impl Fn(Error) -> anyhow::Error {
                 "check the path with `pintos-fs ls`"
             }
             Error::Exists | Error::IsADirectory => "remove it or choose another name",
-            Error::NotEmpty => "give -r to remove all that it holds",
+            Error::NotEmpty if verb == "remove" => "give -r to remove all that it holds",
+            Error::NotEmpty | Error::IntoItself | Error::Unmovable => "choose another name",
             Error::NameTooLong => "choose a shorter one",
             Error::TooLarge => "split it",
             Error::DirectoryFull => "use subdirectories",

@@ -7,19 +7,16 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
-use filesys::{Dir, Error, LENGTH_MAX};
+use filesys::{Dir, File, LENGTH_MAX};
 
-use crate::edit::open_or_make;
+use crate::edit::{is_into_directory, open_or_make};
 use crate::host::Place;
 use crate::mount::{self, Pass, refused};
 use crate::walk::{join, last_name};
 
 pub fn put(disk: &Path, sources: &[OsString], target: &[u8]) -> Result<()> {
     mount::change(disk, |root, pass| {
-        let into_directory = match root.open_dir(target) {
-            Err(error) if sources.len() > 1 => return Err(refused("copy into", target)(error)),
-            result => result.is_ok(),
-        };
+        let into_directory = is_into_directory(root, "copy into", target, sources.len())?;
         for source in sources {
             let path = match last_name(source.as_bytes()) {
                 Some(name) if into_directory => join(target, name),
@@ -111,24 +108,12 @@ impl Copy {
         fs::File::open(source)
             .and_then(|file| file.take(u64::from(LENGTH_MAX) + 1).read_to_end(&mut bytes))
             .map_err(&unreadable)?;
-        self.replace(parent, name, &bytes)
+        let fill = |file: &File| match self.pass {
+            Pass::Rehearsal => Ok(()),
+            Pass::Real => file.write_all_at(0, &bytes),
+        };
+        parent
+            .replace(name, bytes.len() as u32, fill)
             .map_err(refused("write", &self.path))
-    }
-
-    fn replace(&self, parent: &Dir, name: &[u8], bytes: &[u8]) -> Result<(), Error> {
-        match parent.open_file(name).map(drop) {
-            Ok(()) => parent.remove(name)?,
-            Err(Error::NotFound) => {}
-            Err(error) => return Err(error),
-        }
-        parent.create(name, bytes.len() as u32)?;
-        let file = parent.open_file(name)?;
-        // The file has all its sectors, so only a disk error makes a write short. The next one
-        // then says what it was.
-        let mut done = 0;
-        while self.pass == Pass::Real && done < bytes.len() {
-            done += file.write_at(done as u32, &bytes[done..])?;
-        }
-        Ok(())
     }
 }
