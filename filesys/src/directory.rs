@@ -11,13 +11,15 @@
 //! level 3    7  8  9  10 11 12 [13] 14
 //! ```
 //!
-//! A block without entries is a hole, which takes no sector: see `holes`.
+//! A block without entries is a hole, which takes no sector: see `holes`. A full block need not
+//! be read at all: see `filters`.
 //!
 //! The caller holds the directory's lock throughout.
 
 use pintos_lib::block::Sector;
 
 use crate::entry::{Entry, Name, Place};
+use crate::filters::{FILTERED_BLOCKS, Filter};
 use crate::index::Index;
 use crate::layout::{BLOCKS_MAX, Kind, ZEROS};
 use crate::volume::{Reservation, Volume};
@@ -25,10 +27,9 @@ use crate::{Damage, Error};
 
 const LEVELS: u32 = (BLOCKS_MAX + 1).ilog2();
 
-/// The blocks in which `name` may stand, in ascending order. Those after the last level are open
+/// The blocks in which a name may stand, in ascending order. Those after the last level are open
 /// to all, so that even hundreds of names with one hash find room.
-fn blocks_for(name: Name) -> impl Iterator<Item = u32> {
-    let hash = name.hash();
+fn blocks_for(hash: u32) -> impl Iterator<Item = u32> {
     let blocks_before = |level: u32| (1 << level) - 1;
     (0..LEVELS)
         .map(move |level| blocks_before(level) + (hash & blocks_before(level)))
@@ -51,51 +52,65 @@ impl Search {
     }
 }
 
-pub struct Directory<'a>(Index<'a>);
+pub struct Directory<'a> {
+    volume: &'a Volume,
+    index: Index<'a>,
+}
 
 impl<'a> Directory<'a> {
-    pub fn new(index: Index<'a>) -> Result<Self, Error> {
+    pub fn load(volume: &'a Volume, inode: Sector) -> Result<Self, Error> {
+        let index = Index::load(volume, inode)?;
         match index.kind {
-            Kind::Directory if index.length == 0 => Err(Damage::Inode.at(index.inode)),
-            Kind::Directory => Ok(Self(index)),
+            Kind::Directory if index.length == 0 => Err(Damage::Inode.at(inode)),
+            Kind::Directory => Ok(Self { volume, index }),
             Kind::File => Err(Error::NotADirectory),
         }
     }
 
     /// Gives a new, empty inode its first block, with `.` and `..`. That takes one sector.
     pub fn format(
+        volume: &'a Volume,
         index: Index<'a>,
         parent: Sector,
         space: &mut Reservation<'_>,
     ) -> Result<(), Error> {
-        let mut directory = Self(index);
+        let mut directory = Self { volume, index };
         directory.prepare(Place::DOT, space)?;
         directory.put(Place::DOT, Entry::new(Name::DOT, directory.inode()))?;
         directory.put(Place::DOT_DOT, Entry::new(Name::DOT_DOT, parent))
     }
 
     pub fn inode(&self) -> Sector {
-        self.0.inode
+        self.index.inode
     }
 
     /// Finds the first entry for `name`, or else the first free place in its blocks. A hole has
     /// only free places, and so has a block past the end.
     pub fn search(&self, name: Name) -> Result<Search, Error> {
-        let mut vacancy = None;
-        for block in blocks_for(name) {
-            if block >= self.0.blocks() {
+        let (hash, mut vacancy) = (name.hash(), None);
+        for block in blocks_for(hash) {
+            if block >= self.index.blocks() {
                 vacancy.get_or_insert(Place::first_in(block));
                 break;
             }
+            let is_filtered = FILTERED_BLOCKS.contains(&block);
+            if is_filtered && self.volume.filters.rule_out((self.inode(), block), hash) {
+                continue;
+            }
+            let mut first_free = None;
             let found = self.scan(Place::first_in(block), |place, entry| {
                 if entry.is_free() {
-                    vacancy.get_or_insert(place);
+                    first_free.get_or_insert(place);
                 }
                 !entry.is_free() && entry.name == name
             })?;
             if let Some((place, entry)) = found {
                 return Ok(Search::Found(place, entry.inode));
             }
+            if is_filtered && first_free.is_none() {
+                self.make_filter(block)?;
+            }
+            vacancy = vacancy.or(first_free);
         }
         Ok(Search::Missing(vacancy))
     }
@@ -110,8 +125,8 @@ impl<'a> Directory<'a> {
     /// The first entry at or after `position`, but never `.` or `..`. Moves `position` past it.
     pub fn next_entry(&self, position: &mut u32) -> Result<Option<Entry>, Error> {
         let mut from = Place::AFTER_DOTS.max(Place(*position));
-        while from.block() < self.0.blocks() {
-            let run = self.0.run(from.block()..self.0.blocks())?;
+        while from.block() < self.index.blocks() {
+            let run = self.index.run(from.block()..self.index.blocks())?;
             if !run.written {
                 from = Place::first_in(from.block() + run.extent.count);
             } else if let Some((place, entry)) = self.scan(from, |_, entry| !entry.is_free())? {
@@ -129,36 +144,50 @@ impl<'a> Directory<'a> {
 
     /// The most sectors that `prepare` takes for this place.
     pub fn cost_of(&self, place: Place) -> Result<u32, Error> {
-        self.0.cost_of_filling(place.block())
+        self.index.cost_of_filling(place.block())
     }
 
     /// Sees to it that `put` can be called for `place`: its block gets a sector if it has none.
     pub fn prepare(&mut self, place: Place, space: &mut Reservation<'_>) -> Result<(), Error> {
-        self.0.fill(place.block(), space)
+        self.index.fill(place.block(), space)
     }
 
     /// Sets one entry, whole or not at all. Its place is in use, or has been prepared.
     pub fn put(&self, place: Place, entry: Entry) -> Result<(), Error> {
-        let sector = self.0.written_sector(place.block())?;
+        let sector = self.index.written_sector(place.block())?;
         let sector = sector.ok_or(Damage::Inode.at(self.inode()))?;
-        entry.store(&mut *self.0.cache.modify(self.0.block_tag(sector))?, place);
+        self.volume.filters.forget((self.inode(), place.block()));
+        entry.store(
+            &mut *self.index.cache.modify(self.index.block_tag(sector))?,
+            place,
+        );
         Ok(())
     }
 
     /// Call this once the entry at `place` is free. If it was the last in its block, that becomes
     /// a hole, and the directory is cut off after the last block that still has entries.
-    pub fn shrink(&mut self, volume: &Volume, place: Place) -> Result<(), Error> {
+    pub fn shrink(&mut self, place: Place) -> Result<(), Error> {
         if !self.is_vacant(place.block())? {
             return Ok(());
         }
         if place.block() > 0 {
-            self.0.punch(volume, place.block())?;
+            self.index.punch(self.volume, place.block())?;
         }
-        let mut blocks = self.0.blocks();
+        let mut blocks = self.index.blocks();
         while blocks > 1 && self.is_vacant(blocks - 1)? {
             blocks -= 1;
         }
-        self.0.keep_blocks(volume, blocks)
+        self.index.keep_blocks(self.volume, blocks)
+    }
+
+    fn make_filter(&self, block: u32) -> Result<(), Error> {
+        let mut filter = Filter::default();
+        self.scan(Place::first_in(block), |_, entry| {
+            filter.add(entry.name.hash());
+            false
+        })?;
+        self.volume.filters.remember((self.inode(), block), filter);
+        Ok(())
     }
 
     fn is_vacant(&self, block: u32) -> Result<bool, Error> {
@@ -172,14 +201,15 @@ impl<'a> Directory<'a> {
         from: Place,
         mut wanted: impl FnMut(Place, &Entry) -> bool,
     ) -> Result<Option<(Place, Entry)>, Error> {
-        let sector = self.0.written_sector(from.block())?;
-        let read = |sector| self.0.cache.read(self.0.block_tag(sector));
+        let sector = self.index.written_sector(from.block())?;
+        let read = |sector| self.index.cache.read(self.index.block_tag(sector));
         let buffer = sector.map(read).transpose()?;
         let bytes = buffer.as_ref().map_or(&ZEROS, |buffer| buffer);
         let entries = &bytes.as_chunks().0[from.index_in_block()..];
         for (number, entry) in (from.0..).zip(entries.iter().map(Entry::decode)) {
             if wanted(Place(number), &entry) {
-                self.0.check(entry.inode.0, sector.unwrap_or_default())?;
+                self.index
+                    .check(entry.inode.0, sector.unwrap_or_default())?;
                 return Ok(Some((Place(number), entry)));
             }
         }

@@ -97,8 +97,11 @@ impl FileSystem {
             State::Unclean | State::Renaming(_) => None,
         };
         let was_repaired = stored.is_none();
-        let free_map = stored.map_or_else(|| repair(&cache, &superblock), Ok)?;
+        let free_map = stored.map_or_else(|| FreeMap::new(geometry), Ok)?;
         let root = Mount::open_root(Volume::new(cache, geometry, free_map)?)?;
+        if was_repaired {
+            repair(root.volume(), &superblock)?;
+        }
         root.directory().map_err(|error| match error {
             Error::NotADirectory => Damage::Inode.at(geometry.root),
             other => other,

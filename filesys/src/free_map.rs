@@ -2,6 +2,7 @@
 //!
 //! The map is stored only at a clean shutdown, and rebuilt by `repair` after any other.
 //! Allocation carries on where it last stopped, so a growing file gets adjacent sectors.
+//! A large directory's blocks get adjacent sectors too, in a gap that it skips for them.
 
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -10,7 +11,7 @@ use pintos_lib::bitmap::{Bitmap, words_for};
 use pintos_lib::block::Sector;
 
 use crate::Error;
-use crate::cache::{Cache, Role, Tag};
+use crate::cache::{Cache, RUN_MAX, Role, Tag};
 use crate::layout::{Extent, WORDS, fnv1a, set_word, word};
 use crate::platform::try_vec;
 use crate::superblock::{Geometry, SUPERBLOCK, SavedMap};
@@ -20,6 +21,8 @@ pub struct FreeMap {
     /// How many sectors are free and not reserved.
     available: u32,
     next: usize,
+    /// What is left of the gap. Its sectors are as free as any, so `take` may get there first.
+    gap: Range<usize>,
 }
 
 /// The tag of a sector that belongs to no file. It is written in the first stage, like data.
@@ -79,6 +82,7 @@ impl FreeMap {
             available: geometry.sectors - used.count_set() as u32,
             used,
             next: 0,
+            gap: 0..0,
         }
     }
 
@@ -123,15 +127,33 @@ impl FreeMap {
 
     /// Allocates from 1 to `limit` adjacent sectors. The caller has reserved `limit`.
     pub fn take(&mut self, limit: u32) -> Extent {
-        let search = |from| self.used.next_clear_run(from, limit as usize);
-        let run = search(self.next)
-            .or_else(|| search(0))
-            .expect("reserved sectors are free");
-        self.next = run.end;
+        let run = self.advance(limit as usize);
         Extent {
             first: Sector(run.start as u32),
             count: self.used.set(run) as u32,
         }
+    }
+
+    /// Allocates one reserved sector for a directory. Its blocks are written again and again, and
+    /// could not share a disk command if they lay between the inodes of its files.
+    pub fn take_from_gap(&mut self) -> Extent {
+        loop {
+            if let Some(free) = self.gap.find(|&sector| !self.used.get(sector)) {
+                self.used.set(free..free + 1);
+                return Extent::single(Sector(free as u32));
+            }
+            self.gap = self.advance(RUN_MAX);
+        }
+    }
+
+    /// Finds the next run of up to `limit` free sectors, and moves on past it.
+    fn advance(&mut self, limit: usize) -> Range<usize> {
+        let search = |from| self.used.next_clear_run(from, limit);
+        let run = search(self.next)
+            .or_else(|| search(0))
+            .expect("reserved sectors are free");
+        self.next = run.end;
+        run
     }
 
     /// Returns how many of the sectors were free. Only for use before any are reserved.

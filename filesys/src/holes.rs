@@ -38,13 +38,12 @@ impl Index<'_> {
         if run.written {
             return Ok(());
         }
-        let extent = match run.is_hole() {
-            true => {
-                self.fill_route(block, space)?;
-                space.take(1)
-            }
+        self.fill_route(block, space)?;
+        let extent = match block {
             // Version 1 of the format had unwritten blocks where there are holes now.
-            false => run.extent,
+            _ if !run.is_hole() => run.extent,
+            0 => space.take(1),
+            _ => space.take_from_gap(),
         };
         drop(self.cache.zeroed(self.block_tag(extent.first))?);
         self.mark_written(block, extent)

@@ -14,7 +14,6 @@ use crate::layout::{
     BLOCK_BYTES, DOUBLY_INDIRECT_WORD, Extent, HOLE, Header, INDIRECT_WORD, Kind, LENGTH_WORD,
     Route, UNWRITTEN, WORDS, set_word, word,
 };
-use crate::superblock::Geometry;
 use crate::volume::{Reservation, Volume};
 use crate::{Damage, Error};
 
@@ -64,7 +63,8 @@ impl Pointers {
 
 impl<'a> Index<'a> {
     #[inline]
-    pub fn load(cache: &'a Cache, geometry: Geometry, inode: Sector) -> Result<Self, Error> {
+    pub fn load(volume: &'a Volume, inode: Sector) -> Result<Self, Error> {
+        let cache = &volume.cache;
         let bytes = cache.read(Tag {
             sector: inode,
             owner: inode,
@@ -73,7 +73,7 @@ impl<'a> Index<'a> {
         let Header { kind, length } = Header::decode(&bytes).ok_or(Damage::Inode.at(inode))?;
         Ok(Self {
             cache,
-            data_area: geometry.data_area(),
+            data_area: volume.geometry.data_area(),
             inode,
             kind,
             length,

@@ -104,12 +104,12 @@ impl Inode {
     /// Locks nothing: the caller holds `self.lock`.
     #[inline]
     pub fn index(&self) -> Result<Index<'_>, Error> {
-        Index::load(&self.volume().cache, self.volume().geometry, self.sector)
+        Index::load(self.volume(), self.sector)
     }
 
     /// Locks nothing: the caller holds `self.lock`.
     pub fn directory(&self) -> Result<Directory<'_>, Error> {
-        Directory::new(self.index()?)
+        Directory::load(self.volume(), self.sector)
     }
 
     /// The kind never changes, so reading it takes no lock.
@@ -120,8 +120,7 @@ impl Inode {
     /// Gives back what a directory no longer needs now that `place` is free. The name is gone
     /// either way, so a disk error here does not fail the call.
     pub fn shrink_around(&self, place: Place, change: &Change<'_>) {
-        let directory = self.directory();
-        let _ = change.may_strand(directory.and_then(|mut it| it.shrink(self.volume(), place)));
+        let _ = change.may_strand(self.directory().and_then(|mut it| it.shrink(place)));
     }
 
     pub fn length(&self) -> Result<u32, Error> {

@@ -6,6 +6,7 @@
 //!   and [`File`].
 //! - `inode` keeps track of the files that are open.
 //! - `directory` keeps names, each in an `entry`, in blocks between which there may be `holes`.
+//!   `filters` spare it reads.
 //! - `contents` reads and writes a file's bytes, which `index` maps to sectors.
 //! - `volume` is what all files share: `free_map`, `quarantine`, `superblock` and the cache.
 //! - `cache` is the only way to the disk, and decides the order of writes.
@@ -25,6 +26,7 @@ mod entry;
 mod error;
 mod file;
 mod filesys;
+mod filters;
 mod free_map;
 mod holes;
 mod index;

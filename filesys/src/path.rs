@@ -142,7 +142,7 @@ impl Dir {
             let inode = child.inode;
             match kind {
                 Kind::File => child.extend_into(length, &mut space)?,
-                Kind::Directory => Directory::format(child, directory.inode(), &mut space)?,
+                Kind::Directory => Directory::format(volume, child, directory.inode(), &mut space)?,
             }
             volume.cache.finish_inode(inode)?;
             directory.put(place, Entry::new(target.name, inode))

@@ -20,14 +20,13 @@
 
 use pintos_lib::block::Sector;
 
-use crate::cache::Cache;
 use crate::directory::Directory;
 use crate::entry::{Entry, Name, Place};
 use crate::index::Index;
 use crate::inode::Inode;
 use crate::layout::Kind;
 use crate::path::{Dir, Target, check_removable};
-use crate::superblock::{Geometry, Intent};
+use crate::superblock::Intent;
 use crate::volume::Volume;
 use crate::{Damage, Error};
 
@@ -125,21 +124,22 @@ impl Plan {
 }
 
 fn commit(volume: &Volume, intent: Intent) -> Result<(), Error> {
-    make_edits(&volume.cache, volume.geometry, intent)?;
+    make_edits(volume, intent)?;
     volume.sync()?;
     volume.record(None)
 }
 
 /// Makes the edits of a rename, for the call itself or for a mount. Once more does no harm.
-pub fn make_edits(cache: &Cache, geometry: Geometry, intent: Intent) -> Result<(), Error> {
+pub fn make_edits(volume: &Volume, intent: Intent) -> Result<(), Error> {
     let Intent { from, to, entry } = intent;
-    let load = |inode| Index::load(cache, geometry, inode);
-    let (source, destination) = (Directory::new(load(from.0)?)?, Directory::new(load(to.0)?)?);
-    let moved = load(entry.inode)?;
+    let source = Directory::load(volume, from.0)?;
+    let destination = Directory::load(volume, to.0)?;
+    let kind = Index::load(volume, entry.inode)?.kind;
     destination.put(to.1, entry)?;
     source.put(from.1, Entry::FREE)?;
-    if moved.kind == Kind::Directory && from.0 != to.0 {
-        Directory::new(moved)?.put(Place::DOT_DOT, Entry::new(Name::DOT_DOT, to.0))?;
+    if kind == Kind::Directory && from.0 != to.0 {
+        Directory::load(volume, entry.inode)?
+            .put(Place::DOT_DOT, Entry::new(Name::DOT_DOT, to.0))?;
     }
     Ok(())
 }
@@ -151,8 +151,7 @@ fn is_within(volume: &Volume, mut directory: Sector, top: Sector) -> Result<bool
         if directory == top || directory == volume.geometry.root {
             return Ok(directory == top);
         }
-        let index = Index::load(&volume.cache, volume.geometry, directory)?;
-        (_, directory) = Directory::new(index)?.lookup(Name::DOT_DOT)?;
+        (_, directory) = Directory::load(volume, directory)?.lookup(Name::DOT_DOT)?;
     }
     Err(Damage::UsedTwice.at(directory))
 }

@@ -15,44 +15,36 @@
 use arrayvec::ArrayVec;
 use pintos_lib::block::Sector;
 
-use crate::cache::Cache;
 use crate::directory::{Directory, Search};
 use crate::entry::{Entry, Name, Place};
-use crate::free_map::FreeMap;
 use crate::index::Index;
 use crate::layout::{Extent, Kind};
 use crate::rename::make_edits;
-use crate::superblock::{Geometry, SUPERBLOCK, State, Superblock};
+use crate::superblock::{SUPERBLOCK, State, Superblock};
+use crate::volume::Volume;
 use crate::{Damage, Error};
 
 /// For how many ancestors the walk remembers where it left off.
 const REMEMBERED_LEVELS: usize = 128;
 
-/// Returns the free map, once the tree that it stands for is durable.
-pub fn repair(cache: &Cache, superblock: &Superblock) -> Result<FreeMap, Error> {
+/// Fills the volume's free map, which is empty, and makes the tree that it stands for durable.
+pub fn repair(volume: &Volume, superblock: &Superblock) -> Result<(), Error> {
     // If only the kernel stopped, the drive may show changes that it has yet to make durable.
-    cache.assume_unflushed();
+    volume.cache.assume_unflushed();
     if let State::Renaming(intent) = superblock.state {
-        make_edits(cache, superblock.geometry, intent).map_err(|error| match error {
+        make_edits(volume, intent).map_err(|error| match error {
             Error::NotADirectory => Damage::Superblock.at(SUPERBLOCK),
             other => other,
         })?;
     }
-    let free_map = walk_tree(cache, superblock)?;
-    cache.sync()?;
-    Ok(free_map)
+    walk_tree(volume, superblock)?;
+    volume.sync()
 }
 
-fn walk_tree(cache: &Cache, superblock: &Superblock) -> Result<FreeMap, Error> {
-    let geometry = superblock.geometry;
+fn walk_tree(volume: &Volume, superblock: &Superblock) -> Result<(), Error> {
     let may_repeat_names = superblock.version > 1 && !matches!(superblock.state, State::Clean(_));
-    let mut walk = Walk {
-        cache,
-        geometry,
-        map: FreeMap::new(geometry)?,
-    };
-    let root = geometry.root;
-    let mut directory = walk.visit(root, root)?.ok_or(Damage::Inode.at(root))?;
+    let root = volume.geometry.root;
+    let mut directory = visit(volume, root, root)?.ok_or(Damage::Inode.at(root))?;
     let mut position = 0;
     let mut bookmarks = Bookmarks::default();
     loop {
@@ -60,15 +52,15 @@ fn walk_tree(cache: &Cache, superblock: &Superblock) -> Result<FreeMap, Error> {
             let place = Place(position - 1);
             if may_repeat_names && is_shadowed(&directory, place, entry.name)? {
                 directory.put(place, Entry::FREE)?;
-            } else if let Some(child) = walk.visit(entry.inode, directory.inode())? {
+            } else if let Some(child) = visit(volume, entry.inode, directory.inode())? {
                 bookmarks.leave(directory.inode(), position);
                 (directory, position) = (child, 0);
             }
         } else if directory.inode() == root {
-            return Ok(walk.map);
+            return Ok(());
         } else {
             let (_, parent) = directory.lookup(Name::DOT_DOT)?;
-            let parent = Directory::new(Index::load(cache, geometry, parent)?)?;
+            let parent = Directory::load(volume, parent)?;
             position = match bookmarks.take(parent.inode()) {
                 Some(position) => position,
                 None => position_after(&parent, directory.inode())?,
@@ -104,41 +96,30 @@ impl Bookmarks {
     }
 }
 
-struct Walk<'a> {
-    cache: &'a Cache,
-    geometry: Geometry,
-    map: FreeMap,
+/// Marks the sectors of one inode, and returns it if it is a directory.
+fn visit(volume: &Volume, inode: Sector, parent: Sector) -> Result<Option<Directory<'_>>, Error> {
+    let index = Index::load(volume, inode)?;
+    mark(volume, Extent::single(inode))?;
+    index.for_each_extent(0, &mut |extent| mark(volume, extent))?;
+    if index.kind == Kind::File {
+        return Ok(None);
+    }
+    let directory = Directory::load(volume, inode)?;
+    for (name, expected) in [(Name::DOT, inode), (Name::DOT_DOT, parent)] {
+        match directory.lookup(name) {
+            Ok((_, found)) if found == expected => {}
+            Ok(_) | Err(Error::NotFound) => return Err(Damage::Inode.at(inode)),
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(Some(directory))
 }
 
-impl<'a> Walk<'a> {
-    /// Marks the sectors of one inode, and returns it if it is a directory.
-    fn visit(&mut self, inode: Sector, parent: Sector) -> Result<Option<Directory<'a>>, Error> {
-        let index = Index::load(self.cache, self.geometry, inode)?;
-        self.mark(Extent::single(inode))?;
-        index.for_each_extent(0, &mut |extent| self.mark(extent))?;
-        if index.kind == Kind::File {
-            return Ok(None);
-        }
-        let directory = Directory::new(index)?;
-        for (name, expected) in [(Name::DOT, inode), (Name::DOT_DOT, parent)] {
-            match directory.lookup(name) {
-                Ok((_, found)) if found == expected => {}
-                Ok(_) | Err(Error::NotFound) => return Err(Damage::Inode.at(inode)),
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(Some(directory))
-    }
-
-    /// Refusing a sector that is marked already also ends the walk on a disk with a cycle.
-    fn mark(&mut self, extent: Extent) -> Result<(), Error> {
-        match extent
-            .sectors()
-            .find(|&sector| self.map.mark_used(Extent::single(sector)) == 0)
-        {
-            Some(sector) => Err(Damage::UsedTwice.at(sector)),
-            None => Ok(()),
-        }
+/// Refusing a sector that is marked already also ends the walk on a disk with a cycle.
+fn mark(volume: &Volume, extent: Extent) -> Result<(), Error> {
+    match extent.sectors().find(|&sector| !volume.claim(sector)) {
+        Some(sector) => Err(Damage::UsedTwice.at(sector)),
+        None => Ok(()),
     }
 }
 

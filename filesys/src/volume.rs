@@ -5,8 +5,11 @@
 
 use core::sync::atomic::Ordering::SeqCst;
 
+use pintos_lib::block::Sector;
+
 use crate::Error;
 use crate::cache::Cache;
+use crate::filters::Filters;
 use crate::free_map::{FreeMap, system_tag};
 use crate::layout::Extent;
 use crate::platform::{AtomicBool, AtomicU32, Lock};
@@ -16,6 +19,7 @@ use crate::superblock::{Geometry, Intent, SUPERBLOCK, State, Superblock};
 pub struct Volume {
     pub cache: Cache,
     pub geometry: Geometry,
+    pub filters: Filters,
     free_map: Lock<FreeMap>,
     quarantine: Lock<Quarantine>,
     /// Held for the length of a sync.
@@ -34,6 +38,7 @@ impl Volume {
         Ok(Self {
             cache,
             geometry,
+            filters: Filters::new()?,
             free_map: Lock::new(free_map),
             quarantine: Lock::new(Quarantine::new()?),
             syncing: Lock::new(()),
@@ -149,6 +154,11 @@ impl Volume {
         Ok(space)
     }
 
+    /// For repair. Says whether the sector was free.
+    pub fn claim(&self, sector: Sector) -> bool {
+        self.free_map.lock().mark_used(Extent::single(sector)) > 0
+    }
+
     pub fn reserve_exactly(&self, count: u32) -> Result<Reservation<'_>, Error> {
         self.reserve(count, count)
     }
@@ -201,6 +211,13 @@ impl Reservation<'_> {
         let extent = self.volume.free_map.lock().take(limit);
         self.count -= extent.count;
         extent
+    }
+
+    /// Allocates one sector, beside the last one that was allocated in this way.
+    pub fn take_from_gap(&mut self) -> Extent {
+        assert!(self.count > 0);
+        self.count -= 1;
+        self.volume.free_map.lock().take_from_gap()
     }
 }
 
