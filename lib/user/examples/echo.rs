@@ -10,8 +10,9 @@ mod common;
 
 use arrayvec::ArrayVec;
 use common::cause::{self, Cause};
+use common::replace::replace;
 use pintos_user::syscall::COMMAND_MAX;
-use pintos_user::{Args, console, entry};
+use pintos_user::{Args, File, console, entry};
 
 entry!(main);
 
@@ -43,18 +44,19 @@ fn main(mut words: Args) -> i32 {
     let (Some(path), None) = (path, words.next()) else {
         return common::usage("echo WORD... [> PATH | >> PATH]");
     };
-    let file = if appends {
-        open_at_end(path)
+    let write = |file: &mut File| cause::write(file, &line);
+    let written = if appends {
+        open_at_end(path).and_then(|mut file| write(&mut file))
     } else {
-        cause::replace(path)
+        replace(path, line.len() as u32, write)
     };
-    match file.and_then(|mut file| cause::write(&mut file, &line)) {
+    match written {
         Ok(()) => 0,
         Err(cause) => common::complain("echo", path, cause),
     }
 }
 
-fn open_at_end(path: &core::ffi::CStr) -> Result<pintos_user::File, Cause> {
+fn open_at_end(path: &core::ffi::CStr) -> Result<File, Cause> {
     let mut file = match cause::open_file(path) {
         Err(Cause::NotFound) => cause::create(path),
         opened => opened,

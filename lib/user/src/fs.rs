@@ -19,6 +19,12 @@ pub fn remove(path: &CStr) -> Result<()> {
     success(Call::Remove, raw::remove(path))
 }
 
+/// Moves a file or directory, in place of any file or empty directory at `to`. A power cut leaves
+/// the old name or the new one, and the new one only with all that was written before.
+pub fn rename(from: &CStr, to: &CStr) -> Result<()> {
+    success(Call::Rename, raw::rename(from, to))
+}
+
 pub fn mkdir(path: &CStr) -> Result<()> {
     success(Call::Mkdir, raw::mkdir(path))
 }
@@ -51,6 +57,11 @@ impl File {
 
     pub fn length(&self) -> Result<u32> {
         number(Call::Filesize, raw::filesize(self.fd))
+    }
+
+    /// Cuts the file off at `length`, or adds zeros up to it. The position stays where it is.
+    pub fn truncate(&mut self, length: u32) -> Result<()> {
+        success(Call::Truncate, raw::truncate(self.fd, length))
     }
 
     pub fn inumber(&self) -> Result<u32> {

@@ -23,10 +23,11 @@ pub struct Mapping {
 impl Mapping {
     /// Maps all of `file` at `address`, which must start a page. The file may be closed afterwards.
     pub fn new(file: &File, address: usize) -> Result<Self> {
-        // Files never shrink, so the kernel maps at least this much.
-        let length = file.length()? as usize;
+        let before = file.length()?;
         let unforkable = Unforkable::new();
         let id = number(Call::Mmap, raw::mmap(file.fd(), address))? as i32;
+        // Another process may have shortened the file just before the call, or lengthened it since.
+        let length = file.length().map_or(0, |after| after.min(before)) as usize;
         Ok(Self {
             id,
             address,

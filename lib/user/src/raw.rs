@@ -70,6 +70,14 @@ pub fn remove(path: &CStr) -> bool {
     with_text(Call::Remove, path, 0) == 1
 }
 
+pub fn rename(from: &CStr, to: &CStr) -> bool {
+    with_text(Call::Rename, from, to.as_ptr() as u32) == 1
+}
+
+pub fn truncate(fd: i32, length: u32) -> bool {
+    harmless(Call::Truncate, fd as u32, length) == 1
+}
+
 pub fn open(path: &CStr) -> i32 {
     with_text(Call::Open, path, 0)
 }

@@ -9,7 +9,7 @@ use pintos_user::syscall::{NAME_MAX, PATH_MAX};
 use pintos_user::system::{self, Counter};
 use pintos_user::{Dir, Error, File, fs};
 
-use super::path::Path;
+use super::path::{self, Path};
 
 /// A new file or directory needs its inode and a first sector, and its parent may have to grow by
 /// a sector and two indirect ones.
@@ -26,6 +26,8 @@ pub enum Cause {
     NameTooLong,
     PathTooLong,
     SameFile,
+    IntoItself,
+    Unmovable,
     Running,
     DiskFull,
     TooLarge,
@@ -44,6 +46,8 @@ impl fmt::Display for Cause {
             Self::NameTooLong => return write!(f, "a name may have at most {NAME_MAX} bytes"),
             Self::PathTooLong => return write!(f, "a path may have at most {PATH_MAX} bytes"),
             Self::SameFile => "would be copied onto itself",
+            Self::IntoItself => "a directory cannot move into itself",
+            Self::Unmovable => "the root, . and .. cannot be moved",
             Self::Running => "is a running program",
             Self::DiskFull => "the disk is full",
             Self::TooLarge => "the file cannot grow any larger",
@@ -79,14 +83,8 @@ pub fn create(path: &CStr) -> Result<File, Cause> {
     })
 }
 
-/// Gives an empty file at `path`, in place of any file that was there.
-pub fn replace(path: &CStr) -> Result<File, Cause> {
-    match open_file(path) {
-        Ok(_) => remove(path)?,
-        Err(Cause::NotFound) => {}
-        Err(cause) => return Err(cause),
-    }
-    create(path)
+pub fn rename(from: &CStr, to: &CStr) -> Result<(), Cause> {
+    fs::rename(from, to).map_err(|_| why_not_renamed(from, to))
 }
 
 pub fn remove(path: &CStr) -> Result<(), Cause> {
@@ -124,8 +122,13 @@ pub fn free_sectors() -> u32 {
     system::counter(Counter::DiskFreeSectors).unwrap_or(u32::MAX)
 }
 
+/// Whether a new file of so many sectors may not fit.
+pub fn lacks_room_for(sectors: u32) -> bool {
+    free_sectors() < SECTORS_TO_CREATE + sectors
+}
+
 fn is_disk_full() -> bool {
-    free_sectors() < SECTORS_TO_CREATE
+    lacks_room_for(0)
 }
 
 /// Finds out by writing the first byte over itself.
@@ -143,6 +146,21 @@ fn why_not_created(path: &CStr) -> Cause {
         Some(cause) => cause,
         None if is_disk_full() => Cause::DiskFull,
         None => Cause::Trouble,
+    }
+}
+
+/// What is wrong with `to`, given that `from` exists.
+fn why_not_renamed(from: &CStr, to: &CStr) -> Cause {
+    let is_directory = Dir::open(from).is_ok();
+    match (flaw_in(to), Dir::open(to)) {
+        (Some(cause), _) => cause,
+        _ if is_directory && path::is_below(to, from) == Ok(true) => Cause::IntoItself,
+        (_, Ok(_)) if !is_directory => Cause::IsADirectory,
+        (_, Ok(mut old)) => old.next().map_or(Cause::InUse, |_| Cause::NotEmpty),
+        (_, Err(Error::NotADirectory)) if is_directory => Cause::NotADirectory,
+        _ if !is_directory && to.to_bytes().ends_with(b"/") => Cause::NotADirectory,
+        _ if is_disk_full() => Cause::DiskFull,
+        _ => Cause::Trouble,
     }
 }
 

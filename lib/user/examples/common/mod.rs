@@ -5,10 +5,11 @@
 
 pub mod cause;
 pub mod path;
+pub mod replace;
 
 use core::ffi::CStr;
 
-use pintos_user::{Args, Lossy, println};
+use pintos_user::{Args, Dir, Lossy, println};
 
 use cause::Cause;
 
@@ -42,4 +43,29 @@ pub fn for_each_path(command: &str, paths: Args, action: fn(&CStr) -> Result<(),
         Ok(()) => status,
         Err(cause) => complain(command, path, cause),
     })
+}
+
+/// The whole of a command that takes `FROM TO` or `FROM... DIRECTORY`. `action` gives a status.
+pub fn for_each_source(command: &str, args: Args, action: fn(&CStr, &CStr) -> i32) -> i32 {
+    let source_count = args.len().saturating_sub(1);
+    let is_well_formed = source_count > 0 && !args.clone().any(is_option);
+    let Some(target) = args.clone().last().filter(|_| is_well_formed) else {
+        println!("usage: {command} FROM TO, or {command} FROM... DIRECTORY");
+        return MISUSE;
+    };
+    let is_into_directory = Dir::open(target).is_ok();
+    if source_count > 1 && !is_into_directory {
+        let cause = cause::open(target).err().unwrap_or(Cause::NotADirectory);
+        return complain(command, target, cause);
+    }
+    let statuses = args.take(source_count).map(|from| {
+        if !is_into_directory {
+            return action(from, target);
+        }
+        match path::join(target, path::last_name(from)) {
+            Ok(to) => action(from, &to),
+            Err(cause) => complain(command, target, cause),
+        }
+    });
+    statuses.max().unwrap_or(0)
 }

@@ -25,6 +25,28 @@ pub fn last_name(path: &CStr) -> &[u8] {
     names.find(|name| !name.is_empty()).unwrap_or_default()
 }
 
+/// The directory that the last name of `path` is in.
+pub fn parent(path: &CStr) -> Result<Path, Cause> {
+    let bytes = path.to_bytes();
+    let slashes = bytes.iter().rev().take_while(|&&byte| byte == b'/').count();
+    concat(&[
+        &bytes[..bytes.len() - slashes - last_name(path).len()],
+        b".",
+    ])
+}
+
+/// Whether `path`, whose last name may be missing, lies somewhere below the directory `top`.
+pub fn is_below(path: &CStr, top: &CStr) -> Result<bool, Cause> {
+    let (top, root) = (inumber(top)?, inumber(c"/")?);
+    let mut climbed = parent(path)?;
+    loop {
+        match inumber(&climbed)? {
+            here if here == top || here == root => return Ok(here == top),
+            _ => climbed = join(&climbed, b"..")?,
+        }
+    }
+}
+
 pub fn inumber(path: &CStr) -> Result<u32, Cause> {
     cause::open(path)?.inumber().map_err(|_| Cause::Trouble)
 }

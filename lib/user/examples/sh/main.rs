@@ -26,7 +26,7 @@ const SEARCH_PATH: [&[u8]; 3] = [b"", b"/bin/", b"/"];
 
 const HELP: &str = "\
 Built in:  cd [DIRECTORY]   exit [STATUS]   help
-Commands:  ls cat cp rm mkdir echo pwd sync df cachestat, and any program by its path
+Commands:  ls cat cp mv rm mkdir echo pwd sync df cachestat, and any program by its path
 Editing:   arrows, Home, End, Backspace, Delete, Ctrl-U, Ctrl-W, Ctrl-K; Ctrl-D exits";
 
 fn main(args: Args) -> i32 {

@@ -9,7 +9,9 @@ mod directories;
 mod growth;
 mod paths;
 mod persistence;
+mod renaming;
 mod space;
+mod truncation;
 
 test_support::cases! {
     cache::{counters, write_behind, removed_data_is_dropped};
@@ -21,5 +23,7 @@ test_support::cases! {
     growth::{step_by_step, gaps, old_data_is_hidden, absurd_sizes, removed_while_open, largest_file};
     paths::{spellings, dead_ends, names, deep};
     persistence::{build, build_and_halt, verify};
+    renaming::{moves, move_own_program, races, swap_places, commands_replace_whole, verify_moves};
+    truncation::{lengths, refusals};
     space::{full_disk, scattered, whole_partition, verify_whole_partition};
 }
