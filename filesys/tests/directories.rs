@@ -2,7 +2,7 @@
 
 mod support;
 
-use filesys::Error;
+use filesys::{Dir, Error, FileSystem};
 use support::{RamDisk, names, put};
 
 #[test]
@@ -66,7 +66,7 @@ fn a_wide_directory_is_searched_in_a_few_reads() {
     const FILES: usize = 10_000;
     let disk = RamDisk::formatted(20_000);
     let fs = disk.mount_default();
-    let root = fs.root();
+    let (root, empty) = (fs.root(), fs.space());
     for number in 0..FILES {
         root.create(format!("file{number}").as_bytes(), 0).unwrap();
     }
@@ -82,6 +82,7 @@ fn a_wide_directory_is_searched_in_a_few_reads() {
         removed += 1;
     }
     assert_eq!(removed, FILES);
+    assert_eq!((fs.space(), root.length()), (empty, Ok(512)));
     assert_eq!(root.read_entry(&mut { u32::MAX }), Ok(None));
 }
 
@@ -104,4 +105,124 @@ fn a_deep_tree_is_repaired_in_linear_time() {
     assert_eq!(repaired.space(), fs.space());
     // Four sectors of metadata on the way down, and the directory's two again on the way up.
     assert!(disk.take_counts().reads <= 6 * DEPTH + 3);
+}
+
+fn free(fs: &FileSystem) -> u32 {
+    fs.space().free_sectors
+}
+
+fn create_numbered(dir: &Dir, number: u32) -> Result<(), Error> {
+    dir.create(format!("n{number}").as_bytes(), 0)
+}
+
+/// Numbers whose names have the last block of each of the first 12 levels.
+fn colliding() -> impl Iterator<Item = u32> {
+    (0..).filter(|number| {
+        let step = |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+        let hash = format!("n{number}").bytes().fold(0x811c_9dc5, step);
+        (hash ^ (hash >> 16)) % 2048 == 2047
+    })
+}
+
+/// There are more of these than all 14 levels have room for.
+#[test]
+fn colliding_names_take_a_few_sectors_each_and_give_them_back() {
+    let disk = RamDisk::formatted(700);
+    let fs = disk.mount_default();
+    let (root, at_first) = (fs.root(), free(&fs));
+    root.create(b"stays", 0).unwrap();
+    let numbers: Vec<_> = colliding().take(540).collect();
+    for &number in &numbers {
+        let before = free(&fs);
+        create_numbered(&root, number).unwrap();
+        assert!(before - free(&fs) <= 4);
+    }
+    assert!(at_first - free(&fs) < 540 + 40);
+    assert!(root.length().unwrap() > 16_383 * 512);
+    fs.sync().unwrap();
+    assert_eq!(names(&disk.mount_default().root()).len(), 541);
+    for number in numbers {
+        root.remove(format!("n{number}").as_bytes()).unwrap();
+    }
+    assert_eq!((free(&fs), root.length()), (at_first - 1, Ok(512)));
+}
+
+#[test]
+fn create_succeeds_while_four_sectors_are_free() {
+    let fs = RamDisk::formatted(4000).mount_default();
+    let refused = (0..).find_map(|number| create_numbered(&fs.root(), number).err());
+    assert_eq!(refused, Some(Error::DiskFull));
+    assert!(free(&fs) < 4);
+}
+
+/// 200 inodes do not fit the cache, and evicting a directory block then takes a flush.
+#[test]
+fn removing_and_creating_forces_no_sync() {
+    for (count, flushes_max) in [(20, 0), (30, 0), (50, 0), (200, 20)] {
+        let disk = RamDisk::formatted(4000);
+        let fs = disk.mount_default();
+        let root = fs.root();
+        (0..count).for_each(|number| create_numbered(&root, number).unwrap());
+        fs.sync().unwrap();
+        disk.take_counts();
+        for number in 0..1000 {
+            root.remove(format!("n{number}").as_bytes()).unwrap();
+            create_numbered(&root, number + count).unwrap();
+        }
+        let flushes = disk.take_counts().flushes;
+        assert!(flushes <= flushes_max, "{flushes} with {count} names");
+    }
+}
+
+/// It takes more than one command each if full blocks are read, or lie between the inodes.
+#[test]
+fn two_thousand_creates_take_few_disk_commands() {
+    let disk = RamDisk::formatted(4000);
+    let root = disk.mount_default().root();
+    (0..2000).for_each(|number| create_numbered(&root, number).unwrap());
+    let commands = disk.take_counts().commands;
+    assert!(commands < 1200, "{commands}");
+
+    // A block that has changed is not passed over on the word of its old filter.
+    for number in 0..2000 {
+        assert_eq!(create_numbered(&root, number), Err(Error::Exists));
+        root.remove(format!("n{number}").as_bytes()).unwrap();
+        create_numbered(&root, number + 2000).unwrap();
+        assert_eq!(create_numbered(&root, number + 2000), Err(Error::Exists));
+    }
+}
+
+#[test]
+fn a_refused_call_leaves_a_clean_disk_unwritten() {
+    let disk = RamDisk::formatted(100);
+    let fs = disk.mount_default();
+    fs.root().mkdir(b"d").unwrap();
+    put(&fs.root(), "d/f", b"bytes");
+    fs.unmount().unwrap();
+    disk.take_counts();
+
+    let fs = disk.mount_default();
+    let (root, file) = (fs.root(), fs.root().open_file(b"d/f").unwrap());
+    let mapped = file.keep_length();
+    for (outcome, error) in [
+        (root.remove(b"missing"), Error::NotFound),
+        (root.remove(b"d"), Error::NotEmpty),
+        (root.mkdir(b"d"), Error::Exists),
+        (root.create(b"new", 100_000), Error::DiskFull),
+        (root.create(b"new", u32::MAX), Error::TooLarge),
+        (root.rename(b"d", b"d/e"), Error::IntoItself),
+        (root.rename(b"d/f", b"d"), Error::IsADirectory),
+        (root.rename(b"d/..", b"e"), Error::Unmovable),
+        (root.replace(b"d/f", 100_000, |_| Ok(())), Error::DiskFull),
+        (file.write_all_at(100_000, b"far"), Error::DiskFull),
+        (file.set_length(100_000), Error::DiskFull),
+        (file.set_length(4), Error::Mapped),
+    ] {
+        assert_eq!(outcome, Err(error));
+    }
+    drop(mapped);
+    let _running = file.deny_write();
+    assert_eq!(file.set_length(4), Err(Error::Running));
+    fs.unmount().unwrap();
+    assert_eq!(disk.take_counts().writes, 0);
 }

@@ -12,7 +12,7 @@ fn mount(disk: &SlowDisk) -> FileSystem {
 }
 
 /// Runs `scenario` on an empty disk of 24 sectors, and checks that it loses no inode or sector.
-fn explore_disk(scenario: fn(FileSystem)) {
+pub fn explore_disk(scenario: fn(FileSystem)) {
     explore(move || {
         let disk = SlowDisk::new(24, |_, _| {});
         format(&disk).unwrap();

@@ -3,6 +3,7 @@
 
 mod cache;
 mod files;
+mod names;
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
