@@ -14,7 +14,7 @@ use x86::irq::{
 };
 
 use crate::intr_stubs::{InterruptFrame, Resume};
-use crate::{debug, fpu, preemption, trace, user};
+use crate::{debug, fpu, scheduler, trace, user};
 
 /// The vectors that the interrupt controller is to use for its 16 lines.
 pub const DEVICE_VECTORS: Range<u8> = 0x20..0x30;
@@ -193,7 +193,7 @@ fn handle_device(line: u8, registers: &InterruptFrame) {
     IN_HANDLER.store(true, Relaxed);
     DEVICE_HANDLER.get().expect("an interrupt with no handler")(line);
     IN_HANDLER.store(false, Relaxed);
-    preemption::after_interrupt();
+    scheduler::lock().preempt();
 }
 
 /// Stops the CPU for good.

@@ -1,8 +1,8 @@
 //! Keeping the CPU for a moment.
 //!
-//! With preemption off, interrupts still come, but the switch that one calls for is put off until
-//! the guard drops. On one CPU that is enough to be alone with whatever no handler touches, such
-//! as page tables, and it costs two stores where `cli` and `sti` are slow.
+//! With preemption off, interrupts still come and threads are still woken, but a switch is put off
+//! until the guard drops. On one CPU that is enough to be alone with whatever no handler touches,
+//! such as page tables, and it costs two stores where `cli` and `sti` are slow.
 
 use core::marker::PhantomData;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -45,15 +45,13 @@ impl Drop for PreemptionOff {
 #[cold]
 fn catch_up() {
     if interrupt::are_on() {
-        after_interrupt();
+        scheduler::lock().preempt();
     }
 }
 
-/// Lets the scheduler switch threads, now or when preemption is on again.
-pub(crate) fn after_interrupt() {
+/// Asked by the scheduler before it preempts. If so, it is called again when the guard drops.
+pub(crate) fn puts_off_switch() -> bool {
     let is_off = IS_OFF.load(Relaxed);
     IS_DUE.store(is_off, Relaxed);
-    if !is_off {
-        scheduler::lock().preempt();
-    }
+    is_off
 }

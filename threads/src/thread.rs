@@ -166,6 +166,7 @@ pub fn short_name(name: &str) -> Name {
 pub(crate) extern "C" fn thread_entry() -> ! {
     let mut scheduler = scheduler::lock();
     scheduler.bury_the_dead();
+    scheduler.unstarted -= 1;
     let body = scheduler.current_mut().body.take();
     drop(scheduler);
     // SAFETY: a new thread holds no guard.
@@ -189,14 +190,17 @@ pub fn yield_if_turn_is_ending() {
     }
 }
 
-/// Lets a thread that the caller has just made or woken run first. If that thread stands ahead of
-/// the bystanders, the caller keeps the rest of its turn. Otherwise this is [`yield_now`].
+/// Lets the threads that the caller has just made or woken run first, where that is cheap. It waits
+/// behind bystanders only so that threads that have yet to start do not pile up.
 pub fn make_way() {
+    const UNSTARTED_MAX: usize = 8;
     interrupt::assert_may_sleep();
     let scheduler = scheduler::lock();
-    match scheduler.ready.has_woken(scheduler.current().rank) {
-        true => scheduler.requeue(Place::Interrupted),
-        false => scheduler.requeue(Place::Back),
+    let has_bystanders = scheduler.ready.count() > scheduler.unstarted;
+    if scheduler.ready.has_woken(scheduler.current().rank) {
+        scheduler.requeue(Place::Interrupted);
+    } else if !has_bystanders || scheduler.unstarted >= UNSTARTED_MAX {
+        scheduler.requeue(Place::Back);
     }
 }
 

@@ -25,6 +25,7 @@ mod rwlock;
 mod spinners;
 mod stage;
 mod synch;
+mod turns;
 
 use core::fmt;
 
@@ -149,6 +150,10 @@ static SCENARIOS: &[Scenario] = &[
     with_mlfqs("mlfqs-block", mlfqs::blocked),
     with_mlfqs("mlfqs-dodge", mlfqs::dodger),
     with_mlfqs("mlfqs-decay", mlfqs::decay_while_blocked),
+    with_priorities("turn-order", turns::order),
+    with_priorities("turn-overtime", turns::overtime),
+    with_priorities("turn-relay", turns::relay),
+    with_priorities("turn-launch", turns::launch),
     with_any("convoy-handover", convoy::handovers),
     with_any("convoy-spawn", convoy::newcomers),
     with_any("convoy-disk", convoy::disk),

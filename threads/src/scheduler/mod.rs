@@ -40,7 +40,7 @@ use crate::interrupt::{self, IrqGuard, IrqLock};
 use crate::palloc::Frame;
 use crate::stack::KernelStack;
 use crate::thread::{self, Name, Policy, Priority, Statistics, ThreadId, Ticks};
-use crate::{fpu, pagedir, switch};
+use crate::{fpu, pagedir, preemption, switch};
 
 /// The thread that booted the machine. It runs when no other can, and is in no queue.
 const IDLE: ThreadId = ThreadId(0);
@@ -52,6 +52,8 @@ pub(crate) struct Scheduler {
     pub load_average: Fixed,
     pub statistics: Statistics,
     pub ready: ReadyQueues,
+    /// How many of the ready threads have never run.
+    pub unstarted: usize,
     wait_lists: WaitLists,
     sleepers: BinaryHeap<Reverse<Alarm>>,
     alarms_set: u32,
@@ -74,6 +76,7 @@ pub(crate) static SCHEDULER: IrqLock<Scheduler> = IrqLock::new(Scheduler {
         user_ticks: 0,
     },
     ready: ReadyQueues::new(),
+    unstarted: 0,
     wait_lists: WaitLists::new(),
     sleepers: BinaryHeap::new(),
     alarms_set: 0,
@@ -126,6 +129,7 @@ impl Scheduler {
             body: Some(body),
             ..Thread::new(name, priority)
         };
+        self.unstarted += 1;
         self.refresh_priority(id);
         self.wake(id);
     }
@@ -204,6 +208,9 @@ impl IrqGuard<'_, Scheduler> {
 
     /// Called at the end of each device interrupt, and through [`Self::preempt_if_allowed`].
     pub(crate) fn preempt(mut self) {
+        if preemption::puts_off_switch() {
+            return;
+        }
         let handing_over = mem::take(&mut self.handing_over);
         if thread::current() == IDLE {
             self.threads[IDLE].state = State::Ready(Place::Back);
