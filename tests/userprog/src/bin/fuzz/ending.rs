@@ -8,8 +8,10 @@ use crate::life::{Life, SCRATCH, SCRATCH_BYTES};
 
 const SCRATCH_END: u32 = (SCRATCH + SCRATCH_BYTES) as u32;
 
-const STRING_CALLS: [Call; 6] = [
+const STRING_CALLS: [Call; 8] = [
     Call::Exec,
+    Call::ExecForeground,
+    Call::Rename,
     Call::Create,
     Call::Remove,
     Call::Open,
@@ -20,7 +22,7 @@ const STRING_CALLS: [Call; 6] = [
 impl Life {
     pub fn end(&mut self) -> ! {
         self.tally().promise(KILLED);
-        let result = match self.random.below(16) {
+        let result = match self.random.below(19) {
             0 => {
                 let status = self.extreme();
                 self.tally().promise(status as i32);
@@ -30,6 +32,12 @@ impl Life {
             3..8 => self.pass_bad_string(),
             8 => self.pass_bad_name_buffer(),
             9..13 => self.pass_bad_buffer(Call::Read),
+            13 => self.pass_bad_object(),
+            14 => self.start_thread_nowhere(),
+            15 => {
+                let arguments = [c"/missing".as_ptr() as u32, self.bad_address()];
+                self.call(Call::Rename, &arguments)
+            }
             _ => self.pass_bad_buffer(Call::Write),
         };
         panic!("survived with {result}: {}", self.tally());
@@ -64,6 +72,25 @@ impl Life {
             _ => (self.bad_address(), length),
         };
         self.call(which, &[fd, address, length])
+    }
+
+    fn pass_bad_object(&mut self) -> i32 {
+        // A null pointer is merely refused.
+        let addresses = [self.bad_address().max(1), CODE as u32];
+        let arguments = [*self.random.pick(&addresses), 1];
+        let which = *self.random.pick(&[Call::LockInit, Call::SemaInit]);
+        self.call(which, &arguments)
+    }
+
+    /// The new thread's fault ends this one too.
+    fn start_thread_nowhere(&mut self) -> i32 {
+        // Unlike the other bad addresses, one in this thread's stack is good for another thread.
+        let in_stack = |address: &u32| (KERNEL - (8 << 20)..KERNEL).contains(&(*address as usize));
+        let stub = Some(self.bad_address())
+            .filter(|it| !in_stack(it))
+            .unwrap_or(0);
+        let id = self.call(Call::ThreadCreate, &[stub]);
+        self.call(Call::ThreadJoin, &[id as u32])
     }
 
     fn pass_bad_name_buffer(&mut self) -> i32 {

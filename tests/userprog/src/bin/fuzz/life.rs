@@ -119,10 +119,12 @@ pub struct Life {
 type Step = fn(&mut Life);
 
 /// How often each step is taken.
-const STEPS: [(u32, Step); 15] = [
+const STEPS: [(u32, Step); 19] = [
     (60, Life::create),
     (20, Life::mkdir),
     (40, Life::remove),
+    (8, Life::rename),
+    (8, Life::truncate),
     (110, Life::open),
     (15, Life::chdir),
     (40, Life::close),
@@ -134,6 +136,8 @@ const STEPS: [(u32, Step); 15] = [
     (50, Life::mmap),
     (30, Life::munmap),
     (40, Life::exec_or_wait),
+    (30, Life::thread_call),
+    (60, Life::synch_call),
     (75, Life::other_call),
 ];
 
@@ -151,6 +155,7 @@ impl Life {
 
     pub fn run(&mut self) -> ! {
         let total_weight = STEPS.iter().map(|(weight, _)| weight).sum();
+        self.start_companions();
         let span = *self.random.pick(&LIFE_SPANS);
         for _ in 0..self.random.below(span) {
             let mut ticket = self.random.below(total_weight);

@@ -7,6 +7,8 @@
 //!
 //! A worker's own files are modelled byte for byte. All workers also fight over `/shared`, where
 //! only a result's range is known. A `crowded` run uses `/shared` alone, and fills the disk.
+//!
+//! Between lives a worker runs a *riot*, a process whose threads get in each other's way.
 
 #![no_std]
 #![no_main]
@@ -16,6 +18,8 @@ mod life;
 mod memory_calls;
 mod model;
 mod name_calls;
+mod riot;
+mod thread_calls;
 mod transfer_calls;
 
 use core::ffi::CStr;
@@ -23,7 +27,7 @@ use core::ffi::CStr;
 use pintos_lib::random::Random;
 use pintos_user::{Args, Child, cformat, entry, fs, println, process};
 use test_support::elf::Program;
-use test_support::{exists, open};
+use test_support::{KILLED, exists, open};
 
 use life::{Disk, Life, Tally};
 
@@ -33,11 +37,14 @@ entry!(main);
 
 fn main(mut args: Args) -> i32 {
     let role = args.clone().next().map(CStr::to_bytes);
-    if matches!(role, Some(b"worker" | b"life")) {
+    if matches!(role, Some(b"worker" | b"life" | b"riot")) {
         args.next();
     }
     let usage = "usage: fuzz SEED CALLS [crowded]";
     let seed: u64 = args.parse_next().expect(usage);
+    if role == Some(b"riot") {
+        riot::run(seed);
+    }
     let number: u32 = args.parse_next().expect(usage);
     let disk = Disk::named(args.next());
     match role {
@@ -49,6 +56,7 @@ fn main(mut args: Args) -> i32 {
 
 fn supervise(seed: u64, calls: u32, disk: Disk) -> i32 {
     fs::mkdir(c"/shared").unwrap();
+    fs::mkdir(c"/riot").unwrap();
     Program::answer().save(c"/answer");
     let mut random = Random::new(seed);
     let share = calls.div_ceil(WORKERS);
@@ -85,6 +93,9 @@ fn work(seed: u64, worker: u32, disk: Disk, share: u32) -> i32 {
             "`{command}`, {tally}"
         );
         calls += tally.calls;
+        let command = cformat!("/fuzz riot {}", random.next_u32());
+        let status = process::run(&command).unwrap();
+        assert!(matches!(status, riot::DISPERSED | KILLED), "`{command}`");
         for path in (0..model::NAMES).map(|name| cformat!("/{worker}/{name}")) {
             assert!(
                 fs::remove(&path).is_ok() || !exists(&path),

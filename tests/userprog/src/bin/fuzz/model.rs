@@ -1,12 +1,17 @@
-//! What the kernel should hold for one life: its descriptors, its mappings and its own files.
+//! What the kernel should hold for one life: its descriptors, memory, locks and own files.
+
+use core::ops::Range;
 
 use arrayvec::ArrayVec;
+use pintos_user::raw;
 
 /// How many names a worker uses in its own directory.
 pub const NAMES: usize = 4;
 pub const DESCRIPTORS: usize = 8;
 pub const FIRST_DESCRIPTOR: u32 = 2;
 pub const MAPPINGS: usize = 4;
+/// How many bytes serve as locks and semaphores.
+pub const OBJECTS: usize = 3;
 /// The greatest length of a modelled file.
 pub const FILE_BYTES: usize = 5000;
 
@@ -34,22 +39,34 @@ pub struct Mapped {
     pub node: Node,
 }
 
+#[derive(Clone, Copy)]
+pub enum Object {
+    Lock { is_held: bool },
+    Semaphore(i32),
+}
+
 pub struct Model {
     pub names: [Option<Node>; NAMES],
     pub descriptors: [Option<Descriptor>; DESCRIPTORS],
     pub mappings: [Option<Mapped>; MAPPINGS],
+    pub objects: [Option<Object>; OBJECTS],
+    pub heap: Range<usize>,
     pub working_directory: Node,
-    pub contents: [ArrayVec<u8, FILE_BYTES>; NAMES + DESCRIPTORS],
+    pub contents: [ArrayVec<u8, FILE_BYTES>; NAMES + DESCRIPTORS + MAPPINGS],
 }
 
 impl Model {
     pub fn new() -> Self {
+        // SAFETY: this takes nothing away.
+        let heap_start = unsafe { raw::sbrk(0) }.unwrap();
         Self {
+            objects: [None; OBJECTS],
+            heap: heap_start..heap_start,
             names: [None; NAMES],
             descriptors: [None; DESCRIPTORS],
             mappings: [None; MAPPINGS],
             working_directory: Node::SharedDirectory,
-            contents: [const { ArrayVec::new_const() }; NAMES + DESCRIPTORS],
+            contents: [const { ArrayVec::new_const() }; NAMES + DESCRIPTORS + MAPPINGS],
         }
     }
 
@@ -71,9 +88,14 @@ impl Model {
         self.working_directory == node || open.any(|descriptor| descriptor.node == node)
     }
 
+    pub fn is_mapped(&self, node: Node) -> bool {
+        (self.mappings.iter().flatten()).any(|mapped| mapped.node == node)
+    }
+
     /// A new inode of `length` zeros. Some name must be free.
     pub fn allocate(&mut self, length: usize) -> Inode {
-        let is_taken = |node| self.is_in_use(node) || self.names.contains(&Some(node));
+        let is_taken =
+            |node| self.is_in_use(node) || self.is_mapped(node) || self.names.contains(&Some(node));
         let inode = (0..self.contents.len())
             .find(|&inode| !is_taken(Node::File(inode)) && !is_taken(Node::Directory(inode)))
             .unwrap();

@@ -8,7 +8,7 @@ use pintos_user::syscall::{Call, PATH_MAX};
 use crate::life::{Disk, Life, SCRATCH, SCRATCH_BYTES};
 use crate::model::{Descriptor, FILE_BYTES, FIRST_DESCRIPTOR, NAMES, Node};
 
-/// Ways to reach the root from any working directory of the fuzzer.
+/// Ways to reach the root from a working directory. The last needs one that is not too deep.
 const ROOTS: [&str; 5] = ["/", "///", "/./", "/shared/../", "../../../../"];
 
 const SHARED_NAMES: [&str; 8] = ["p", "q", "r", "p/p", "p/q", "q/p", "p/", "q/."];
@@ -54,7 +54,9 @@ impl Life {
 
     fn path(&mut self) -> (u32, Target) {
         let mut path = CText::<64>::new();
-        let root = self.random.pick(&ROOTS);
+        // `rename` can carry a shared directory to any depth.
+        let is_depth_known = self.model.working_directory != Node::SharedDirectory;
+        let root = (self.random).pick(&ROOTS[..ROOTS.len() - usize::from(!is_depth_known)]);
         let (written, target) = match self.random.below(100) {
             0 => return (self.overlong(), Target::Nowhere),
             1..8 => (
@@ -126,6 +128,40 @@ impl Life {
         }
     }
 
+    pub fn rename(&mut self) {
+        let (first, source) = self.path();
+        // The second path may be put on top of the first.
+        let mut from = [0; 64];
+        let text = &self.scratch()[first as usize - SCRATCH..];
+        let length = text.len().min(from.len() - 1);
+        from[..length].copy_from_slice(&text[..length]);
+        let (to, destination) = self.path();
+        let arguments = [from.as_ptr() as u32, to];
+        match (source, destination) {
+            (Target::Own(from), Target::Own(to)) => {
+                let is_allowed = match (self.model.names[from], self.model.names[to]) {
+                    (None, _) => false,
+                    _ if from == to => true,
+                    (_, None) | (Some(Node::File(_)), Some(Node::File(_))) => true,
+                    (Some(Node::Directory(_)), Some(old @ Node::Directory(_))) => {
+                        !self.model.is_in_use(old)
+                    }
+                    _ => false,
+                };
+                self.expect(Call::Rename, &arguments, is_allowed.into());
+                if is_allowed {
+                    self.model.names[to] = self.model.names[from].take();
+                }
+            }
+            (Target::Nowhere, _) | (_, Target::Nowhere) => self.expect(Call::Rename, &arguments, 0),
+            (Target::Shared, Target::Shared) => {
+                self.expect_within(Call::Rename, &arguments, 0..=1);
+            }
+            // The model could not follow a file into `/shared` or out of it.
+            _ => {}
+        }
+    }
+
     pub fn chdir(&mut self) {
         let (path, target) = self.path();
         match (target, self.own_node(target)) {
@@ -162,10 +198,11 @@ impl Life {
 
     /// Commands that run or reach the loader are rare, since each prints a line.
     pub fn exec_or_wait(&mut self) {
+        let exec = *self.random.pick(&[Call::Exec, Call::ExecForeground]);
         let command = match self.random.below(200) {
             0..4 => {
                 let command = self.place(b" /answer  with arguments ");
-                let pid = self.expect_within(Call::Exec, &[command], 1..=i32::MAX) as u32;
+                let pid = self.expect_within(exec, &[command], 1..=i32::MAX) as u32;
                 self.expect(Call::Wait, &[pid], 42);
                 return self.expect(Call::Wait, &[pid], -1);
             }
@@ -183,7 +220,7 @@ impl Life {
                 return self.expect(Call::Wait, &[pid], -1);
             }
         };
-        self.expect(Call::Exec, &[command], -1);
+        self.expect(exec, &[command], -1);
     }
 
     fn own_node(&self, target: Target) -> Option<Node> {

@@ -160,6 +160,25 @@ impl Life {
         }
     }
 
+    pub fn truncate(&mut self) {
+        let fd = self.descriptor();
+        let node = self.model.node(fd);
+        let length = self.size_for(node.unwrap_or(Node::SharedFile));
+        match node {
+            Some(node @ Node::File(inode)) if !EXTREMES.contains(&length) => {
+                let shortens = (length as usize) < self.model.contents[inode].len();
+                let is_allowed = !(shortens && self.model.is_mapped(node));
+                self.expect(Call::Truncate, &[fd, length], is_allowed.into());
+                if is_allowed {
+                    self.model.contents[inode].truncate(length as usize);
+                    self.model.grow(inode, length as usize);
+                }
+            }
+            Some(Node::SharedFile) => _ = self.expect_within(Call::Truncate, &[fd, length], 0..=1),
+            _ => self.expect(Call::Truncate, &[fd, length], 0),
+        }
+    }
+
     pub fn close(&mut self) {
         let fd = self.descriptor();
         self.call(Call::Close, &[fd]);

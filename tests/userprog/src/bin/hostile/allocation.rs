@@ -1,10 +1,15 @@
 //! Fails the kernel's first allocation during an operation, then its second, and so on until the
 //! operation needs no more. Each time it must succeed whole or fail whole, and leak nothing.
+//! The process has a second thread all the while.
 
-use pintos_user::{Mapping, fs, process, raw};
+use core::ffi::CStr;
+use core::sync::atomic::{AtomicU8, AtomicUsize, Ordering::SeqCst};
+
+use pintos_user::{Child, Mapping, fs, process, raw};
 use test_support::elf::Program;
 use test_support::memory::{self, PAGE, VACANT, peek};
 use test_support::pattern::Pattern;
+use test_support::together::{self, Signal};
 use test_support::{Case, Counter, KILLED, counter, exists, is_writable, open, spawn};
 
 /// The exit statuses of an attempt: whether the failure was reached.
@@ -29,7 +34,7 @@ pub fn sweep(mut case: Case) {
         match status {
             STRUCK => {}
             // A page fault has no way to return an error.
-            KILLED if operation == "fault" => {}
+            KILLED if matches!(operation, "fault" | "fork") => {}
             NOT_REACHED => return assert!(nth > 1, "{operation} allocates nothing"),
             _ => panic!("allocation {nth} of {operation} gave status {status}"),
         }
@@ -59,8 +64,17 @@ pub fn attempt(mut case: Case) -> i32 {
         nth: case.number(),
         has_struck: false,
     };
+    let never = Signal::new();
+    let _second = together::started(move || never.wait());
     match operation {
-        b"exec" => exec(trial),
+        b"exec" => exec(trial, Child::spawn),
+        b"foreground" => exec(trial, Child::spawn_in_foreground),
+        b"fork" => fork(trial),
+        b"thread" => thread(trial),
+        b"lock" => lock(trial),
+        b"sbrk" => sbrk(trial),
+        b"rename" => rename(trial),
+        b"truncate" => truncate(trial),
         b"open" => open_file(trial),
         b"create" => make_entry(trial, || raw::create(c"/sub/new", 70_000)),
         b"mkdir" => make_entry(trial, || raw::mkdir(c"/sub/new")),
@@ -75,14 +89,88 @@ pub fn attempt(mut case: Case) -> i32 {
     }
 }
 
-fn exec(trial: &mut Trial) {
-    trial.run(|| match process::run(c"/answer with arguments") {
+fn exec(trial: &mut Trial, start: fn(&CStr) -> pintos_user::Result<Child>) {
+    trial.run(|| match start(c"/answer with arguments").map(Child::wait) {
         Ok(42) => true,
         Ok(KILLED) | Err(_) => false,
         Ok(status) => panic!("status {status}"),
     });
     assert!(is_writable(c"answer"));
     assert_eq!(process::run(c"/answer"), Ok(42));
+}
+
+/// Either side may then be ended by the copy of a page that it writes.
+fn fork(trial: &mut Trial) {
+    let _inherited = open(c"/sub/data");
+    trial.run(|| match raw::wait(together::forked(|| 42)) {
+        42 => true,
+        KILLED => false,
+        status => panic!("status {status}"),
+    });
+    assert_eq!(together::in_child(|| 42), 42);
+}
+
+fn thread(trial: &mut Trial) {
+    static RUNS: AtomicUsize = AtomicUsize::new(0);
+    unsafe extern "C" fn count(_: usize, _: usize) -> ! {
+        RUNS.fetch_add(1, SeqCst);
+        // SAFETY: nothing refers to this stack.
+        unsafe { raw::thread_exit() }
+    }
+    // SAFETY: the threads share an atomic alone.
+    let run = || raw::thread_join(unsafe { raw::thread_create(count, 0, 0) }) != -1;
+    RUNS.store(0, SeqCst);
+    let has_run = trial.run(run);
+    assert!(run());
+    assert_eq!(RUNS.load(SeqCst), 1 + usize::from(has_run));
+}
+
+fn lock(trial: &mut Trial) {
+    // Enough to make the table grow.
+    let bytes = [const { AtomicU8::new(0) }; 8];
+    let mut made = [false; 8];
+    trial.run(|| {
+        for (byte, made) in bytes.iter().zip(&mut made) {
+            *made = raw::lock_init(byte);
+        }
+        made == [true; 8]
+    });
+    assert_eq!(bytes.each_ref().map(raw::lock_acquire), made);
+}
+
+fn sbrk(trial: &mut Trial) {
+    // SAFETY: this takes nothing away.
+    let grow = |bytes: usize| unsafe { raw::sbrk(bytes as isize) };
+    let start = grow(0).unwrap();
+    let free_frames = || counter(Counter::FreeFrames);
+    memory::settle();
+    let before = free_frames();
+    // Into the span of another page table.
+    if trial.run(|| grow(FAR_APART).is_some()) {
+        assert_eq!(peek(start + FAR_APART - 1), 0);
+    } else {
+        assert_eq!((grow(0), free_frames()), (Some(start), before));
+    }
+}
+
+fn rename(trial: &mut Trial) {
+    let has_moved = trial.run(|| raw::rename(c"/sub/data", c"/moved"));
+    assert_eq!(
+        (exists(c"/moved"), exists(c"/sub/data")),
+        (has_moved, !has_moved)
+    );
+    assert_eq!(raw::rename(c"/moved", c"/sub/data"), has_moved);
+}
+
+/// Opens the file too, since `truncate` itself needs no memory.
+fn truncate(trial: &mut Trial) {
+    let has_grown = trial.run(|| raw::truncate(raw::open(c"/sub/data"), 70_000));
+    let file = open(c"/sub/data");
+    assert_eq!(
+        raw::filesize(file.fd()) as usize,
+        if has_grown { 70_000 } else { PAGE }
+    );
+    assert!(raw::truncate(file.fd(), PAGE as u32));
 }
 
 fn open_file(trial: &mut Trial) {
