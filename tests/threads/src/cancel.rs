@@ -8,6 +8,8 @@ use threads::thread::{self, Cancelled};
 
 use crate::stage::{NORMAL, say, spawn};
 
+static LOCK: Lock<()> = Lock::new(());
+
 fn report(outcome: Result<(), Cancelled>) {
     let flag = thread::is_cancelled();
     say!("{}: {outcome:?}, cancelled: {flag}.", thread::name());
@@ -26,18 +28,24 @@ pub fn semaphore() {
     say!("Cancelling a lone waiter, whose list then serves another semaphore.");
     thread::cancel(waiter("lone"));
     spawn("bystander", NORMAL + 1, || report(OTHER.down_cancellable()));
+    waiter("later");
     PERMITS.up();
-    say!("The permit is still there: {}.", PERMITS.try_down());
     OTHER.up();
 
-    say!("Cancelling a waiter in an ordinary wait.");
+    say!("Cancelling waiters in ordinary waits.");
     thread::cancel(spawn("ordinary", NORMAL + 1, || {
         PERMITS.down();
         say!("ordinary: got its permit.");
         report(PERMITS.down_cancellable());
     }));
+    let held = LOCK.lock();
+    thread::cancel(spawn("locker", NORMAL + 1, || {
+        let _held = LOCK.lock();
+        say!("locker: got the lock.");
+    }));
     say!("The main thread is cancelled: {}.", thread::is_cancelled());
     PERMITS.up();
+    drop(held);
 
     say!("A thread cancels itself.");
     spawn("itself", NORMAL + 1, || {
@@ -47,7 +55,6 @@ pub fn semaphore() {
 }
 
 pub fn condvar() {
-    static LOCK: Lock<()> = Lock::new(());
     static NOTICE: Condvar = Condvar::new();
     let waiter = |name| {
         spawn(name, NORMAL + 1, || {

@@ -5,16 +5,16 @@
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
-use core::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 
 use devices::block;
 use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector};
 use pintos_lib::partition::Role;
+use threads::interrupt::{self, IrqLock};
 use threads::synch::{Condvar, Lock, RwLock, Semaphore};
-use threads::thread;
+use threads::thread::{self, Priority, Ticks};
 
 use crate::spinners::Spinners;
-use crate::stage::{self, NORMAL, numbered, say, spawn, work};
+use crate::stage::{Journal, NORMAL, numbered, say, spawn, work};
 
 const WORKERS: usize = 4;
 const STEPS: usize = 150;
@@ -52,11 +52,10 @@ fn compare(what: &str, step: &'static (dyn Fn(usize) + Sync)) {
     say!("{what}: {alone} ticks alone, {beside} beside spinners, who got {spun}: {verdict}.");
 }
 
-/// Sleeps for a moment, as if for a device: a thread of the same rank has to run first.
 fn wait_for_a_helper() {
     let done = Arc::new(Semaphore::new(0));
     let helpers = done.clone();
-    let helped = thread::spawn("helper", thread::Priority::DEFAULT, move || {
+    let helped = thread::spawn("helper", Priority::DEFAULT, move || {
         work(WORK_PER_STEP);
         helpers.up();
     });
@@ -101,40 +100,39 @@ pub fn newcomers() {
     compare("Spawn", &|_| wait_for_a_helper());
 }
 
-/// Workers read from one disk beside two spinners. How long the drive takes depends on the host,
-/// so this counts how often a spinner ran although a worker was ready.
+/// A thread reads from the disk beside a spinner. How long the drive takes depends on the host, so
+/// this counts the times that the spinner ran while the reader was ready and had time left.
 pub fn disk() {
-    static READS: AtomicI32 = AtomicI32::new(0);
-    static DELAYED: AtomicI32 = AtomicI32::new(0);
-    static LAST_DELAYED: AtomicI32 = AtomicI32::new(0);
-    static STOPPED: AtomicBool = AtomicBool::new(false);
-    STOPPED.store(false, SeqCst);
-    for _ in 0..2 {
-        spawn("spinner", NORMAL, || {
-            while !STOPPED.load(SeqCst) {
-                work(200);
-                let read = READS.load(SeqCst);
-                // One ready thread is the other spinner.
-                if thread::ready_count() > 1 && LAST_DELAYED.swap(read, SeqCst) != read {
-                    DELAYED.fetch_add(1, SeqCst);
-                }
+    const READS: usize = 300;
+    const TURN: Ticks = Ticks(4);
+    /// Until when the reader cannot have used up its turn.
+    static HAS_TIME_UNTIL: IrqLock<Ticks> = IrqLock::new(Ticks(0));
+    let delays = Journal::new();
+    let seen = delays.clone();
+    let spinner = spawn("spinner", NORMAL, move || {
+        while !thread::is_cancelled() {
+            work(200);
+            let mut until = HAS_TIME_UNTIL.lock();
+            if thread::ready_count() > 0 && thread::now() < *until {
+                *until = Ticks(0);
+                seen.note(1);
             }
-        });
-    }
-    run_workers(&|_| {
-        let disk = block::get(Role::Filesys).expect("the scenario needs a file-system partition");
-        let mut sector = Box::new([0; SECTOR_SIZE]);
+        }
+    });
+    let disk = block::get(Role::Filesys).expect("the scenario needs a file-system partition");
+    let mut sector = Box::new([0; SECTOR_SIZE]);
+    for _ in 0..READS {
+        let off = interrupt::disable();
+        if thread::now() >= *HAS_TIME_UNTIL.lock() {
+            thread::yield_now();
+            *HAS_TIME_UNTIL.lock() = thread::now() + TURN;
+        }
+        drop(off);
         let read = disk.read(Sector(0), &mut [&mut *sector]);
         read.expect("the disk works");
-        READS.fetch_add(1, SeqCst);
-    });
-    STOPPED.store(true, SeqCst);
-    stage::join_all();
-    let (reads, delayed) = (READS.swap(0, SeqCst), DELAYED.swap(0, SeqCst));
-    let verdict = if 2 * delayed <= reads {
-        "few"
-    } else {
-        "FAIL: a convoy"
-    };
-    say!("Of {reads} reads, {delayed} were followed by a wait for a spinner: {verdict}.");
+    }
+    *HAS_TIME_UNTIL.lock() = Ticks(0);
+    thread::cancel(spinner);
+    let delays = delays.collect().len();
+    say!("In {READS} reads, the reader was kept waiting {delays} times.");
 }

@@ -254,3 +254,30 @@ pub fn dodger() {
     // The model sees `recent_cpu` only to a hundredth, which can tip the rounding.
     priorities.judge("priorities", Real::whole(1));
 }
+
+/// A thread whose priority has sunk to another's goes behind that one.
+pub fn turns() {
+    let (start, runners) = (whole_second_ahead(), Journal::new());
+    for number in 0..2 {
+        let runners = runners.clone();
+        spawn(&numbered("spinner", number), NORMAL, move || {
+            thread::sleep_until(start);
+            for turn in 0..6 {
+                // Only the thread that has this turn sees its second tick.
+                let second_tick = start + Ticks(4 * turn + 1);
+                spin_until(second_tick);
+                if thread::now() == second_tick {
+                    runners.note(number);
+                }
+            }
+            spin_until(start + Ticks(4 * 6));
+        });
+    }
+    let mut runners = runners.collect();
+    let turns = runners.len();
+    runners.dedup();
+    say!(
+        "In {turns} turns the CPU changed hands {} times.",
+        runners.len() - 1
+    );
+}
