@@ -17,7 +17,7 @@ fn has_ended(process: &Path) -> bool {
 }
 
 /// Starts a tool as the foreground job of a new terminal, and returns that terminal's far end too.
-fn start_on_terminal(lab: &Lab, line: &str) -> (Running, File) {
+pub fn start_on_terminal(lab: &Lab, line: &str) -> (Running, File) {
     let terminal = pty::openpty(None, None).unwrap();
     // Duplicates are closed on exec, so the children of other tests do not keep the terminal open.
     let keyboard = File::from(terminal.master.try_clone().unwrap());
@@ -55,7 +55,7 @@ fn no_signal_leaves_a_machine_or_a_file() {
 }
 
 #[test]
-fn ctrl_c_ends_a_shell_and_restores_the_terminal() {
+fn ctrl_backslash_ends_a_shell_and_restores_the_terminal() {
     let lab = Lab::new();
     let before = termios::tcgetattr(pty::openpty(None, None).unwrap().master).unwrap();
     let (mut pintos, mut keyboard) = start_on_terminal(&lab, "pintos --shell");
@@ -66,9 +66,18 @@ fn ctrl_c_ends_a_shell_and_restores_the_terminal() {
     keyboard.write_all(b"\r").unwrap();
     pintos.wait_for("\r\ntyped\r\n");
 
-    keyboard.write_all(b"\x03").unwrap();
+    keyboard.write_all(b"\x1c").unwrap();
     assert_eq!(pintos.finish().status.signal(), Some(Signal::SIGINT as i32));
     assert_eq!(termios::tcgetattr(&keyboard).unwrap(), before);
+}
+
+#[test]
+fn ctrl_c_ends_any_other_run() {
+    let lab = Lab::new();
+    let (mut pintos, mut keyboard) = start_on_terminal(&lab, "pintos -v --");
+    pintos.wait_for("Boot complete");
+    keyboard.write_all(b"\x03").unwrap();
+    assert_eq!(pintos.finish().status.signal(), Some(Signal::SIGINT as i32));
 }
 
 #[test]

@@ -188,7 +188,12 @@ impl Running {
 
     #[track_caller]
     pub fn wait_for(&mut self, text: &str) {
-        while !self.stdout().contains(text) {
+        self.wait_for_times(text, 1);
+    }
+
+    #[track_caller]
+    pub fn wait_for_times(&mut self, text: &str, times: usize) {
+        while self.stdout().matches(text).count() < times {
             assert!(
                 self.read_more(),
                 "no {text:?} in:\n{}{}",

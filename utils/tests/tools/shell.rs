@@ -1,5 +1,8 @@
 //! `--shell`, and input from a pipe.
 
+use std::io::Write;
+
+use crate::endings::start_on_terminal;
 use crate::lab::Lab;
 
 #[test]
@@ -40,4 +43,40 @@ fn all_input_that_was_waiting_before_the_boot_arrives() {
         .filter(|line| line.starts_with("line-"))
         .collect();
     assert_eq!(echoed, lines);
+}
+
+#[test]
+fn ctrl_c_ends_the_program_and_all_that_it_started_but_loses_nothing() {
+    let lab = Lab::new();
+    lab.copy_built("tests/threading", "t");
+    let line = "pintos --shell --disk=home.dsk -p t -- -audit";
+    let (mut pintos, mut keyboard) = start_on_terminal(&lab, line);
+    let mut press = |keys: &str| keyboard.write_all(keys.as_bytes()).unwrap();
+    // Typing that nobody reads must not keep the key from the kernel.
+    let unread = "#".repeat(1000);
+    pintos.wait_for("/$ ");
+    press("t ending::forever\r");
+    pintos.wait_for("spinning");
+    press(&format!("{unread}\x03"));
+    pintos.wait_for("t: exit(-1)\r\n/$ ");
+
+    press("\rt ending::family\r");
+    pintos.wait_for("all here");
+    press("\x03");
+    pintos.wait_for_times("t: exit(-1)", 4);
+
+    press("rm note");
+    pintos.wait_for("rm note");
+    press("\x03");
+    pintos.wait_for("rm note^C\r\n/$ ");
+    press("exit\r");
+
+    let outcome = pintos.finish();
+    outcome.exits(0).says("Ctrl-\\").never_prints("stole");
+    let [before, after] = ["Resources before", "Resources after"].map(|label| {
+        let mut lines = outcome.stdout.lines();
+        lines.find_map(|line| line.strip_prefix(label)).unwrap()
+    });
+    assert_eq!(before, after);
+    (lab.run_typing("pintos --shell --disk=home.dsk", "cat note")).prints("\nkept\n");
 }

@@ -17,7 +17,7 @@ use common::cause::{self, Cause};
 use common::path::{self, Path};
 use editor::{Editor, Input};
 use pintos_lib::text;
-use pintos_user::{Args, Lossy, entry, print, println, process};
+use pintos_user::{Args, Child, Lossy, entry, print, println};
 
 entry!(main);
 
@@ -27,7 +27,8 @@ const SEARCH_PATH: [&[u8]; 3] = [b"", b"/bin/", b"/"];
 const HELP: &str = "\
 Built in:  cd [DIRECTORY]   exit [STATUS]   help
 Commands:  ls cat cp mv rm mkdir echo pwd sync df cachestat, and any program by its path
-Editing:   arrows, Home, End, Backspace, Delete, Ctrl-U, Ctrl-W, Ctrl-K; Ctrl-D exits";
+Editing:   arrows, Home, End, Backspace, Delete, Ctrl-U, Ctrl-W, Ctrl-K; Ctrl-D exits
+Stopping:  Ctrl-C ends the running program, or discards the line";
 
 fn main(args: Args) -> i32 {
     if args.len() != 0 {
@@ -129,7 +130,8 @@ fn run<'a>(name: &[u8], arguments: impl Iterator<Item = &'a [u8]>) -> Result<(),
         command = path::concat(&[command.to_bytes(), b" ", argument])?;
     }
     // The kernel prints the exit status.
-    process::run(&command).map_err(|_| Problem::NotStarted)?;
+    let child = Child::spawn_in_foreground(&command).map_err(|_| Problem::NotStarted)?;
+    child.wait();
     Ok(())
 }
 

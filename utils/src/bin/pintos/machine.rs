@@ -21,7 +21,7 @@ use crate::options::{Debugger, Options, Screen};
 use crate::output::{self, Output};
 use crate::process::Process;
 use crate::qemu::Qemu;
-use crate::terminal::RawTerminal;
+use crate::terminal::{CtrlC, RawTerminal};
 use crate::time_limit::TimeLimit;
 use crate::watch::Sighting;
 
@@ -55,6 +55,7 @@ pub struct Machine<'a> {
     process: Process,
     events: Receiver<Event>,
     terminal: Option<RawTerminal>,
+    ctrl_c: CtrlC,
     /// Kept open, so that QEMU never sees the end of its input.
     input: Arc<PipeWriter>,
     /// The machine has a console, and no thread carries input to it yet.
@@ -85,7 +86,16 @@ impl<'a> Machine<'a> {
 
         let monitor = options.timeout.map(|_| qemu.add_monitor()).transpose()?;
 
-        let terminal = RawTerminal::enter();
+        let ctrl_c = match options.shell && (draws_screen || !options.no_serial) {
+            true => CtrlC::GoesToGuest,
+            false => CtrlC::StopsMachine,
+        };
+        let terminal = RawTerminal::enter(ctrl_c);
+        if terminal.is_some() && ctrl_c == CtrlC::GoesToGuest {
+            report::say(format_args!(
+                "Ctrl-C ends a program, `exit` powers off, and Ctrl-\\ pulls the plug"
+            ));
+        }
         let process = if draws_screen {
             qemu.add_serial_log(guest_output)?;
             Process::start(qemu, Stdio::inherit(), Stdio::inherit())?
@@ -109,6 +119,7 @@ impl<'a> Machine<'a> {
             process,
             events,
             terminal,
+            ctrl_c,
             input,
             awaits_input: has_console,
             running,
@@ -190,7 +201,8 @@ impl<'a> Machine<'a> {
                     signal::raise(Signal::SIGSTOP)?;
                 }
                 Some(Event::Signal(Signal::SIGCONT)) => {
-                    self.terminal = self.terminal.take().or_else(RawTerminal::enter)
+                    self.terminal =
+                        (self.terminal.take()).or_else(|| RawTerminal::enter(self.ctrl_c))
                 }
                 Some(Event::Signal(signal)) => return Ok(Ending::Signalled(signal)),
                 Some(Event::Sighting(Sighting::LoaderGaveUp(reason)))
@@ -199,7 +211,7 @@ impl<'a> Machine<'a> {
                     return Ok(Ending::LoaderGaveUp(reason));
                 }
                 Some(Event::Sighting(Sighting::Booting)) => {
-                    self.terminal.iter().for_each(RawTerminal::keep_ctrl_c)
+                    self.terminal.iter().for_each(RawTerminal::keep_signals)
                 }
                 Some(Event::Sighting(Sighting::KernelAnswers)) => self.kernel_answers = true,
                 Some(Event::Sighting(Sighting::Booted)) => self.start_input(),

@@ -5,15 +5,26 @@ use std::io;
 use nix::sys::termios::{self, InputFlags, LocalFlags, SetArg, SpecialCharacterIndices, Termios};
 use nix::unistd;
 
+/// Ctrl-\.
+const SECOND_STOP_KEY: u8 = 0x1c;
+
+/// Who acts on Ctrl-C.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum CtrlC {
+    StopsMachine,
+    /// Ctrl-\ then sends the signal that Ctrl-C would have.
+    GoesToGuest,
+}
+
 /// Restores the terminal's settings when dropped.
 pub struct RawTerminal {
     saved: Termios,
 }
 
 impl RawTerminal {
-    /// Ctrl-C still signals, and `\n` still starts a line. Returns `None` if standard input is no
+    /// Keys still signal, and `\n` still starts a line. Returns `None` if standard input is no
     /// terminal, or is not this process's to change.
-    pub fn enter() -> Option<Self> {
+    pub fn enter(ctrl_c: CtrlC) -> Option<Self> {
         if in_background() {
             return None;
         }
@@ -24,12 +35,16 @@ impl RawTerminal {
         raw.input_flags.remove(InputFlags::ICRNL | InputFlags::IXON);
         raw.control_chars[SpecialCharacterIndices::VMIN as usize] = 1;
         raw.control_chars[SpecialCharacterIndices::VTIME as usize] = 0;
+        if ctrl_c == CtrlC::GoesToGuest {
+            raw.control_chars[SpecialCharacterIndices::VINTR as usize] = SECOND_STOP_KEY;
+            raw.control_chars[SpecialCharacterIndices::VQUIT as usize] = termios::_POSIX_VDISABLE;
+        }
         termios::tcsetattr(io::stdin(), SetArg::TCSANOW, &raw).ok()?;
         Some(Self { saved })
     }
 
-    /// Takes Ctrl-C back from QEMU, which hands it to the guest when it draws the screen here.
-    pub fn keep_ctrl_c(&self) {
+    /// Takes the keys that signal back from QEMU, which hands them to the guest when it draws the screen here.
+    pub fn keep_signals(&self) {
         if let Ok(mut settings) = termios::tcgetattr(io::stdin())
             && !in_background()
         {

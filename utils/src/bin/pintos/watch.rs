@@ -3,6 +3,7 @@
 //! A program can print anything, `Kernel PANIC` included. But a kernel that has really panicked or
 //! failed never goes on to say that the program is complete, so that line clears the suspicion.
 
+use pintos_lib::abi::Abi;
 use pintos_utils::symbols;
 
 /// The kernel's lines are short. Of a longer one, only this much at the end is kept.
@@ -70,7 +71,7 @@ impl Watcher {
         } else if line.contains("Kernel PANIC") {
             self.trouble = Some(Trouble::Panic);
             Some(Sighting::Failure("kernel panic"))
-        } else if line.contains("Pintos booting") {
+        } else if is_greeting(line) {
             self.boots += 1;
             if self.boots == 1 {
                 return Some(Sighting::Booting);
@@ -132,6 +133,12 @@ fn exit_status(line: &str, name: &str) -> Option<i32> {
     // C kernels keep only this much of a name.
     let short_name = name.get(..15).unwrap_or(name);
     (before.ends_with(name) || before.ends_with(short_name)).then(|| status.parse().ok())?
+}
+
+/// The kernel's first line, in any course's spelling.
+fn is_greeting(line: &str) -> bool {
+    let before = line.split_once(" booting").map_or("", |(before, _)| before);
+    (Abi::ALL.iter()).any(|abi| before.ends_with(abi.system_name()))
 }
 
 #[cfg(test)]
@@ -196,7 +203,7 @@ mod tests {
                 Sighting::CallStack(vec![1, 42])
             ]
         );
-        let (watcher, _) = watch("Pintos booting with\nPintos booting with\n");
+        let (watcher, _) = watch("PintOS booting with\nPintOS booting with\n");
         assert_eq!(watcher.trouble, Some(Trouble::TripleFault));
     }
 }
