@@ -131,8 +131,6 @@ fn pause_and_print_screen_count_once_and_disturb_nothing() {
 
 /// Runs a machine whose output has `room` for so many bytes, until its serial port has had to wait.
 fn start_blocked(lab: &Lab, room: usize) -> Running {
-    const LINE_STATUS: u16 = 0x3fd;
-    const ROOM_TO_SEND: u8 = 1 << 5;
     let (output, mut pipe) = io::pipe().unwrap();
     let capacity = fcntl(&pipe, FcntlArg::F_SETPIPE_SZ(1)).unwrap();
     pipe.write_all(&vec![b' '; capacity as usize - room])
@@ -142,10 +140,7 @@ fn start_blocked(lab: &Lab, room: usize) -> Running {
     qemu.stdout(pipe);
     let (held_back, mut gate) = io::pipe().unwrap();
     let machine = Running::start_reading(qemu, held_back);
-    let mut monitor = Monitor::connect(lab);
-    eventually("the port was blocked", || {
-        monitor.read_port(LINE_STATUS) & ROOM_TO_SEND == 0
-    });
+    Monitor::connect(lab).wait_until_serial_port_is_blocked();
     thread::spawn(move || io::copy(&mut &output, &mut gate));
     machine
 }

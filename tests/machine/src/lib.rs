@@ -14,3 +14,4 @@ mod lab;
 mod machine;
 mod monitor;
 mod paging;
+mod threads;

@@ -32,6 +32,14 @@ impl Monitor {
         u8::from_str_radix(&answer.rsplit_once("0x").unwrap().1[..2], 16).unwrap()
     }
 
+    pub fn wait_until_serial_port_is_blocked(&mut self) {
+        const LINE_STATUS: u16 = 0x3fd;
+        const ROOM_TO_SEND: u8 = 1 << 5;
+        eventually("the port was blocked", || {
+            self.read_port(LINE_STATUS) & ROOM_TO_SEND == 0
+        });
+    }
+
     pub fn write_port(&mut self, port: u16, byte: u8) {
         self.tell(&format!("o /b {port} {byte}"));
     }

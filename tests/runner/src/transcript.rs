@@ -76,7 +76,7 @@ pub fn check_boot(transcript: &str) -> Result<()> {
     if let Some(line) = transcript.lines().find(is_trouble) {
         bail!("The run went wrong: {line}");
     }
-    let boots = transcript.matches("Pintos booting with").count();
+    let boots = transcript.matches(" booting with").count();
     ensure!(boots == 1, "The kernel booted {boots} times.");
     for milestone in ["Boot complete.", STATISTICS, "Powering off..."] {
         let is_reached = transcript.contains(milestone);

@@ -18,6 +18,18 @@ pub fn lowest_free() {
     assert_eq!([open(), open(), open()], [2, 4, 6]);
 }
 
+/// A chain of processes, each of which has had every descriptor open. If they kept the room for
+/// them, the kernel would run out of memory on the way.
+pub fn room_comes_back(mut case: Case) -> i32 {
+    let descriptors = 2..2 + OPEN_MAX as i32;
+    (descriptors.clone()).for_each(|fd| assert_eq!(raw::open(c"/"), fd));
+    descriptors.for_each(raw::close);
+    match case.number::<u32>() {
+        0 => 0,
+        left => spawn!("descriptors::room_comes_back {}", left - 1).wait(),
+    }
+}
+
 pub fn invalid() {
     let closed = raw::open(c"calls");
     raw::close(closed);

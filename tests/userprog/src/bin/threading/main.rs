@@ -1,0 +1,30 @@
+//! Tests of threads, of `fork`, and of the library that is built on them.
+
+#![no_std]
+#![no_main]
+
+extern crate alloc;
+
+mod ending;
+mod forking;
+mod fpu;
+mod heap;
+mod joining;
+mod library;
+mod races;
+mod stacks;
+mod stalled;
+mod synch;
+
+test_support::cases! {
+    ending::{from_every_wait, victim, linger, last_thread, forever, family, reader};
+    forking::{copies, descriptors, from_a_thread, bomb};
+    fpu::{per_thread_and_inherited};
+    heap::{collections, exhaustion, shared_and_forked};
+    joining::{joins, limit, belongings, exit_with_id};
+    library::{mutexes, handles, fork};
+    races::{close_in_a_read, unmap_in_a_read, exit_while_starting, starter, quit, whole_writes};
+    stacks::{grow_and_are_reused, guards};
+    stalled::{disk, swap, console, flood};
+    synch::{locks, semaphores};
+}

@@ -1,0 +1,145 @@
+//! Threads that pull things from under each other harm nobody but their own process.
+
+use alloc::vec;
+use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use pintos_user::syscall::{ATOMIC_WRITE_MAX, Call};
+use pintos_user::{Child, cformat, fs, raw, system, thread};
+use test_support::memory::{PAGE, VACANT};
+use test_support::pattern::Pattern;
+use test_support::together::{forked, in_child, in_threads, let_others_run, started};
+use test_support::{Case, KILLED, open};
+
+use crate::ending::outlast_copies;
+
+/// More than the cache holds, so that a `read` of it waits for the disk several times.
+const LENGTH: usize = 24 * PAGE;
+
+/// The `read` keeps the file that it began with, even when the descriptor's number is used again.
+pub fn close_in_a_read() {
+    drop(Pattern(1).create(c"data", LENGTH));
+    let mut overlaps = 0;
+    for turns in 0..6 {
+        system::reset_cache().unwrap();
+        let fd = raw::open(c"data");
+        let reader = started(move || {
+            let mut buffer = vec![0; LENGTH];
+            (raw::read(fd, &mut buffer), buffer)
+        });
+        (0..turns).for_each(|_| let_others_run());
+        raw::close(fd);
+        let was_reading = !reader.is_finished();
+        let other = open(c".");
+        assert_eq!(other.fd(), fd);
+        match reader.join().unwrap() {
+            (-1, _) => {}
+            (count, buffer) => {
+                assert_eq!(count as usize, LENGTH);
+                Pattern(1).check(0, &buffer);
+                overlaps += u32::from(was_reading);
+            }
+        }
+    }
+    assert!(overlaps > 0, "no close fell inside a read");
+}
+
+/// The reader finishes or is ended. The frames that it was filling go to nobody else meanwhile.
+pub fn unmap_in_a_read() {
+    drop(Pattern(1).create(c"data", LENGTH));
+    fs::create(c"target", LENGTH as u32).unwrap();
+    for turns in 0..4 {
+        let statuses = [
+            in_child(|| {
+                let id = raw::mmap(open(c"target").fd(), VACANT);
+                // SAFETY: no Rust value lives in the mapping.
+                race_with_read(VACANT, turns, || unsafe { raw::munmap(id) });
+            }),
+            in_child(|| {
+                // Lets the library take what heap it needs first.
+                drop(started(|| ()));
+                // SAFETY: only the bytes that are added here are taken away again.
+                let resize = |change| unsafe { raw::sbrk(change) }.unwrap();
+                let start = resize(LENGTH as isize);
+                race_with_read(start, turns, || _ = resize(-(LENGTH as isize)));
+            }),
+        ];
+        assert!(statuses.iter().all(|s| [0, KILLED].contains(s)));
+    }
+    Pattern(1).verify(c"data", LENGTH);
+}
+
+fn race_with_read(address: usize, turns: usize, take_away: impl FnOnce()) {
+    system::reset_cache().unwrap();
+    let arguments = [raw::open(c"data") as u32, address as u32, LENGTH as u32];
+    // SAFETY: no Rust value lives at `address`.
+    let reader = started(move || unsafe { raw::call(Call::Read as u32, arguments) });
+    (0..turns * turns).for_each(|_| let_others_run());
+    take_away();
+    test_support::memory::with_stack_pages(LENGTH / PAGE, &mut |pages| {
+        Pattern(2).fill(0, pages);
+        raw::thread_join(reader.id());
+        Pattern(2).check(0, core::hint::black_box(pages));
+    });
+}
+
+/// A child that was half made either runs or leaves nothing behind, as the audit shows.
+pub fn exit_while_starting() {
+    for turns in 0..6 {
+        let starter = Child::spawn(&cformat!("copy races::starter {turns}")).unwrap();
+        assert_eq!(starter.wait(), 5);
+    }
+    outlast_copies();
+}
+
+pub fn starter(mut case: Case) -> i32 {
+    // An `exec` that has to read its file takes a while.
+    system::reset_cache().unwrap();
+    started(|| {
+        loop {
+            raw::wait(raw::exec(c"copy races::quit"));
+        }
+    });
+    started(|| {
+        loop {
+            raw::wait(forked(|| ()));
+        }
+    });
+    thread::spawn(|| {
+        loop {
+            let_others_run();
+        }
+    });
+    (0..case.number::<u32>().pow(2)).for_each(|_| let_others_run());
+    5
+}
+
+pub fn quit() {}
+
+/// No reader sees half of a `write`, though the writer's pages have to come from swap meanwhile.
+pub fn whole_writes() {
+    const SIZE: usize = ATOMIC_WRITE_MAX;
+    const OFFSET: u32 = 300;
+    fs::create(c"data", OFFSET + SIZE as u32).unwrap();
+    let mut versions = vec![0; 12 * SIZE + 1];
+    for (index, version) in versions[1..].chunks_mut(SIZE).enumerate() {
+        version.fill(index as u8 + 1);
+    }
+    let is_done = AtomicBool::new(false);
+    in_threads(2, |index| {
+        let mut file = open(c"data");
+        if index == 0 {
+            for version in versions[1..].chunks(SIZE) {
+                file.seek(OFFSET);
+                file.write_all(version).unwrap();
+            }
+            return is_done.store(true, SeqCst);
+        }
+        let mut seen = [0; SIZE];
+        while !is_done.load(SeqCst) {
+            file.seek(OFFSET);
+            file.read_exact(&mut seen).unwrap();
+            assert!(seen.iter().all(|&byte| byte == seen[0]), "a torn write");
+            let_others_run();
+        }
+    });
+}

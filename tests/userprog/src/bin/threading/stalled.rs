@@ -1,0 +1,93 @@
+//! A thread waits for a device that the host holds still, in `tests/machine/src/threads.rs`, and
+//! the others go on.
+
+use core::hint::black_box;
+
+use pintos_user::syscall::STDOUT;
+use pintos_user::{File, console as keyboard, println, raw, system};
+use test_support::memory::{PAGE, peek, settle, touch, with_stack_pages};
+use test_support::pattern::Pattern;
+use test_support::together::{in_thread, let_others_run, started};
+use test_support::{Counter, counter, open, rise, spawn};
+
+/// Runs `wait` in one thread and, while that is stuck, all that should not need the device.
+fn carry_on_beside(wait: impl FnOnce() + Send + 'static) {
+    let spare = open(c"/");
+    // SAFETY: only the bytes that are added here are taken away again.
+    let resize = |change| unsafe { raw::sbrk(change) }.unwrap();
+    let_others_run();
+    println!("stall the disk");
+    keyboard::read_byte();
+
+    let waiter = started(wait);
+    (0..10).for_each(|_| let_others_run());
+    in_thread(|| with_stack_pages(4, &mut |pages| black_box(pages).fill(1)));
+    assert_eq!(peek(resize(PAGE as isize)), 0);
+    resize(-(PAGE as isize));
+    assert!(spare.is_dir());
+    drop(spare);
+    assert!(!waiter.is_finished());
+    println!("carried on");
+    waiter.join().unwrap();
+}
+
+pub fn disk() {
+    let mut file = Pattern(1).create(c"data", PAGE);
+    settle();
+    system::reset_cache().unwrap();
+    carry_on_beside(move || Pattern(1).read(&mut file, PAGE));
+}
+
+/// Expects 128 frames.
+pub fn swap() {
+    with_stack_pages(8, &mut |cold| {
+        cold.fill(7);
+        // Pushes those pages out, and leaves frames free when it ends.
+        let evict = || {
+            with_stack_pages(56, &mut |pages| {
+                (0..3).for_each(|_| black_box(&mut *pages).fill(1))
+            })
+        };
+        let release = test_support::together::Signal::new();
+        let hogs = [(); 4].map(|()| {
+            started(move || {
+                evict();
+                release.wait();
+            })
+        });
+        while counter(Counter::SwapSlotsUsed) < 96 {
+            let_others_run();
+        }
+        (0..hogs.len()).for_each(|_| release.send());
+        hogs.into_iter().for_each(|hog| hog.join().unwrap());
+        settle();
+        let address = cold.as_ptr() as usize;
+        carry_on_beside(move || assert_eq!(peek(address), 7));
+    });
+}
+
+/// Writers that wait for the console hold on to no frames, so that all are there for this
+/// process. It reports on the disk. Expects 64 frames.
+pub fn console() {
+    const OWN_PAGES: usize = 36;
+    for _ in 0..8 {
+        spawn!("stalled::flood").detach();
+    }
+    keyboard::read_byte();
+    with_stack_pages(OWN_PAGES, &mut |pages| {
+        let is_resident = (0..20).any(|_| rise(Counter::PageFaults, || touch(pages)) == 0);
+        let verdict = if is_resident { "fits" } else { "pages" };
+        let mut report = File::create(c"report").unwrap();
+        report
+            .write_all(alloc::format!("<{verdict}>").as_bytes())
+            .unwrap();
+    });
+    system::sync().unwrap();
+}
+
+pub fn flood() {
+    with_stack_pages(8, &mut |pages| {
+        pages.fill(b'~');
+        raw::write(STDOUT, pages);
+    });
+}
