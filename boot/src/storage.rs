@@ -5,7 +5,7 @@ use core::fmt;
 
 use devices::block::{self, AssignError, Block};
 use devices::println;
-use filesys::{FileSystem, MountError, Policy};
+use filesys::{DiskState, FileSystem, MountError, Policy};
 use pintos_lib::command_line::{CachePolicy, Options};
 use pintos_lib::partition::Role;
 use pintos_lib::text::Lossy;
@@ -108,6 +108,7 @@ pub fn mount(
 }
 
 pub fn start_background_threads(filesys: &'static FileSystem) -> Result<(), MountError> {
+    filesys.watch_disk(announce);
     // Busy programs must not keep the write-behind from its deadline.
     let urgent = Priority::clamped(Priority::DEFAULT.level() + 1);
     thread::spawn("read-ahead", Priority::DEFAULT, || filesys.run_read_ahead())
@@ -118,10 +119,35 @@ pub fn start_background_threads(filesys: &'static FileSystem) -> Result<(), Moun
 
 fn write_behind(filesys: &FileSystem) {
     let mut next_pass = thread::now();
+    let mut passes_since_failure = 0_u32;
     loop {
         next_pass = (next_pass + WRITE_BEHIND_PERIOD).max(thread::now() + Ticks(1));
         thread::sleep_until(next_pass);
-        // The driver reports a failure, and the sectors stay dirty for the next pass.
-        let _ = filesys.sync();
+        passes_since_failure = match filesys.disk_state() {
+            DiskState::Working => 0,
+            _ => passes_since_failure + 1,
+        };
+        // The driver reports each failure, so a failing disk is tried ever more rarely.
+        if passes_since_failure == 0 || passes_since_failure.is_power_of_two() {
+            filesys.write_behind();
+        }
+    }
+}
+
+fn announce(state: DiskState) {
+    const REMEDY: &str = "check the host's free space, or save the files with `pintos-fs get` \
+                          and use another disk";
+    let Some(device) = block::get(Role::Filesys) else {
+        return;
+    };
+    match state {
+        DiskState::Working => println!("{device}: all changes are stored; writable again"),
+        DiskState::WriteFailed => {
+            println!("{device}: a write failed; read-only until a sync succeeds; {REMEDY}")
+        }
+        DiskState::FlushFailed => println!(
+            "{device}: a flush failed, so changes since the last sync may be lost; read-only \
+             until the next boot; {REMEDY}"
+        ),
     }
 }

@@ -30,6 +30,7 @@ pub enum Error {
     OutOfMemory,
     Unmounted,
     UnfinishedRename,
+    ReadOnly,
     Io(IoError),
     Damaged { sector: Sector, damage: Damage },
 }
@@ -91,6 +92,7 @@ impl fmt::Display for Error {
             Self::OutOfMemory => "out of memory",
             Self::Unmounted => "the file system has been shut down",
             Self::UnfinishedRename => "the disk failed during a rename; restart to settle it",
+            Self::ReadOnly => "the disk failed to store an earlier change",
             Self::Io(error) => return error.fmt(f),
             Self::Damaged { sector, damage } => {
                 return write!(f, "the file system is damaged: sector {sector} {damage}");

@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 
 use pintos_lib::block::{BlockDevice, SECTOR_SIZE};
 
-use crate::cache::{Cache, CacheStats, Policy, SLOTS_MAX};
+use crate::cache::{Cache, CacheStats, DiskState, Policy, SLOTS_MAX};
 use crate::entry::{Entry, Name, Place};
 use crate::free_map::{self, FreeMap, system_tag};
 use crate::inode::Mount;
@@ -125,9 +125,25 @@ impl FileSystem {
         self.root.clone()
     }
 
-    /// Makes every change so far durable. Does no I/O if there is none.
+    /// Makes every change so far durable. Does no I/O if there is none. It also fails if any
+    /// write to the disk has failed since the last call, even one that has now succeeded.
     pub fn sync(&self) -> Result<(), Error> {
-        self.volume().sync()
+        let synced = self.volume().sync();
+        synced.and(self.volume().cache.take_write_error())
+    }
+
+    /// A sync that nobody waits for. It leaves a failure for the next `sync` to report.
+    pub fn write_behind(&self) {
+        let _ = self.volume().sync();
+    }
+
+    pub fn disk_state(&self) -> DiskState {
+        self.volume().cache.disk_state()
+    }
+
+    /// Has `watcher` told of each new state of the disk. It must not call the file system.
+    pub fn watch_disk(&self, watcher: fn(DiskState)) {
+        self.volume().cache.watch(watcher);
     }
 
     /// Syncs, and makes all later changes fail. Files may be open and calls in progress.

@@ -46,7 +46,7 @@ mod volume;
 
 #[cfg(not(target_os = "none"))]
 pub use cache::trace;
-pub use cache::{CacheStats, Policy};
+pub use cache::{CacheStats, DiskState, Policy};
 pub use entry::Name;
 pub use error::{Damage, Error, MountError};
 pub use file::{DenyWrite, File, KeepLength};

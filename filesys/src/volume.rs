@@ -51,6 +51,7 @@ impl Volume {
 
     /// A call holds one of these from before its first change to its end. This writes nothing.
     pub fn begin_change(&self) -> Result<Change<'_>, Error> {
+        self.cache.check_writable()?;
         self.add_loose_end();
         let change = Change(self);
         if self.unmounted.load(SeqCst) {

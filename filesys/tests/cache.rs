@@ -275,27 +275,6 @@ fn a_bad_sector_further_on_does_not_fail_a_read() {
 }
 
 #[test]
-fn a_sector_that_cannot_be_written_does_not_fail_reads_of_others() {
-    under_both_policies(|disk, fs| {
-        let bytes = random_bytes(1, 300 * 512);
-        let healthy = put(&fs.root(), "healthy", &bytes);
-        let unlucky = put(&fs.root(), "unlucky", &[1; 4096]);
-        start_cold(disk, fs);
-        disk.refuse_sectors_of(2);
-        assert_eq!(unlucky.write_at(0, &[2; 4096]), Ok(4096));
-        let mut random = Random::new(1);
-        for _ in 0..1000 {
-            let (offset, mut byte) = (random.below(bytes.len() as u32), [0]);
-            assert_eq!(healthy.read_at(offset, &mut byte), Ok(1));
-            assert_eq!(byte[0], bytes[offset as usize]);
-        }
-        assert!(disk.take_counts().writes > 0, "it was never the victim");
-        assert_eq!(contents(&unlucky), [2; 4096]);
-        assert!(fs.sync().is_err());
-    });
-}
-
-#[test]
 fn a_create_that_cannot_fit_takes_no_space_from_others_while_it_waits() {
     let disk = RamDisk::formatted(1000);
     let fs = disk.mount_default();

@@ -8,11 +8,10 @@ use arrayvec::ArrayVec;
 
 use super::slots::{Slot, SlotSet};
 use super::table::Table;
-use super::write_back::Stage;
 use super::{Buffer, Cache, RUN_MAX, Tag};
 use crate::Error;
 use crate::layout::Extent;
-use crate::platform::{LockGuard, WriteGuard};
+use crate::platform::WriteGuard;
 
 /// A slot that this thread has to itself.
 pub struct Claim<'a> {
@@ -20,10 +19,11 @@ pub struct Claim<'a> {
     pub buffer: WriteGuard<'a, Buffer>,
 }
 
-/// Why no slot can be claimed without waiting.
+/// Why a slot cannot be claimed, or changed, at once.
 pub enum Obstacle {
     Dirty(Slot),
     AllBusy(Slot),
+    ReadOnly,
 }
 
 impl Cache {
@@ -47,9 +47,8 @@ impl Cache {
                 Ok(claim) => claims.push(claim),
                 Err(_) if !claims.is_empty() => break,
                 Err(obstacle) => {
-                    // A sector that cannot be written is no reason to fail a read of another.
-                    self.overcome(obstacle, table)
-                        .or_else(|error| self.empty_clean_slot().ok_or(error))?;
+                    drop(table);
+                    self.overcome(obstacle)?;
                     return Ok(claims);
                 }
             }
@@ -74,14 +73,38 @@ impl Cache {
             .collect();
         let result = self.device.read(run.first, &mut targets);
         drop(targets);
-        for (claim, sector) in claims.iter_mut().zip(run.sectors()) {
-            match result {
-                Ok(()) => claim.buffer.valid = Some(sector),
-                Err(_) => self.table.lock().vacate(claim.slot),
+        let mut table = self.table.lock();
+        if result.is_ok() && !table.health.doubts(run) {
+            for (claim, sector) in claims.iter_mut().zip(run.sectors()) {
+                claim.buffer.valid = Some(sector);
+            }
+            return Ok(claims);
+        }
+        claims.drain(..).for_each(|claim| table.vacate(claim.slot));
+        drop(table);
+        result?;
+        // The bytes are in doubt because of a flush. If that ends well, they can be read again.
+        drop(self.write_turn.lock());
+        self.table.lock().health.check_nothing_lost()?;
+        Ok(claims)
+    }
+
+    /// Gives a slot to a sector without reading it. `None` means to start over.
+    pub(super) fn claim_blank(&self, tag: Tag) -> Result<Option<Claim<'_>>, Error> {
+        let mut table = self.table.lock();
+        if table.find(tag.sector).is_some() {
+            return Ok(None);
+        }
+        match self.claim(&mut table, tag) {
+            Ok(claim) => {
+                table.stats.misses = table.stats.misses.wrapping_add(1);
+                Ok(Some(claim))
+            }
+            Err(obstacle) => {
+                drop(table);
+                self.overcome(obstacle).map(|()| None)
             }
         }
-        result?;
-        Ok(claims)
     }
 
     /// One read takes at most half of the slots, so that it leaves room for other threads.
@@ -104,43 +127,19 @@ impl Cache {
                 }
             }
         }
-        let oldest = table.victim(SlotSet::EMPTY).expect("a cache has slots");
-        Err(Obstacle::AllBusy(oldest))
+        let oldest = table.victim(SlotSet::EMPTY);
+        Err(oldest.map_or(Obstacle::ReadOnly, Obstacle::AllBusy))
     }
 
-    #[cold]
-    fn empty_clean_slot(&self) -> Option<()> {
-        let mut table = self.table.lock();
-        let mut passed_over = table.dirty_through(Stage::Inodes);
-        loop {
-            let slot = table.victim(passed_over)?;
-            if let Some(mut buffer) = self.buffer(slot).try_write() {
-                buffer.valid = None;
-                table.vacate(slot);
-                table.stats.substitutes = table.stats.substitutes.wrapping_add(1);
-                return Some(());
-            }
-            passed_over.insert(slot);
-        }
-    }
-
-    /// Unlocks the table, and sleeps until the obstacle is gone.
+    /// Sleeps until it is worth trying again. The caller holds no lock of the cache.
     #[inline(never)]
-    pub(super) fn overcome(
-        &self,
-        obstacle: Obstacle,
-        table: LockGuard<'_, Table>,
-    ) -> Result<(), Error> {
-        drop(table);
+    pub(super) fn overcome(&self, obstacle: Obstacle) -> Result<(), Error> {
         match obstacle {
-            Obstacle::AllBusy(slot) => {
-                drop(self.buffer(slot).write());
-                Ok(())
-            }
-            // A sector that cannot be written stays dirty, and must not block every later miss.
-            Obstacle::Dirty(slot) => self
-                .clean(slot)
-                .inspect_err(|_| self.table.lock().spare(slot)),
+            Obstacle::AllBusy(slot) => drop(self.buffer(slot).write()),
+            // If this fails, the next try is refused if it is a change, and else finds a clean slot.
+            Obstacle::Dirty(slot) => _ = self.clean(slot),
+            Obstacle::ReadOnly => return Err(Error::ReadOnly),
         }
+        Ok(())
     }
 }

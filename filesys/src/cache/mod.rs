@@ -11,6 +11,7 @@
 //! is therefore about to be released, and even a cache of one slot cannot deadlock.
 
 mod clock;
+mod health;
 mod miss;
 mod policy;
 mod read_ahead;
@@ -30,13 +31,14 @@ use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector, SectorBytes};
 
 use crate::Error;
 use crate::platform::{Lock, ReadGuard, RwLock, WriteGuard, try_box, try_vec};
-use miss::Claim;
+pub use health::DiskState;
+use miss::{Claim, Obstacle};
 pub use policy::Policy;
 use read_ahead::Requests;
 pub use slots::SLOTS_MAX;
 use slots::Slot;
 use table::Table;
-use write_back::{Drive, Stage};
+use write_back::Stage;
 
 /// The most sectors that share one disk command.
 pub const RUN_MAX: usize = 32;
@@ -80,8 +82,6 @@ pub struct CacheStats {
     /// Sectors read before anyone wanted them.
     pub read_aheads: u32,
     pub write_backs: u32,
-    /// Clean sectors that made way because the victim could not be written.
-    pub substitutes: u32,
 }
 
 pub struct Cache {
@@ -90,7 +90,7 @@ pub struct Cache {
     /// Boxed, since mounting moves the cache from frame to frame of a small stack.
     table: Box<Lock<Table>>,
     /// Held to write, flush, or drop dirty slots. Without it, a dirty slot stays dirty.
-    drive: Lock<Drive>,
+    write_turn: Lock<()>,
     requests: Requests,
     #[cfg(not(target_os = "none"))]
     pub recorder: trace::Recorder,
@@ -133,7 +133,7 @@ impl Cache {
             device,
             buffers,
             table: try_box(Lock::new(Table::new(policy, slots)))?,
-            drive: Lock::new(Drive::Flushed),
+            write_turn: Lock::new(()),
             requests: Requests::new(),
             #[cfg(not(target_os = "none"))]
             recorder: trace::Recorder::default(),
@@ -208,7 +208,7 @@ impl Cache {
         Ok(claims.len() as u32)
     }
 
-    /// Takes a sector in order to change part of it.
+    /// Takes a sector in order to change part of it. Fails once the disk has refused a write.
     pub fn modify(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
         self.record_use(tag, 1);
         loop {
@@ -217,46 +217,61 @@ impl Cache {
                 Some(slot) => self.take(slot, tag.sector),
                 None => self.load(tag, 1, 0)?.pop(),
             };
-            if let Some(Claim { slot, buffer }) = claim {
-                let mut table = self.table.lock();
-                if table.find(tag.sector) == Some(slot) {
-                    let stage = table.stage(slot).unwrap_or(Stage::of_changed(tag.role));
-                    table.mark_dirty(slot, stage, tag.role);
-                    return Ok(buffer);
-                }
+            let stage = |old: Option<Stage>| old.unwrap_or(Stage::of_changed(tag.role));
+            if let Some(claim) = claim
+                && let Some(buffer) = self.make_dirty(claim, tag, stage)?
+            {
+                return Ok(buffer);
             }
         }
     }
 
-    /// Takes a sector whose old bytes do not matter, so that nothing is read. The caller must
-    /// set all of its bytes. Unless it is data, nothing on the disk may lead to it yet.
+    /// Like `modify`, for a sector whose old bytes do not matter, so that nothing is read. The
+    /// caller must set all of its bytes. Unless it is data, nothing on the disk may lead to it yet.
     pub fn replace(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
         self.record_use(tag, 1);
         loop {
-            let mut table = self.table.lock();
-            let claim = if let Some(slot) = table.hit(tag) {
-                drop(table);
-                let claim = self.take(slot, tag.sector);
-                table = self.table.lock();
-                claim.filter(|_| table.find(tag.sector) == Some(slot))
-            } else {
-                match self.claim(&mut table, tag) {
-                    Ok(claim) => {
-                        table.stats.misses = table.stats.misses.wrapping_add(1);
-                        Some(claim)
-                    }
-                    Err(obstacle) => {
-                        self.overcome(obstacle, table)?;
-                        continue;
-                    }
-                }
+            let found = self.table.lock().hit(tag);
+            let claim = match found {
+                Some(slot) => self.take(slot, tag.sector),
+                None => self.claim_blank(tag)?,
             };
-            if let Some(Claim { slot, mut buffer }) = claim {
-                table.mark_dirty(slot, Stage::of_new(tag.role), tag.role);
-                buffer.valid = Some(tag.sector);
+            if let Some(claim) = claim
+                && let Some(buffer) = self.make_dirty(claim, tag, |_| Stage::of_new(tag.role))?
+            {
                 return Ok(buffer);
             }
         }
+    }
+
+    /// `stage` gives the slot's new stage from its old one. `None` means to start over.
+    #[inline]
+    fn make_dirty<'a>(
+        &self,
+        Claim { slot, mut buffer }: Claim<'a>,
+        tag: Tag,
+        stage: impl FnOnce(Option<Stage>) -> Stage,
+    ) -> Result<Option<WriteGuard<'a, Buffer>>, Error> {
+        let mut table = self.table.lock();
+        // `discard` does not wait for a slot's lock.
+        if table.find(tag.sector) != Some(slot) {
+            return Ok(None);
+        }
+        let obstacle = match table.health.check_writable() {
+            Ok(()) => table.excess_dirty(slot).map(Obstacle::Dirty),
+            Err(_) => Some(Obstacle::ReadOnly),
+        };
+        if let Some(obstacle) = obstacle {
+            if buffer.valid.is_none() {
+                table.vacate(slot);
+            }
+            drop((buffer, table));
+            return self.overcome(obstacle).map(|()| None);
+        }
+        let stage = stage(table.stage(slot));
+        table.mark_dirty(slot, stage, tag.role);
+        buffer.valid = Some(tag.sector);
+        Ok(Some(buffer))
     }
 
     /// Like `replace`, with the bytes set to zero.

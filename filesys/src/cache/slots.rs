@@ -52,6 +52,10 @@ impl SlotSet {
         Self(u64::MAX >> (SLOTS_MAX - count))
     }
 
+    pub fn only(slot: Slot) -> Self {
+        Self(1 << slot.index())
+    }
+
     pub fn len(self) -> usize {
         self.0.count_ones() as usize
     }

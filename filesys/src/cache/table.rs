@@ -5,11 +5,13 @@
 use arrayvec::ArrayVec;
 use pintos_lib::block::Sector;
 
+use super::health::Health;
 use super::policy::{Policy, Replacement, Replacer};
 use super::slots::{PerSlot, Slot, SlotSet};
 use super::streams::Streams;
 use super::write_back::Stage;
 use super::{CacheStats, RUN_MAX, Role, Tag};
+use crate::superblock::SUPERBLOCK;
 
 const BUCKETS: usize = 128;
 
@@ -19,8 +21,12 @@ pub struct Table {
     entries: PerSlot<Entry>,
     all: SlotSet,
     empty: SlotSet,
+    dirty: SlotSet,
+    /// A few slots stay clean, so that reads can go on if the disk stops taking writes.
+    dirty_max: usize,
     policy: Replacer,
     streams: Streams,
+    pub health: Health,
     pub stats: CacheStats,
 }
 
@@ -30,7 +36,7 @@ struct Entry {
     owner: Sector,
     is_leaf: bool,
     /// When the slot may be written, if it is dirty.
-    dirty: Option<Stage>,
+    stage: Option<Stage>,
     next_in_bucket: Option<Slot>,
 }
 
@@ -45,8 +51,11 @@ impl Table {
             entries: PerSlot::default(),
             all: SlotSet::all(slots),
             empty: SlotSet::all(slots),
+            dirty: SlotSet::EMPTY,
+            dirty_max: slots - slots / 32,
             policy: Replacer::new(policy, slots),
             streams: Streams::new(slots),
+            health: Health::new(),
             stats: CacheStats::default(),
         }
     }
@@ -71,20 +80,22 @@ impl Table {
         Some(slot)
     }
 
-    /// The slot that is least missed, leaving out the `busy` ones.
-    pub fn victim(&mut self, busy: SlotSet) -> Option<Slot> {
+    /// The slot that is least missed, leaving out the `busy` ones. Once the disk has failed,
+    /// that is never a dirty one.
+    pub fn victim(&mut self, mut busy: SlotSet) -> Option<Slot> {
+        if self.health.check_writable().is_err() {
+            busy = busy | self.dirty;
+        }
         let choices = self.streams.narrow(self.full() - busy);
         let full_slot = || (!choices.is_empty()).then(|| self.policy.victim(choices));
         (self.empty - busy).first().or_else(full_slot)
     }
 
-    /// Sends `slot` to the back of the line of victims.
-    pub fn spare(&mut self, slot: Slot) {
-        if !self.empty.contains(slot) {
-            self.streams.emptied(slot);
-            self.policy.emptied(slot);
-            self.policy.filled(slot, Role::Data);
-        }
+    /// The slot to write back before `slot` may become dirty, if too many are.
+    #[inline]
+    pub fn excess_dirty(&mut self, slot: Slot) -> Option<Slot> {
+        let is_excess = !self.dirty.contains(slot) && self.dirty.len() >= self.dirty_max;
+        is_excess.then(|| self.policy.victim(self.streams.narrow(self.dirty)))
     }
 
     /// Gives `slot` to a sector that is not in the cache.
@@ -95,7 +106,7 @@ impl Table {
             sector: tag.sector,
             owner: tag.owner,
             is_leaf: false,
-            dirty: None,
+            stage: None,
             next_in_bucket: self.buckets[bucket(tag.sector)].replace(slot),
         };
         self.policy.filled(slot, tag.role);
@@ -118,6 +129,7 @@ impl Table {
         }
         *link = next_in_bucket;
         self.empty.insert(slot);
+        self.dirty.remove(slot);
         self.streams.emptied(slot);
         self.policy.emptied(slot);
     }
@@ -135,12 +147,30 @@ impl Table {
     }
 
     pub fn stage(&self, slot: Slot) -> Option<Stage> {
-        self.entries[slot].dirty
+        self.entries[slot].stage
     }
 
     pub fn mark_dirty(&mut self, slot: Slot, stage: Stage, role: Role) {
-        self.set_stage(slot, Some(stage));
+        self.dirty.insert(slot);
+        self.entries[slot].stage = Some(stage);
         self.entries[slot].is_leaf = role == Role::Leaf;
+    }
+
+    pub fn mark_clean(&mut self, slots: SlotSet) {
+        self.dirty = self.dirty - slots;
+        slots
+            .iter()
+            .for_each(|slot| self.entries[slot].stage = None);
+        self.stats.write_backs = self.stats.write_backs.wrapping_add(slots.len() as u32);
+    }
+
+    /// The dirty slots that must wait if the data in `slot` cannot be written: those of its file.
+    /// `None` if any might, since the file's entry is not on the disk yet, or it is no file's.
+    pub fn dependents(&self, slot: Slot) -> Option<SlotSet> {
+        let owner = self.entries[slot].owner;
+        let is_stored = owner != SUPERBLOCK && self.stage_of(owner) != Some(Stage::New);
+        let is_owned = |&slot: &Slot| self.entries[slot].owner == owner;
+        is_stored.then(|| self.dirty.iter().filter(is_owned).collect())
     }
 
     /// Whether a dirty `slot` may be written without the other metadata. It must lead only to
@@ -154,14 +184,10 @@ impl Table {
         self.stage(self.find(sector)?)
     }
 
-    pub fn set_stage(&mut self, slot: Slot, stage: Option<Stage>) {
-        self.entries[slot].dirty = stage;
-    }
-
     /// The dirty slots whose stage is `last` or an earlier one.
     pub fn dirty_through(&self, last: Stage) -> SlotSet {
         let is_due = |&slot: &Slot| self.stage(slot).is_some_and(|stage| stage <= last);
-        self.full().iter().filter(is_due).collect()
+        self.dirty.iter().filter(is_due).collect()
     }
 
     /// The slots, `slot` among them, that one disk command can write: those `among` the given

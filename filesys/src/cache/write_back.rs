@@ -1,19 +1,39 @@
 //! Writing dirty slots, in an order that leaves a sound disk wherever the power is cut.
 //!
-//! Every dirty slot has a [`Stage`]. A slot is written only after all dirty slots of the earlier
-//! stages that it may lead to, and from `Links` on only after a flush, since the drive may reorder
-//! what it has not flushed. That covers sectors evicted earlier too. `sync` and the eviction of
-//! metadata share one routine, [`Cache::write_through`], apart from a shortcut for leaves.
+//! The disk is a tree: an entry leads to an inode, an inode to index sectors, and those to data.
+//! It stays sound if **a sector is stored before whatever leads to it**. Two things see to that.
 //!
-//! The layers above have one duty: to fill a sector before they change the one that leads to it.
+//! 1. The layers above fill a sector before they change the one that leads to it.
+//! 2. Each dirty slot has a [`Stage`], and the stages go out in order. A drive may reorder what it
+//!    has not flushed, so a flush comes before each stage that the disk already leads to.
+//!
+//! # Example
+//!
+//! A program appends a block to the long file `log`, and creates `note` with a few bytes in it.
+//! Then the cache writes back:
+//!
+//! | Step | Stage | Sectors | A power cut here leaves |
+//! |---|---|---|---|
+//! | write | `Data`, `New` | both new blocks, and the inode of `note` | the old tree: nothing leads to them |
+//! | flush | | | |
+//! | write | `Links` | the index sector of `log`, and the directory's block | `note` whole or absent, and `log` at its old length |
+//! | flush | | | |
+//! | write | `Inodes` | the inode of `log`, with the new length | `log` with or without its new block |
+//!
+//! `sync` does all of this, and flushes once more. Evicting a slot does it up to that slot's stage.
+//! Meanwhile the slots are *frozen*: readers go on, but a writer waits, since it could make one of
+//! them lead to a sector that is not going out. `health` says what happens if the disk refuses.
 
 use arrayvec::ArrayVec;
-use pintos_lib::block::{Sector, SectorBytes};
+use pintos_lib::block::{IoError, Sector, SectorBytes};
 
+use super::health::{DiskState, Health};
 use super::slots::{PerSlot, Slot, SlotSet};
+use super::table::Table;
 use super::{Buffer, Cache, RUN_MAX, Role};
 use crate::Error;
-use crate::platform::ReadGuard;
+use crate::layout::Extent;
+use crate::platform::{LockGuard, ReadGuard};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
@@ -45,22 +65,18 @@ impl Stage {
     }
 }
 
-/// Whether the drive may hold writes that a power cut would lose.
-#[derive(PartialEq)]
-pub enum Drive {
-    Flushed,
-    Unflushed,
-}
-
-/// Read guards on the slots that are being written. They hold off writers, and only writers.
-type Frozen<'a> = PerSlot<Option<ReadGuard<'a, Buffer>>>;
-
 impl Cache {
-    /// Makes every change so far durable. Does no I/O if there is none.
+    /// Makes every change so far durable. Does no I/O if there is none. If it fails, it has
+    /// still stored what it safely could.
     pub fn sync(&self) -> Result<(), Error> {
-        let mut drive = self.drive.lock();
-        self.write_through(Stage::Inodes, &mut drive)?;
-        self.flush(&mut drive)
+        let mut writer = Writer::new(self);
+        if let Err(error) = writer.write_stages(Stage::Inodes, SlotSet::EMPTY) {
+            let _ = writer.write_around_bad_data();
+            return Err(error);
+        }
+        writer.flush()?;
+        self.update_health(Health::synced);
+        Ok(())
     }
 
     /// Call this before making an entry for a new inode. If the inode went to the disk half
@@ -68,7 +84,7 @@ impl Cache {
     pub fn finish_inode(&self, inode: Sector) -> Result<(), Error> {
         let stage = self.table.lock().stage_of(inode);
         match stage {
-            Some(Stage::Inodes) => self.write_through(Stage::Inodes, &mut self.drive.lock()),
+            Some(Stage::Inodes) => Writer::new(self).write_stages(Stage::Inodes, SlotSet::EMPTY),
             _ => Ok(()),
         }
     }
@@ -77,123 +93,156 @@ impl Cache {
     /// middle of a write-back, which could store a pointer to one that was dropped.
     pub fn discard(&self, owner: Sector) {
         self.record_removal(owner);
-        let _drive = self.drive.lock();
+        let _turn = self.write_turn.lock();
         self.table.lock().vacate_owned_by(owner);
     }
 
-    /// Notes that the drive may hold writes from before the mount that are not durable yet.
-    pub fn assume_unflushed(&self) {
-        *self.drive.lock() = Drive::Unflushed;
-    }
-
     /// Writes `victim` so that it can be evicted, with whatever must or cheaply can go along.
+    #[inline(never)]
     pub(super) fn clean(&self, victim: Slot) -> Result<(), Error> {
-        let mut drive = self.drive.lock();
+        let mut writer = Writer::new(self);
         let table = self.table.lock();
-        match table.stage(victim) {
+        let (stage, is_leaf) = (table.stage(victim), table.is_independent_leaf(victim));
+        drop(table);
+        match stage {
             None => Ok(()),
-            Some(Stage::Data) => {
-                let (_, run) = table.run_around(victim, table.dirty_through(Stage::Data));
-                drop(table);
-                let (mut frozen, slots) = (Frozen::default(), SlotSet::from_iter(run));
-                for slot in slots.iter() {
-                    frozen[slot] = Some(self.buffer(slot).read());
-                }
-                self.write_slots(slots, &mut frozen, &mut drive)
-            }
-            Some(_) if table.is_independent_leaf(victim) => {
-                drop(table);
-                self.write_leaf(victim, &mut drive)
-            }
-            Some(stage) => {
-                drop(table);
-                self.write_through(stage, &mut drive)
-            }
+            Some(Stage::Data) => writer.write_data_around(victim),
+            Some(_) if is_leaf => writer.write_leaf(victim),
+            Some(stage) => writer.write_stages(stage, SlotSet::EMPTY),
+        }
+    }
+}
+
+/// One thread's turn at writing to the disk. Until it ends, no other makes a dirty slot clean.
+struct Writer<'a> {
+    cache: &'a Cache,
+    frozen: PerSlot<Option<ReadGuard<'a, Buffer>>>,
+    _turn: LockGuard<'a, ()>,
+}
+
+impl<'a> Writer<'a> {
+    #[inline(always)]
+    fn new(cache: &'a Cache) -> Self {
+        Self {
+            cache,
+            _turn: cache.write_turn.lock(),
+            frozen: PerSlot::default(),
         }
     }
 
-    /// Writes the stages up to and including `last`, in order. A failure stops it, so a sector
-    /// never goes out if one that it leads to could not.
-    fn write_through(&self, last: Stage, drive: &mut Drive) -> Result<(), Error> {
-        let mut frozen = Frozen::default();
-        let [first, links, inodes] = self.freeze(last, &mut frozen);
-        self.write_slots(first, &mut frozen, drive)?;
-        for slots in [links, inodes] {
-            if !slots.is_empty() {
-                self.flush(drive)?;
-                self.write_slots(slots, &mut frozen, drive)?;
-            }
-        }
-        Ok(())
+    /// Writes the stages up to and including `last`, but for the slots that are `held_back`.
+    /// A failure stops it, so a sector never goes out if one that it leads to could not.
+    fn write_stages(&mut self, last: Stage, held_back: SlotSet) -> Result<(), Error> {
+        let due = self.freeze(&|table| table.dirty_through(last) - held_back);
+        let table = self.cache.table.lock();
+        let first = due & table.dirty_through(Stage::New);
+        let inodes = due - table.dirty_through(Stage::Links);
+        let links = due - first - inodes;
+        drop(table);
+        self.write(first)?;
+        self.write_after_flush(links)?;
+        self.write_after_flush(inodes)
     }
 
-    /// A shortcut for a long write, which evicts a full leaf now and then. `write_through` would
+    /// Writes a data sector, and its dirty neighbours on the disk in the same command.
+    fn write_data_around(&mut self, slot: Slot) -> Result<(), Error> {
+        let table = self.cache.table.lock();
+        let (_, run) = table.run_around(slot, table.dirty_through(Stage::Data));
+        drop(table);
+        let run = SlotSet::from_iter(run);
+        self.freeze(&|_| run);
+        self.write(run)
+    }
+
+    /// A shortcut for a long write, which evicts a full leaf now and then. `write_stages` would
     /// write the leaf that is still filling as well, and that one would then need a flush.
-    fn write_leaf(&self, leaf: Slot, drive: &mut Drive) -> Result<(), Error> {
-        let mut frozen = Frozen::default();
-        frozen[leaf] = Some(self.buffer(leaf).read());
-        let alone = SlotSet::from_iter([leaf]);
-        let [data, ..] = self.freeze(Stage::Data, &mut frozen);
-        self.write_slots(data - alone, &mut frozen, drive)?;
-        if self.table.lock().stage(leaf) != Some(Stage::New) {
-            self.flush(drive)?;
+    fn write_leaf(&mut self, slot: Slot) -> Result<(), Error> {
+        let leaf = SlotSet::only(slot);
+        let data = self.freeze(&|table| table.dirty_through(Stage::Data) | leaf) - leaf;
+        self.write(data)?;
+        let is_new = self.cache.table.lock().stage(slot) == Some(Stage::New);
+        match is_new {
+            true => self.write(leaf),
+            false => self.write_after_flush(leaf),
         }
-        self.write_slots(alone, &mut frozen, drive)
     }
 
-    /// Locks dirty slots until, at one instant, it holds all those up to stage `last`. Whatever
-    /// they lead to is then frozen too, or written already. Each round gains a slot, so busy
-    /// writers cannot keep this from ending. Returns the slots in the batches they go out in.
-    fn freeze<'a>(&'a self, last: Stage, frozen: &mut Frozen<'a>) -> [SlotSet; 3] {
+    /// After a failed write: finds the files whose data the disk refuses, and stores all the rest.
+    #[cold]
+    fn write_around_bad_data(&mut self) -> Result<(), Error> {
+        let mut held_back = SlotSet::EMPTY;
+        let dirty = self.freeze(&|table| table.dirty_through(Stage::Inodes));
+        let data = dirty & self.cache.table.lock().dirty_through(Stage::Data);
+        for slot in data.iter() {
+            if held_back.contains(slot) {
+                continue;
+            }
+            match self.write(SlotSet::only(slot)) {
+                Err(error @ Error::Io(IoError::Failed)) => {
+                    let dependents = self.cache.table.lock().dependents(slot);
+                    held_back = held_back | dependents.ok_or(error)?;
+                }
+                // A disk that does not answer is not asked again for each file.
+                result => result?,
+            }
+        }
+        self.write_stages(Stage::Inodes, held_back)?;
+        self.flush()
+    }
+
+    /// Freezes slots until, at one instant, it holds all that are `wanted`, and returns those.
+    /// Each round gains a slot, so busy writers cannot keep this from ending.
+    fn freeze(&mut self, wanted: &dyn Fn(&Table) -> SlotSet) -> SlotSet {
         let mut held = SlotSet::EMPTY;
         loop {
-            let table = self.table.lock();
-            let missing = table.dirty_through(last) - held;
-            if missing.is_empty() {
-                let first = table.dirty_through(Stage::New.min(last));
-                let early = table.dirty_through(Stage::Links.min(last));
-                return [first, early - first, held - early];
+            let slots = wanted(&self.cache.table.lock());
+            if (slots - held).is_empty() {
+                return slots;
             }
-            drop(table);
-            for slot in missing.iter() {
-                frozen[slot].get_or_insert_with(|| self.buffer(slot).read());
+            for slot in (slots - held).iter() {
+                self.frozen[slot].get_or_insert_with(|| self.cache.buffer(slot).read());
             }
-            held = held | missing;
+            held = held | slots;
         }
     }
 
-    /// Writes `slots` with as few commands as can be, and releases them. They become clean all
-    /// together or not at all, because a `New` sector may lead to any of the others.
-    fn write_slots(
-        &self,
-        slots: SlotSet,
-        frozen: &mut Frozen<'_>,
-        drive: &mut Drive,
-    ) -> Result<(), Error> {
+    fn write_after_flush(&mut self, slots: SlotSet) -> Result<(), Error> {
+        if !slots.is_empty() {
+            self.flush()?;
+        }
+        self.write(slots)
+    }
+
+    /// Writes frozen `slots` with as few commands as can be, and thaws them. They become clean
+    /// all together or not at all, because a `New` sector may lead to any of the others.
+    fn write(&mut self, slots: SlotSet) -> Result<(), Error> {
         let mut left = slots;
         while let Some(slot) = left.first() {
-            let (first, run) = self.table.lock().run_around(slot, left);
+            let mut table = self.cache.table.lock();
+            let (first, run) = table.run_around(slot, left);
+            let count = run.len() as u32;
+            table.health.begin_write(Extent { first, count })?;
+            drop(table);
             let mut sources = ArrayVec::<&SectorBytes, RUN_MAX>::new();
             for slot in run {
-                sources.push(frozen[slot].as_ref().expect("the slot is frozen"));
+                sources.push(self.frozen[slot].as_ref().expect("the slot is frozen"));
                 left.remove(slot);
             }
-            *drive = Drive::Unflushed;
-            self.device.write(first, &sources)?;
+            let written = self.cache.device.write(first, &sources);
+            written.map_err(|error| self.cache.fail(DiskState::WriteFailed, error))?;
         }
-        let mut table = self.table.lock();
-        for slot in slots.iter() {
-            table.set_stage(slot, None);
-            table.stats.write_backs = table.stats.write_backs.wrapping_add(1);
-            frozen[slot] = None;
-        }
+        self.cache.table.lock().mark_clean(slots);
+        slots.iter().for_each(|slot| self.frozen[slot] = None);
         Ok(())
     }
 
-    fn flush(&self, drive: &mut Drive) -> Result<(), Error> {
-        if *drive == Drive::Unflushed {
-            self.device.flush()?;
-            *drive = Drive::Flushed;
+    /// Does nothing if nothing has been written since the last flush.
+    fn flush(&self) -> Result<(), Error> {
+        let is_needed = self.cache.table.lock().health.begin_flush()?;
+        if is_needed {
+            let flushed = self.cache.device.flush();
+            flushed.map_err(|error| self.cache.fail(DiskState::FlushFailed, error))?;
+            self.cache.table.lock().health.flushed();
         }
         Ok(())
     }

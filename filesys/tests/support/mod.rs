@@ -30,6 +30,8 @@ struct State {
     waiters: usize,
     /// Reading or writing a sector with these bytes fails.
     bad: Option<SectorBytes>,
+    refuses_writes: bool,
+    refuses_flushes: bool,
 }
 
 impl State {
@@ -82,6 +84,19 @@ impl RamDisk {
     /// From now on, a sector that is full of `byte` can be neither read nor written.
     pub fn refuse_sectors_of(&self, byte: u8) {
         self.0.0.lock().unwrap().bad = Some([byte; SECTOR_SIZE]);
+    }
+
+    pub fn refuse_writes(&self) {
+        self.0.0.lock().unwrap().refuses_writes = true;
+    }
+
+    pub fn refuse_flushes(&self) {
+        self.0.0.lock().unwrap().refuses_flushes = true;
+    }
+
+    pub fn heal(&self) {
+        let mut state = self.0.0.lock().unwrap();
+        (state.bad, state.refuses_writes, state.refuses_flushes) = (None, false, false);
     }
 
     /// Makes every command wait until the guard is dropped.
@@ -141,6 +156,9 @@ impl BlockDevice for RamDisk {
         self.command(|state| {
             state.counts.commands += 1;
             state.counts.writes += buffers.len();
+            if state.refuses_writes {
+                return Err(IoError::Failed);
+            }
             for (number, buffer) in (first.0 as usize..).zip(buffers) {
                 state.check(buffer)?;
                 state.sectors[number] = Some(Box::new(**buffer));
@@ -150,8 +168,12 @@ impl BlockDevice for RamDisk {
     }
 
     fn flush(&self) -> Result<(), IoError> {
-        self.command(|state| state.counts.flushes += 1);
-        Ok(())
+        self.command(|state| {
+            state.counts.flushes += 1;
+            (!state.refuses_flushes)
+                .then_some(())
+                .ok_or(IoError::Failed)
+        })
     }
 }
 

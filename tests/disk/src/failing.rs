@@ -1,12 +1,13 @@
 //! A disk that reports errors. Each read, write and flush of a workload gets its turn to fail.
 //!
-//! The call that meets the error must fail, and do no more than it says (`session` checks that, and
-//! lists the exceptions). Once the disk works again, a shutdown must store all that any call
-//! claimed to have done. And the power may go at any moment around the error.
+//! `session` says which calls must then fail and which may, and no call may do more than it says.
+//! Once the disk works again, a shutdown must store all that any call claimed to have done, unless
+//! a flush has failed. And the power may go at any moment around the error.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
-use crate::harness::disk::formatted;
+use crate::harness::disk::{Event, formatted};
 use crate::harness::proof::{Proof, Start};
 use crate::harness::system::KERNEL;
 use crate::harness::workload::{self, Call, Workload};
@@ -39,7 +40,7 @@ fn fail(
     Ok(true)
 }
 
-fn fail_everywhere(proof: &mut Proof, errors_in_a_row: usize) -> Verdict {
+fn used_disk_and_workload(proof: &mut Proof) -> Verdict<(Start, Workload)> {
     let mut setup = workload::mixed(&mut proof.random, 0, 30);
     // A removed file that is open at shutdown makes the next mount a repair.
     if proof.random.below(2) == 0 {
@@ -53,8 +54,33 @@ fn fail_everywhere(proof: &mut Proof, errors_in_a_row: usize) -> Verdict {
     }
     let sectors = *proof.random.pick(&[90, 450]);
     let start = prepared(proof, sectors, setup)?.into();
-    let workload = alone(proof, ALL_CACHES, calls);
+    Ok((start, alone(proof, ALL_CACHES, calls)))
+}
+
+fn fail_everywhere(proof: &mut Proof, errors_in_a_row: usize) -> Verdict {
+    let (start, workload) = used_disk_and_workload(proof)?;
     fail_each_command(proof, &start, &workload, errors_in_a_row)
+}
+
+/// Each sector that a workload writes gets its turn to be unwritable.
+pub fn one_bad_sector(proof: &mut Proof) -> Verdict {
+    let (start, mut workload) = used_disk_and_workload(proof)?;
+    workload.cache.slots = *proof.random.pick(&[8, 32, 64]);
+    let events = proof.record(&start.disk(), &workload)?.events;
+    let written = events.iter().filter_map(|event| match event {
+        Event::Write(sector, _) => Some(*sector),
+        _ => None,
+    });
+    for sector in BTreeSet::from_iter(written) {
+        let context = |violation| format!("{violation}\nwith sector {sector} unwritable");
+        let disk = start.disk();
+        disk.state().unwritable = Some(sector);
+        let recording = proof.record(&disk, &workload).map_err(context)?;
+        let error = disk.state().failures[0];
+        let limit = |tick| if tick >= error { 2 } else { 0 };
+        proof.cut(&start, &recording, limit).map_err(context)?;
+    }
+    Ok(())
 }
 
 /// A failed write is about the only way for data to outlast its index sector in the cache.
@@ -101,6 +127,11 @@ fn each_command_fails_once() {
 #[test]
 fn each_command_fails_once_in_long_files() {
     inject(effort(600, 50_000), one_error_in_long_files);
+}
+
+#[test]
+fn each_sector_is_unwritable() {
+    inject(effort(300, 50_000), one_bad_sector);
 }
 
 #[test]

@@ -19,6 +19,7 @@ const SCENARIOS: &[Scenario] = &[
     power_loss::crowded_directory,
     power_loss::ordinary,
     failing::one_error,
+    failing::one_bad_sector,
 ];
 
 /// Only long files have leaves, so the rules about those go straight here.

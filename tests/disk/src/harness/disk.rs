@@ -1,5 +1,6 @@
 //! A disk in memory that records what it is told, and that can be made to fail.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
@@ -27,6 +28,14 @@ pub enum Event {
     ShutDown,
 }
 
+/// How many commands of each kind have failed.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Errors {
+    pub reads: usize,
+    pub writes: usize,
+    pub flushes: usize,
+}
+
 #[derive(Default)]
 pub struct State {
     /// What a read sees, flushed or not.
@@ -35,12 +44,35 @@ pub struct State {
     pub commands: usize,
     /// The commands with these numbers fail.
     pub failing: Range<usize>,
+    /// Every write that includes this sector fails.
+    pub unwritable: Option<u32>,
     /// When each failure happened.
     pub failures: Vec<Tick>,
+    pub errors: Errors,
+    /// What the sectors written since the last flush held then.
+    flushed: BTreeMap<u32, SectorBytes>,
     /// The sectors that were read, if anyone wants to know.
     pub reads: Option<Vec<u32>>,
     /// Lets other threads run in the middle of each command.
     pub is_slow: bool,
+}
+
+impl State {
+    fn store(&mut self, sector: u32, bytes: SectorBytes) {
+        let old = std::mem::replace(&mut self.image[sector as usize], bytes);
+        self.flushed.entry(sector).or_insert(old);
+        self.events.push(Event::Write(sector, Arc::new(bytes)));
+    }
+
+    fn fail(&mut self) -> Result<(), IoError> {
+        self.failures.push(self.events.len());
+        Err(IoError::Failed)
+    }
+
+    /// Picks the sectors that a failing command treats differently from the rest.
+    fn is_one_in_three(&self, sector: u32) -> bool {
+        (sector as usize + self.commands).is_multiple_of(3)
+    }
 }
 
 /// Clones share the same disk.
@@ -67,6 +99,10 @@ impl Disk {
 
     pub fn state(&self) -> MutexGuard<'_, State> {
         self.0.lock().unwrap()
+    }
+
+    pub fn errors(&self) -> Errors {
+        self.state().errors
     }
 
     pub fn into_image(self) -> Image {
@@ -103,9 +139,8 @@ impl Disk {
         if !state.failing.contains(&(state.commands - 1)) {
             return (state, Ok(()));
         }
-        let now = state.events.len();
-        state.failures.push(now);
-        (state, Err(IoError::Failed))
+        let outcome = state.fail();
+        (state, outcome)
     }
 }
 
@@ -116,6 +151,7 @@ impl BlockDevice for Disk {
 
     fn read(&self, first: Sector, buffers: &mut [&mut SectorBytes]) -> Result<(), IoError> {
         let (mut state, outcome) = self.begin(first, buffers.len());
+        state.errors.reads += usize::from(outcome.is_err());
         for (sector, buffer) in (first.0..).zip(buffers) {
             match outcome {
                 Ok(()) => **buffer = state.image[sector as usize],
@@ -130,18 +166,36 @@ impl BlockDevice for Disk {
 
     /// A write that fails still stores a third of its sectors.
     fn write(&self, first: Sector, buffers: &[&SectorBytes]) -> Result<(), IoError> {
-        let (mut state, outcome) = self.begin(first, buffers.len());
-        for (sector, &&bytes) in (first.0..).zip(buffers) {
-            if outcome.is_ok() || (sector as usize + state.commands).is_multiple_of(3) {
-                state.image[sector as usize] = bytes;
-                state.events.push(Event::Write(sector, Arc::new(bytes)));
+        let (mut state, mut outcome) = self.begin(first, buffers.len());
+        let sectors = first.0..first.0 + buffers.len() as u32;
+        if state.unwritable.is_some_and(|bad| sectors.contains(&bad)) {
+            outcome = outcome.and_then(|()| state.fail());
+        }
+        state.errors.writes += usize::from(outcome.is_err());
+        for (sector, &&bytes) in sectors.zip(buffers) {
+            if outcome.is_ok() || state.is_one_in_three(sector) && state.unwritable != Some(sector)
+            {
+                state.store(sector, bytes);
             }
         }
         outcome
     }
 
+    /// A flush that fails forgets a third of the sectors that it was to store. As on an ATA
+    /// drive, the next flush succeeds without them.
     fn flush(&self) -> Result<(), IoError> {
         let (mut state, outcome) = self.begin(Sector(0), 0);
-        outcome.inspect(|()| state.events.push(Event::Flush))
+        if outcome.is_ok() {
+            state.flushed.clear();
+            state.events.push(Event::Flush);
+            return outcome;
+        }
+        state.errors.flushes += 1;
+        for (sector, old) in state.flushed.clone() {
+            if state.is_one_in_three(sector) {
+                state.store(sector, old);
+            }
+        }
+        outcome
     }
 }

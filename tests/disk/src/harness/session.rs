@@ -5,13 +5,13 @@ use std::thread;
 use pintos_utils::fsck::Kind;
 
 use super::Verdict;
-use super::disk::{Disk, Event, POISON, Tick};
+use super::disk::{Disk, Errors, Event, POISON, Tick};
 use super::history::{History, Life, Span};
 use super::system::{Failure, Mounted, OpenFile, Outcome, System};
 use super::workload::{Call, Offset, Workload};
 
 /// `history` is what the disk holds at first. A disk that fails is healed before the last try at
-/// shutting down.
+/// shutting down, which then succeeds unless a flush has failed.
 pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -> Verdict<History> {
     let mounted = loop {
         match (system.mount)(disk, workload.cache) {
@@ -22,6 +22,7 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
     };
     // What the calls will build on must not be taken away by a later power cut.
     disk.record(Event::Synced(0));
+    disk.state().errors = Errors::default();
 
     let mut actors: Vec<_> = (workload.threads.iter())
         .map(|_| Actor {
@@ -29,6 +30,7 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
             mounted: &*mounted,
             history: History::default(),
             orphans: Vec::new(),
+            has_spare_slots: workload.cache.slots >= 32,
         })
         .collect();
     actors[0].history = history;
@@ -54,12 +56,19 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
             return Err("the shutdown kept quiet about a disk error".into());
         }
         disk.state().failing = 0..0;
+        disk.state().unwritable = None;
         outcome = mounted.unmount();
     }
-    outcome.map_err(|failure| format!("shutdown: {failure:?}"))?;
-    disk.record(Event::Synced(began));
-    if failures == 0 && actors.iter().all(|actor| actor.orphans.is_empty()) {
-        disk.record(Event::ShutDown);
+    let may_have_lost = disk.errors().flushes > 0;
+    match outcome {
+        Ok(()) => {
+            disk.record(Event::Synced(began));
+            if failures == 0 && actors.iter().all(|actor| actor.orphans.is_empty()) {
+                disk.record(Event::ShutDown);
+            }
+        }
+        Err(Failure::Io) if may_have_lost => {}
+        Err(failure) => return Err(format!("shutdown: {failure:?}")),
     }
 
     // The machine is off now, so closing the removed files is not part of the recording.
@@ -80,31 +89,48 @@ struct Actor<'a> {
     mounted: &'a dyn Mounted,
     history: History,
     orphans: Vec<Box<dyn OpenFile>>,
+    /// A smaller cache may be all dirty when the disk fails, and then cannot read.
+    has_spare_slots: bool,
 }
 
 impl Actor<'_> {
     fn perform(&mut self, calls: &[Call]) -> Verdict {
+        // The failed writes that a sync has reported, and those that one has got past.
+        let (mut told, mut settled) = (0, 0);
         for call in calls {
-            let failures = self.disk.state().failures.len();
-            let substitutes = self.mounted.substitutes();
+            let before = self.disk.errors();
             let outcome = self.call(call);
-            let failures = self.disk.state().failures.len() - failures;
-            let disk_failed = failures > 0;
-            // A miss whose victim cannot be written leaves it dirty, and reads into another slot.
-            let only_victims = failures == self.mounted.substitutes() - substitutes;
-            // Closing reports nothing, and taking back a removed file's sectors is part of it.
-            // A read has had its bytes checked, so the error can only have hit its read-ahead.
-            let may_keep_quiet = matches!(
-                call,
-                Call::Remove(_) | Call::RemoveOpen(_) | Call::Close | Call::Read(..)
-            );
+            let after = self.disk.errors();
+            let read_failed = after.reads > before.reads;
+            let is_read_only = after.writes > settled || after.flushes > 0;
+            let (must_fail, may_fail) = match call {
+                // Its bytes have been checked, so an error can only have hit its read-ahead.
+                Call::Read(..) if self.has_spare_slots => (false, read_failed || after.flushes > 0),
+                Call::Read(..) | Call::Close => (false, read_failed || is_read_only),
+                Call::Sync => {
+                    let has_news = after.writes > told || after.flushes > 0;
+                    told = after.writes;
+                    (has_news, has_news)
+                }
+                // Closing reports nothing, and taking back a removed file's sectors is part of it.
+                Call::Remove(_) | Call::RemoveOpen(_) => {
+                    (before.flushes > 0, read_failed || is_read_only)
+                }
+                _ => (
+                    before.flushes > 0 || read_failed,
+                    read_failed || is_read_only,
+                ),
+            };
             match outcome {
-                Ok(()) if disk_failed && !may_keep_quiet && !only_victims => {
+                Ok(()) if must_fail => {
                     return Err(format!("{call:?} kept quiet about a disk error"));
                 }
                 Ok(()) | Err(Failure::Refused) => {}
-                Err(Failure::Io) if disk_failed => {}
+                Err(Failure::Io) if may_fail => {}
                 Err(failure) => return Err(format!("{call:?}: {failure:?}")),
+            }
+            if matches!(call, Call::Sync) && after == before {
+                settled = after.writes;
             }
         }
         Ok(())

@@ -31,8 +31,6 @@ pub trait Mounted: Sync {
     fn remove(&self, path: &str) -> Outcome;
     fn open(&self, path: &str) -> Outcome<Box<dyn OpenFile>>;
     fn free_sectors(&self) -> u32;
-    /// How many failed write-backs the cache has worked around.
-    fn substitutes(&self) -> usize;
     /// Starts the worker, which ends at shutdown.
     fn start_read_ahead(&self);
     fn sync(&self) -> Outcome;
@@ -57,7 +55,7 @@ macro_rules! system {
                         NotFound | Exists | NotADirectory | IsADirectory | NotEmpty | DiskFull => {
                             Self::Refused
                         }
-                        Io(_) => Self::Io,
+                        Io(_) | ReadOnly => Self::Io,
                         _ => Self::Unexpected(error.to_string()),
                     }
                 }
@@ -87,9 +85,6 @@ macro_rules! system {
                 }
                 fn free_sectors(&self) -> u32 {
                     self.space().free_sectors
-                }
-                fn substitutes(&self) -> usize {
-                    self.cache_stats().substitutes as usize
                 }
                 fn start_read_ahead(&self) {
                     let mounted = self.clone();

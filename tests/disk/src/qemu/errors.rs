@@ -71,14 +71,20 @@ fn a_read_error_fails_the_call() {
 fn a_write_that_failed_is_tried_again() {
     let (transcript, data) = run_on_bad_sector("failing::overwrite", "write", ONCE);
     assert_outcomes(&transcript, "sync ", ["fails", "works"]);
+    assert_outcomes(&transcript, "create ", ["fails", "works"]);
+    assert!(transcript.contains("writable again"), "{transcript}");
     assert_eq!(data, [b'n'; 3000]);
 }
 
 #[test]
 fn a_sector_that_cannot_be_written_is_never_called_saved() {
-    for kind in ["write", "flush"] {
-        let (transcript, data) = run_on_bad_sector("failing::overwrite", kind, ALWAYS);
+    for (kind, how_often) in [("write", ALWAYS), ("flush", ONCE)] {
+        let (transcript, data) = run_on_bad_sector("failing::overwrite", kind, how_often);
         assert_outcomes(&transcript, "sync ", ["fails", "fails"]);
+        assert_outcomes(&transcript, "create ", ["fails", "fails"]);
+        let advice = (transcript.lines()).filter(|line| line.contains("pintos-fs get"));
+        let names_cause = advice.map(|line| line.contains(&format!("a {kind} failed")));
+        assert!(names_cause.eq([true]), "{transcript}");
         let (_, shutdown) = transcript.split_once("Resources after").unwrap();
         assert!(shutdown.contains("Error: "), "{transcript}");
         assert_eq!(data.len(), 2000, "the length went ahead of the data");

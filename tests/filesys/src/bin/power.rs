@@ -126,6 +126,7 @@ mod failing {
         open(c"/data").write_all(&[b'n'; 3000]).unwrap();
         for _ in 0..2 {
             println!("sync {}", word(system::sync()));
+            println!("create {}", word(fs::create(c"/later", 0)));
         }
         let mut bytes = [0; 3000];
         open(c"/data").read_exact(&mut bytes).unwrap();
