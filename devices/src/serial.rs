@@ -30,6 +30,9 @@ const ABSENT: u8 = 0xff;
 const ON_INPUT_BIT: usize = 0;
 const ON_ROOM_BIT: usize = 1;
 
+/// The most that is sent with interrupts off.
+const BURST_BYTES: usize = 16;
+
 static ROOM: Semaphore = Semaphore::new(0);
 
 /// Sets 115,200 baud.
@@ -50,25 +53,26 @@ fn update_interrupts(change: impl FnOnce(&mut u8) -> &mut u8) {
 }
 
 /// Sleeps while the port is busy, or polls it if interrupts are off. One caller at a time.
-pub(crate) fn write(bytes: &[u8]) {
-    for &byte in bytes {
-        while !try_send(byte) {
-            if interrupt::are_on() {
-                update_interrupts(|wanted| wanted.set_bit(ON_ROOM_BIT, true));
-                ROOM.down();
-            }
+pub(crate) fn write(mut bytes: &[u8]) {
+    while !bytes.is_empty() {
+        let sent = send_while_there_is_room(&bytes[..bytes.len().min(BURST_BYTES)]);
+        if sent == 0 && interrupt::are_on() {
+            update_interrupts(|wanted| wanted.set_bit(ON_ROOM_BIT, true));
+            ROOM.down();
         }
+        bytes = &bytes[sent..];
     }
 }
 
-fn try_send(byte: u8) -> bool {
+fn send_while_there_is_room(bytes: &[u8]) -> usize {
     // Code that prints with interrupts off takes no lock, and must not take the room we saw.
     let _off = interrupt::disable();
-    let has_room = LINE_STATUS.read() & ROOM_TO_SEND != 0;
-    if has_room {
-        DATA.write(byte);
+    let mut sent = 0;
+    while sent < bytes.len() && LINE_STATUS.read() & ROOM_TO_SEND != 0 {
+        DATA.write(bytes[sent]);
+        sent += 1;
     }
-    has_room
+    sent
 }
 
 /// Waits until the last byte has left.

@@ -26,6 +26,8 @@ pub(crate) static KERNEL_DIRECTORY: Table = Table::new();
 
 /// The directory in `cr3`. A kernel thread leaves the last one there, since loading is slow.
 static LOADED: AtomicUsize = AtomicUsize::new(0);
+/// The one before it, or else the kernel's. When a process ends, that is often its parent's.
+static PREVIOUS: AtomicUsize = AtomicUsize::new(0);
 
 pub(crate) fn kernel_directory() -> usize {
     &raw const KERNEL_DIRECTORY as usize - PHYS_BASE
@@ -47,7 +49,9 @@ pub(crate) unsafe fn init() {
 ///
 /// Interrupts are off, and `directory` is the physical address of a live directory.
 pub(crate) unsafe fn load(directory: usize) {
-    if LOADED.swap(directory, Relaxed) != directory {
+    let previous = LOADED.swap(directory, Relaxed);
+    if previous != directory {
+        PREVIOUS.store(previous, Relaxed);
         // SAFETY: every directory maps the kernel alike.
         unsafe { controlregs::cr3_write(directory as u64) };
     }
@@ -263,8 +267,11 @@ impl Drop for PageDirectory {
     fn drop(&mut self) {
         let off = interrupt::disable();
         if LOADED.load(Relaxed) == self.physical() {
-            // SAFETY: interrupts are off, and the kernel's directory is static.
-            unsafe { load(kernel_directory()) };
+            // SAFETY: interrupts are off, and a directory that is dropped leaves `PREVIOUS`.
+            unsafe { load(PREVIOUS.load(Relaxed)) };
+        }
+        if PREVIOUS.load(Relaxed) == self.physical() {
+            PREVIOUS.store(kernel_directory(), Relaxed);
         }
         drop(off);
         // Nearly all entries are empty, so look at several at a time.

@@ -17,6 +17,7 @@ use vm::{Program, Segment, Segments};
 const FILE_HEADER_SIZE: usize = 52;
 const PROGRAM_HEADER_SIZE: usize = 32;
 const PROGRAM_HEADERS_MAX: u16 = 1024;
+const PROGRAM_HEADERS_AT_ONCE: usize = 4;
 
 /// Why a program cannot be started.
 #[derive(Clone, Copy, Debug)]
@@ -72,10 +73,16 @@ fn read_headers(file: &File) -> Result<(UserAddress, Segments), LoadError> {
     let header = read_file_header(file)?;
     let file_length = u64::from(file.length()?);
     let mut segments = Segments::new()?;
-    for index in 0..u64::from(header.e_phnum) {
-        let offset = header.e_phoff + index * PROGRAM_HEADER_SIZE as u64;
-        let bytes = read::<PROGRAM_HEADER_SIZE>(file, offset)?.ok_or(TRUNCATED)?;
-        let part = ProgramHeader::parse_at(LittleEndian, Class::ELF32, &mut 0, &bytes)
+    let mut batch = [[0; PROGRAM_HEADER_SIZE]; PROGRAM_HEADERS_AT_ONCE];
+    let count = usize::from(header.e_phnum);
+    for index in 0..count {
+        if index.is_multiple_of(batch.len()) {
+            let offset = header.e_phoff + (index * PROGRAM_HEADER_SIZE) as u64;
+            let wanted = PROGRAM_HEADERS_AT_ONCE.min(count - index);
+            read(file, offset, batch[..wanted].as_flattened_mut())?.ok_or(TRUNCATED)?;
+        }
+        let bytes = &batch[index % batch.len()];
+        let part = ProgramHeader::parse_at(LittleEndian, Class::ELF32, &mut 0, bytes)
             .map_err(|_| NOT_EXECUTABLE)?;
         match part.p_type {
             PT_DYNAMIC | PT_INTERP | PT_SHLIB => {
@@ -94,7 +101,8 @@ fn read_headers(file: &File) -> Result<(UserAddress, Segments), LoadError> {
 }
 
 fn read_file_header(file: &File) -> Result<FileHeader<LittleEndian>, LoadError> {
-    let bytes = read::<FILE_HEADER_SIZE>(file, 0)?.ok_or(NOT_EXECUTABLE)?;
+    let mut bytes = [0; FILE_HEADER_SIZE];
+    read(file, 0, &mut bytes)?.ok_or(NOT_EXECUTABLE)?;
     let (identity, rest) = bytes.split_at(EI_NIDENT);
     let header = file::parse_ident(identity).and_then(|ident| FileHeader::parse_tail(ident, rest));
     let is_runnable = |header: &FileHeader<_>| {
@@ -121,8 +129,7 @@ fn segment(header: &ProgramHeader) -> Segment {
 }
 
 /// `None` if the file ends first.
-fn read<const N: usize>(file: &File, offset: u64) -> Result<Option<[u8; N]>, filesys::Error> {
-    let mut bytes = [0; N];
-    let count = file.read_at(offset.try_into().unwrap_or(u32::MAX), &mut bytes)?;
-    Ok((count == N).then_some(bytes))
+fn read(file: &File, offset: u64, bytes: &mut [u8]) -> Result<Option<()>, filesys::Error> {
+    let count = file.read_at(offset.try_into().unwrap_or(u32::MAX), bytes)?;
+    Ok((count == bytes.len()).then_some(()))
 }
