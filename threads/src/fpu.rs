@@ -10,7 +10,10 @@
 
 use alloc::boxed::Box;
 use core::arch::asm;
+#[cfg(target_arch = "x86")]
 use core::arch::x86::__cpuid;
+#[cfg(target_arch = "x86_64")]
+use core::arch::x86_64::__cpuid;
 use core::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
 use bit_field::BitField;
