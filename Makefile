@@ -126,6 +126,7 @@ lint: setup-lint doc
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --all-targets -- -D warnings
 	$(GUEST_CARGO) clippy $(ALL_GUEST_CODE) -- -D warnings
+	$(if $(filter x86_64,$(shell uname -m)),$(CARGO) check --workspace --all-targets)
 	shellcheck -x .ci/run $(filter-out %.mk,$(wildcard scripts/*))
 	ruff check --no-cache $(PYTHON_FILES)
 	ruff format --no-cache --check $(PYTHON_FILES)
