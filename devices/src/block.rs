@@ -186,10 +186,11 @@ impl Block {
         carry_out: impl FnOnce(Sector) -> Result<(), IoError>,
     ) -> Result<(), IoError> {
         self.check_range(first, count)?;
-        sectors.add(count);
         self.traffic.transfers.add(1);
-        carry_out(Sector(self.start + first.0))
-            .inspect_err(|error| println!("{self}: cannot {verb} sector {first}: {error}"))
+        let outcome = carry_out(Sector(self.start + first.0));
+        // Only now: other threads run while the sectors are on their way.
+        sectors.add(count);
+        outcome.inspect_err(|error| println!("{self}: cannot {verb} sector {first}: {error}"))
     }
 }
 

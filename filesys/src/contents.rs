@@ -203,19 +203,6 @@ impl Index<'_> {
         Ok(())
     }
 
-    /// Asks for the given blocks to be read ahead, as far as the file has them.
-    pub fn read_ahead(&self, mut blocks: Range<u32>) {
-        blocks.end = blocks.end.min(self.blocks());
-        while !blocks.is_empty()
-            && let Ok(Run { extent, written }) = self.run(blocks.clone())
-        {
-            if written {
-                self.cache.read_ahead(extent, self.inode);
-            }
-            blocks.start += extent.count;
-        }
-    }
-
     /// Frees all sectors of a file that has no entry any more, and drops them from the cache.
     pub fn delete(self, volume: &Volume) -> Result<(), Error> {
         self.for_each_extent(0, &mut |extent| volume.free(extent))?;

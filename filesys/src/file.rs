@@ -39,9 +39,7 @@ impl File {
         if count > 0 {
             let bytes = offset..offset + count as u32;
             index.read(bytes.clone(), sink)?;
-            if let Some(blocks) = self.0.streak.follow(bytes, index.cache.run_limit()) {
-                index.read_ahead(blocks);
-            }
+            self.0.streak.follow(&index, bytes);
         }
         Ok(count)
     }

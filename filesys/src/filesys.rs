@@ -164,6 +164,13 @@ impl FileSystem {
         self.volume().cache.run_read_ahead();
     }
 
+    /// In place of a worker, has each read do its own read-ahead before it returns. The disk then
+    /// sees what it would with a prompt worker, and the same in every run.
+    #[cfg(not(target_os = "none"))]
+    pub fn read_ahead_inline(&self) {
+        self.volume().cache.read_ahead_inline();
+    }
+
     /// Never waits for the disk.
     pub fn cache_stats(&self) -> CacheStats {
         self.volume().cache.stats()

@@ -182,9 +182,12 @@ impl Deref for Inode {
 
 impl Drop for Inode {
     fn drop(&mut self) {
+        if !self.close() {
+            return;
+        }
+        self.streak.stop(&self.volume().cache, self.sector);
         // After a disk error the loose end stays, and the next mount takes the sectors back.
-        if self.close()
-            && self.orphan.load(SeqCst)
+        if self.orphan.load(SeqCst)
             && self
                 .index()
                 .and_then(|index| index.delete(self.volume()))

@@ -16,6 +16,8 @@ pub use host::*;
 pub use shuttle::sync::atomic::{AtomicBool, AtomicU32};
 #[cfg(target_os = "none")]
 pub use threads::synch::{Condvar, Lock, LockGuard, ReadGuard, RwLock, WriteGuard};
+#[cfg(target_os = "none")]
+pub use threads::thread::make_way;
 
 pub fn try_arc<T>(value: T) -> Result<Arc<T>, Error> {
     #[cfg(target_os = "none")]
@@ -50,6 +52,9 @@ mod host {
     pub use sync::{
         MutexGuard as LockGuard, RwLockReadGuard as ReadGuard, RwLockWriteGuard as WriteGuard,
     };
+
+    /// Lets a thread run that the caller has just woken. The host has other cores for that.
+    pub fn make_way() {}
 
     pub struct Lock<T>(sync::Mutex<T>);
 

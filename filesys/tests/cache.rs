@@ -3,48 +3,11 @@
 mod support;
 
 use std::thread;
-use std::time::{Duration, Instant};
 
-use filesys::{Error, FileSystem};
-use pintos_lib::random::Random;
-use support::{Counts, POLICIES, RamDisk, contents, put, random_bytes};
-
-fn under_both_policies(test: impl Fn(&RamDisk, &FileSystem)) {
-    for policy in POLICIES {
-        let disk = RamDisk::formatted(20_000);
-        let fs = disk.mount(policy, 64);
-        disk.take_counts();
-        test(&disk, &fs);
-    }
-}
-
-fn start_cold(disk: &RamDisk, fs: &FileSystem) {
-    fs.reset_cache().unwrap();
-    disk.take_counts();
-}
-
-/// The deadline only turns a hang into a failure.
-fn wait_until(mut condition: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !condition() {
-        assert!(start.elapsed() < Duration::from_secs(30));
-        thread::sleep(Duration::from_micros(100));
-    }
-}
-
-/// Returns once the worker serves requests.
-fn start_worker(fs: &FileSystem) -> thread::JoinHandle<()> {
-    let for_worker = fs.clone();
-    let worker = thread::spawn(move || for_worker.run_read_ahead());
-    drop(put(&fs.root(), "probe", &[1; 1024]));
-    fs.reset_cache().unwrap();
-    wait_until(|| {
-        let probe = fs.root().open_file(b"probe").unwrap();
-        probe.read_at(0, &mut [0]).unwrap();
-        fs.cache_stats().read_aheads > 0
-    });
-    worker
-}
+use filesys::Error;
+use support::{
+    Counts, RamDisk, contents, put, random_bytes, start_cold, under_both_policies, wait_until,
+};
 
 #[test]
 fn a_second_read_hits() {
@@ -171,59 +134,6 @@ fn a_long_write_takes_few_commands_and_flushes() {
 }
 
 #[test]
-fn a_stream_leaves_the_start_of_its_file_cached() {
-    under_both_policies(|disk, fs| {
-        let file = put(&fs.root(), "program", &vec![1; 200 * 512]);
-        disk.take_counts();
-        assert_eq!(file.read_at(0, &mut [0; 16 * 512]), Ok(16 * 512));
-        assert_eq!(disk.take_counts().reads, 0);
-    });
-}
-
-#[test]
-fn a_sequential_reader_finds_its_next_sector_fetched() {
-    under_both_policies(|disk, fs| {
-        let worker = start_worker(fs);
-        let bytes = random_bytes(1, 100 * 512);
-        put(&fs.root(), "book", &bytes);
-        put(&fs.root(), "neighbour", &bytes);
-        let file = fs.root().open_file(b"book").unwrap();
-        start_cold(disk, fs);
-        for (block, expected) in (0..).zip(bytes.chunks(512)) {
-            wait_until(|| fs.cache_stats().read_aheads >= block);
-            let mut buffer = [0; 512];
-            assert_eq!(file.read_at(block * 512, &mut buffer), Ok(512));
-            assert_eq!(buffer, expected);
-        }
-        assert_eq!(fs.cache_stats().misses, 2, "the inode and the first block");
-        fs.unmount().unwrap();
-        worker.join().unwrap();
-        assert_eq!(
-            fs.cache_stats().read_aheads,
-            99,
-            "it stops at the file's end"
-        );
-    });
-}
-
-#[test]
-fn random_access_is_not_read_ahead() {
-    under_both_policies(|disk, fs| {
-        let worker = start_worker(fs);
-        let file = put(&fs.root(), "table", &vec![1; 1000 * 512]);
-        start_cold(disk, fs);
-        let mut random = Random::new(1);
-        for _ in 0..500 {
-            file.read_at(random.below(1000) * 512, &mut [0; 512])
-                .unwrap();
-        }
-        fs.unmount().unwrap();
-        worker.join().unwrap();
-        assert!(fs.cache_stats().read_aheads < 10);
-    });
-}
-
-#[test]
 fn hits_go_on_while_the_disk_is_stalled() {
     under_both_policies(|disk, fs| {
         let root = fs.root();
@@ -253,24 +163,6 @@ fn hits_go_on_while_the_disk_is_stalled() {
             });
             wait_until(|| hits.is_finished());
         });
-    });
-}
-
-#[test]
-fn a_bad_sector_further_on_does_not_fail_a_read() {
-    under_both_policies(|disk, fs| {
-        // Requests are still queued for a worker that has gone, so the reader takes them over.
-        let worker = start_worker(fs);
-        let bytes = [vec![1; 26 * 512], vec![2; 512], vec![1; 20 * 512]].concat();
-        let file = put(&fs.root(), "book", &bytes);
-        start_cold(disk, fs);
-        fs.unmount().unwrap();
-        worker.join().unwrap();
-        disk.refuse_sectors_of(2);
-        for offset in [0, 4096, 8192] {
-            assert_eq!(file.read_at(offset, &mut [0; 4096]), Ok(4096), "{offset}");
-        }
-        assert!(file.read_at(12288, &mut [0; 4096]).is_err());
     });
 }
 

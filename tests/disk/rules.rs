@@ -93,7 +93,7 @@ pub const RULES: &[Rule] = &[
     rule("what a failed flush may have dropped is not read", ["cache/miss.rs", "fn load",
         "table.health.doubts(run)", "false"]),
     rule("a file's metadata waits for its bad sector", ["cache/table.rs", "fn dependents",
-        "self.entries[slot].owner == owner", "self.entries[slot].owner == owner && self.stage(slot) == Some(Stage::Data)"]),
+        "self.dirty", "self.dirty_through(Stage::Data)"]),
     rule("all entries wait for a new file's bad sector", ["cache/table.rs", "fn dependents",
         "self.stage_of(owner) != Some(Stage::New)", "true"]),
     rule("everything waits for the superblock", ["cache/table.rs", "fn dependents",

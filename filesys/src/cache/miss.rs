@@ -39,32 +39,20 @@ impl Cache {
     ) -> Result<ArrayVec<Claim<'_>, RUN_MAX>, Error> {
         let mut claims = ArrayVec::new();
         let mut table = self.table.lock();
-        for tag in (0..self.run_limit().min(wanted + ahead)).map(|index| first.plus(index)) {
-            if table.find(tag.sector).is_some() {
-                break;
-            }
-            match self.claim(&mut table, tag) {
-                Ok(claim) => claims.push(claim),
-                Err(_) if !claims.is_empty() => break,
-                Err(obstacle) => {
-                    drop(table);
-                    self.overcome(obstacle)?;
-                    return Ok(claims);
-                }
-            }
+        let obstacle = self.claim_run(&mut table, first, wanted, ahead, &mut claims);
+        if claims.is_empty() {
+            drop(table);
+            obstacle.map(|it| self.overcome(it)).transpose()?;
+            return Ok(claims);
+        }
+        if let Some(Obstacle::Dirty(slot)) = obstacle {
+            table.in_the_way = Some(slot);
         }
         let run = Extent {
             first: first.sector,
             count: claims.len() as u32,
         };
-        if run.count == 0 {
-            return Ok(claims);
-        }
-        let stats = &mut table.stats;
-        stats.misses = stats.misses.wrapping_add(run.count.min(wanted));
-        stats.read_aheads = stats
-            .read_aheads
-            .wrapping_add(run.count.saturating_sub(wanted));
+        table.begin_read(run);
         drop(table);
 
         let mut targets: ArrayVec<_, RUN_MAX> = claims
@@ -89,15 +77,49 @@ impl Cache {
         Ok(claims)
     }
 
+    /// Gives slots to the sectors of a `load`, and returns what stopped it, if not the run's end.
+    #[inline(never)]
+    fn claim_run<'a>(
+        &'a self,
+        table: &mut Table,
+        first: Tag,
+        wanted: u32,
+        ahead: u32,
+        claims: &mut ArrayVec<Claim<'a>, RUN_MAX>,
+    ) -> Option<Obstacle> {
+        if let Some(slot) = table.in_the_way.take() {
+            return Some(Obstacle::Dirty(slot));
+        }
+        let mut busy = SlotSet::EMPTY;
+        for index in 0..self.run_limit().min(wanted + ahead) {
+            let tag = first.plus(index);
+            if table.find(tag.sector).is_some() {
+                break;
+            }
+            let claim = match self.claim(table, busy) {
+                Ok(claim) => claim,
+                Err(obstacle) => return Some(obstacle),
+            };
+            match index < wanted {
+                true => table.assign(claim.slot, tag),
+                false => table.assign_ahead(claim.slot, tag),
+            }
+            busy.insert(claim.slot);
+            claims.push(claim);
+        }
+        None
+    }
+
     /// Gives a slot to a sector without reading it. `None` means to start over.
     pub(super) fn claim_blank(&self, tag: Tag) -> Result<Option<Claim<'_>>, Error> {
         let mut table = self.table.lock();
         if table.find(tag.sector).is_some() {
             return Ok(None);
         }
-        match self.claim(&mut table, tag) {
+        let gathering = table.gathering();
+        match self.claim(&mut table, gathering) {
             Ok(claim) => {
-                table.stats.misses = table.stats.misses.wrapping_add(1);
+                table.assign(claim.slot, tag);
                 Ok(Some(claim))
             }
             Err(obstacle) => {
@@ -108,21 +130,20 @@ impl Cache {
     }
 
     /// One read takes at most half of the slots, so that it leaves room for other threads.
-    pub fn run_limit(&self) -> u32 {
+    fn run_limit(&self) -> u32 {
         self.buffers.len().div_ceil(2).min(RUN_MAX) as u32
     }
 
-    /// Evicts a clean, idle slot and gives it to a sector that is not in the cache. Never sleeps.
-    #[inline]
-    pub(super) fn claim(&self, table: &mut Table, tag: Tag) -> Result<Claim<'_>, Obstacle> {
-        let mut busy = SlotSet::EMPTY;
+    /// Takes a clean, idle slot that is not among the `busy` ones. The caller assigns it a sector
+    /// before it unlocks the table. Never sleeps.
+    #[inline(never)]
+    fn claim(&self, table: &mut Table, mut busy: SlotSet) -> Result<Claim<'_>, Obstacle> {
         while let Some(slot) = table.victim(busy) {
             match (self.buffer(slot).try_write(), table.stage(slot)) {
                 (None, _) => busy.insert(slot),
                 (Some(_), Some(_)) => return Err(Obstacle::Dirty(slot)),
                 (Some(mut buffer), None) => {
                     buffer.valid = None;
-                    table.assign(slot, tag);
                     return Ok(Claim { slot, buffer });
                 }
             }

@@ -15,6 +15,7 @@ mod health;
 mod miss;
 mod policy;
 mod read_ahead;
+mod readers;
 mod second_chance;
 mod slots;
 mod streams;
@@ -30,11 +31,11 @@ use core::ops::{Deref, DerefMut};
 use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector, SectorBytes};
 
 use crate::Error;
-use crate::platform::{Lock, ReadGuard, RwLock, WriteGuard, try_box, try_vec};
+use crate::platform::{Condvar, Lock, ReadGuard, RwLock, WriteGuard, try_box, try_vec};
 pub use health::DiskState;
 use miss::{Claim, Obstacle};
 pub use policy::Policy;
-use read_ahead::Requests;
+pub use readers::Grant;
 pub use slots::SLOTS_MAX;
 use slots::Slot;
 use table::Table;
@@ -44,8 +45,9 @@ use write_back::Stage;
 pub const RUN_MAX: usize = 32;
 
 /// What a sector is used for, which decides how long it is kept and when it may be written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Role {
+    #[default]
     Data,
     /// An index sector that points straight at a file's data.
     Leaf,
@@ -91,7 +93,8 @@ pub struct Cache {
     table: Box<Lock<Table>>,
     /// Held to write, flush, or drop dirty slots. Without it, a dirty slot stays dirty.
     write_turn: Lock<()>,
-    requests: Requests,
+    /// Wakes the read-ahead worker.
+    request_made: Condvar,
     #[cfg(not(target_os = "none"))]
     pub recorder: trace::Recorder,
 }
@@ -132,9 +135,9 @@ impl Cache {
         Ok(Self {
             device,
             buffers,
-            table: try_box(Lock::new(Table::new(policy, slots)))?,
+            table: try_box(Lock::new(Table::new(policy, slots)?))?,
             write_turn: Lock::new(()),
-            requests: Requests::new(),
+            request_made: Condvar::new(),
             #[cfg(not(target_os = "none"))]
             recorder: trace::Recorder::default(),
         })
@@ -197,7 +200,8 @@ impl Cache {
         visit: &mut dyn FnMut(&SectorBytes),
     ) -> Result<u32, Error> {
         // If the read-ahead worker has not got here yet, its sectors come along in our command.
-        let ahead = self.requests.take_over(first.sector).saturating_sub(wanted);
+        let asked_for = self.table.lock().requests.count_from(first.sector);
+        let ahead = asked_for.saturating_sub(wanted);
         let mut claims = match self.load(first, wanted, ahead) {
             // The bad sector may be one that nobody has asked for.
             Err(_) if ahead > 0 => self.load(first, wanted, 0)?,
@@ -283,7 +287,6 @@ impl Cache {
 
     /// Empties every slot that is clean and idle, and zeroes the counters.
     pub fn reset(&self) {
-        self.requests.clear();
         let mut table = self.table.lock();
         for slot in table.full().iter() {
             if let (None, Some(mut buffer)) = (table.stage(slot), self.buffer(slot).try_write()) {
@@ -291,7 +294,7 @@ impl Cache {
                 table.vacate(slot);
             }
         }
-        table.stats = CacheStats::default();
+        table.reset();
     }
 
     fn buffer(&self, slot: Slot) -> &RwLock<Buffer> {

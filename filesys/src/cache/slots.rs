@@ -76,6 +76,10 @@ impl SlotSet {
         self.0 &= !(1 << slot.index());
     }
 
+    pub fn or_else(self, other: Self) -> Self {
+        if self.is_empty() { other } else { self }
+    }
+
     pub fn first(self) -> Option<Slot> {
         (!self.is_empty()).then(|| Slot(self.0.trailing_zeros() as u8))
     }

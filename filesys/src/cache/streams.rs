@@ -1,62 +1,91 @@
-//! Keeps one long pass over a file from sweeping the whole cache.
+//! Keeps passes over files from sweeping the cache, and what was read ahead from being evicted.
 //!
-//! A file that is longer than the cache gains nothing from recency: each sector is evicted
-//! before its turn comes again. So once a file has missed many times in ascending order, its
-//! further sectors count as *streamed*, and when there are enough of those they replace each
-//! other. The file's start stays cached, which for a program is its code. A file that fits the
-//! cache never has enough streamed sectors to be affected.
+//! Recency is a poor guide to a file that is read or written in order: the sector that was just
+//! used is the one that will not be needed again. So a data sector goes through these phases.
+//!
+//! | Phase | It is | As a victim |
+//! |---|---|---|
+//! | ahead | read ahead, and not used yet | last of all |
+//! | current | its file's latest, which small pieces may use many times | up to the policy |
+//! | passed | left behind after that one visit | first, once streams have their share of slots |
+//! | none | visited again, or wanted back soon after its eviction | up to the policy |
+//!
+//! A file's leaves go from current to passed in the same way, since a pass needs one at a time.
 
 use pintos_lib::block::Sector;
 
 use super::slots::{Slot, SlotSet};
 use super::{Role, Tag};
 
+const EVICTIONS_REMEMBERED: usize = 32;
+
 pub struct Streams {
-    /// The file and sector of the latest miss on data.
-    latest: (Sector, Sector),
-    ascending_misses: usize,
-    streamed: SlotSet,
-    /// How many misses it takes to make a stream.
-    head: usize,
-    /// How many slots a stream may use: a little more than one disk command fills.
-    share: usize,
+    pub ahead: SlotSet,
+    pub current: SlotSet,
+    passed: SlotSet,
+    /// Passed sectors that were evicted lately. Without this, a loop over a file that is larger
+    /// than the share would miss for ever, though the cache had room for it.
+    evicted: [Option<Sector>; EVICTIONS_REMEMBERED],
 }
 
 impl Streams {
-    pub fn new(slots: usize) -> Self {
+    pub fn new() -> Self {
         Self {
-            latest: Default::default(),
-            ascending_misses: 0,
-            streamed: SlotSet::EMPTY,
-            head: slots * 3 / 8,
-            share: slots / 2 + 2,
+            ahead: SlotSet::EMPTY,
+            current: SlotSet::EMPTY,
+            passed: SlotSet::EMPTY,
+            evicted: [None; _],
         }
     }
 
-    pub fn filled(&mut self, slot: Slot, tag: Tag) {
-        if tag.role != Role::Data {
-            return;
+    /// Whether a use of `slot` changes its phase.
+    #[inline]
+    pub fn awaits_visit(&self, slot: Slot) -> bool {
+        (self.ahead | self.passed).contains(slot)
+    }
+
+    /// Notes the first use of `slot` since it was filled or passed. `previous` is the current
+    /// slot of the same file and role, if there is one.
+    pub fn visit(&mut self, slot: Slot, tag: Tag, previous: SlotSet) {
+        let is_back = self.passed.contains(slot) || *self.record_of(tag.sector) == Some(tag.sector);
+        self.emptied(slot);
+        if tag.role == Role::Leaf || tag.role == Role::Data && !is_back {
+            self.pass(previous);
+            self.current.insert(slot);
         }
-        let (owner, sector) = core::mem::replace(&mut self.latest, (tag.owner, tag.sector));
-        if owner != tag.owner || sector >= tag.sector {
-            self.ascending_misses = 0;
-        }
-        self.ascending_misses += 1;
-        if self.ascending_misses > self.head {
-            self.streamed.insert(slot);
+    }
+
+    pub fn pass(&mut self, slots: SlotSet) {
+        self.ahead = self.ahead - slots;
+        self.current = self.current - slots;
+        self.passed = self.passed | slots;
+    }
+
+    pub fn evicting(&mut self, slot: Slot, sector: Sector) {
+        if self.passed.contains(slot) {
+            *self.record_of(sector) = Some(sector);
         }
     }
 
     pub fn emptied(&mut self, slot: Slot) {
-        self.streamed.remove(slot);
+        self.ahead.remove(slot);
+        self.current.remove(slot);
+        self.passed.remove(slot);
     }
 
-    /// Those of `choices` that the policy should pick its victim from.
-    pub fn narrow(&self, choices: SlotSet) -> SlotSet {
-        let streamed = choices & self.streamed;
-        match self.streamed.len() >= self.share && !streamed.is_empty() {
-            true => streamed,
-            false => choices,
+    pub fn forget_evictions(&mut self) {
+        self.evicted.fill(None);
+    }
+
+    /// The passed slots, if streams have their `share`, so that it is their turn to give way.
+    pub fn surplus(&self, share: usize) -> SlotSet {
+        match (self.ahead | self.passed).len() >= share {
+            true => self.passed,
+            false => SlotSet::EMPTY,
         }
+    }
+
+    fn record_of(&mut self, sector: Sector) -> &mut Option<Sector> {
+        &mut self.evicted[sector.0 as usize % EVICTIONS_REMEMBERED]
     }
 }

@@ -7,10 +7,14 @@ use pintos_lib::block::Sector;
 
 use super::health::Health;
 use super::policy::{Policy, Replacement, Replacer};
+use super::read_ahead::Requests;
+use super::readers::Readers;
 use super::slots::{PerSlot, Slot, SlotSet};
 use super::streams::Streams;
 use super::write_back::Stage;
 use super::{CacheStats, RUN_MAX, Role, Tag};
+use crate::Error;
+use crate::layout::Extent;
 use crate::superblock::SUPERBLOCK;
 
 const BUCKETS: usize = 128;
@@ -26,6 +30,10 @@ pub struct Table {
     dirty_max: usize,
     policy: Replacer,
     streams: Streams,
+    /// A dirty victim that cut the last read short. The next read writes it back first.
+    pub in_the_way: Option<Slot>,
+    pub readers: Readers,
+    pub requests: Requests,
     pub health: Health,
     pub stats: CacheStats,
 }
@@ -34,7 +42,7 @@ pub struct Table {
 struct Entry {
     sector: Sector,
     owner: Sector,
-    is_leaf: bool,
+    role: Role,
     /// When the slot may be written, if it is dirty.
     stage: Option<Stage>,
     next_in_bucket: Option<Slot>,
@@ -45,8 +53,8 @@ fn bucket(sector: Sector) -> usize {
 }
 
 impl Table {
-    pub fn new(policy: Policy, slots: usize) -> Self {
-        Self {
+    pub fn new(policy: Policy, slots: usize) -> Result<Self, Error> {
+        Ok(Self {
             buckets: [None; BUCKETS],
             entries: PerSlot::default(),
             all: SlotSet::all(slots),
@@ -54,10 +62,13 @@ impl Table {
             dirty: SlotSet::EMPTY,
             dirty_max: slots - slots / 32,
             policy: Replacer::new(policy, slots),
-            streams: Streams::new(slots),
+            streams: Streams::new(),
+            in_the_way: None,
+            readers: Readers::new(slots),
+            requests: Requests::new()?,
             health: Health::new(),
             stats: CacheStats::default(),
-        }
+        })
     }
 
     #[inline]
@@ -76,8 +87,24 @@ impl Table {
         // The sector may have been freed and given to another file since it was loaded.
         self.entries[slot].owner = tag.owner;
         self.policy.used(slot, tag.role);
+        if self.streams.awaits_visit(slot) {
+            self.visit(slot, tag);
+        }
         self.stats.hits = self.stats.hits.wrapping_add(1);
         Some(slot)
+    }
+
+    #[inline(never)]
+    fn visit(&mut self, slot: Slot, tag: Tag) {
+        if self.streams.ahead.contains(slot) {
+            self.readers.keep(tag.owner);
+        }
+        let is_previous = |&slot: &Slot| {
+            let Entry { owner, role, .. } = self.entries[slot];
+            owner == tag.owner && role == tag.role
+        };
+        let previous = self.streams.current.iter().filter(is_previous).collect();
+        self.streams.visit(slot, tag, previous);
     }
 
     /// The slot that is least missed, leaving out the `busy` ones. Once the disk has failed,
@@ -86,31 +113,99 @@ impl Table {
         if self.health.check_writable().is_err() {
             busy = busy | self.dirty;
         }
-        let choices = self.streams.narrow(self.full() - busy);
+        let choices = self.narrow(self.full() - busy);
         let full_slot = || (!choices.is_empty()).then(|| self.policy.victim(choices));
         (self.empty - busy).first().or_else(full_slot)
+    }
+
+    /// Those of `choices` that the policy should pick its victim from.
+    fn narrow(&self, choices: SlotSet) -> SlotSet {
+        (choices & self.surplus())
+            .or_else(choices - self.streams.ahead)
+            .or_else(choices)
+    }
+
+    /// Streams get a little more than read-ahead, or one disk command, can fill.
+    fn surplus(&self) -> SlotSet {
+        self.streams.surplus(self.readers.budget() as usize + 2)
+    }
+
+    /// The dirty slots that a writer should not evict while there are others, so that they
+    /// gather into a long run.
+    pub fn gathering(&self) -> SlotSet {
+        let surplus = self.surplus();
+        match (surplus - self.dirty).is_empty() {
+            true => SlotSet::EMPTY,
+            false => surplus & self.dirty,
+        }
     }
 
     /// The slot to write back before `slot` may become dirty, if too many are.
     #[inline]
     pub fn excess_dirty(&mut self, slot: Slot) -> Option<Slot> {
         let is_excess = !self.dirty.contains(slot) && self.dirty.len() >= self.dirty_max;
-        is_excess.then(|| self.policy.victim(self.streams.narrow(self.dirty)))
+        is_excess.then(|| self.policy.victim(self.narrow(self.dirty)))
     }
 
-    /// Gives `slot` to a sector that is not in the cache.
+    /// Gives `slot` to a sector that is wanted and not in the cache.
     pub fn assign(&mut self, slot: Slot, tag: Tag) {
+        self.replace_entry(slot, tag);
+        self.visit(slot, tag);
+        self.stats.misses = self.stats.misses.wrapping_add(1);
+    }
+
+    /// Like `assign`, for a sector that nobody wants yet.
+    pub fn assign_ahead(&mut self, slot: Slot, tag: Tag) {
+        self.replace_entry(slot, tag);
+        match self.readers.keep(tag.owner) {
+            true => self.streams.ahead.insert(slot),
+            false => self.streams.pass(SlotSet::only(slot)),
+        }
+        self.stats.read_aheads = self.stats.read_aheads.wrapping_add(1);
+    }
+
+    /// Notes that `run` has been given slots, and is about to be read.
+    pub fn begin_read(&mut self, run: Extent) {
+        self.requests.withdraw(run);
+        if let Some(stopped) = self.readers.age() {
+            self.forget_reader(stopped);
+        }
+    }
+
+    pub fn count_ahead(&self) -> u32 {
+        self.streams.ahead.len() as u32
+    }
+
+    pub fn forget_reader(&mut self, owner: Sector) {
+        self.readers.remove(owner);
+        self.requests.withdraw_file(owner);
+        self.streams.pass(self.owned_by(owner, self.streams.ahead));
+    }
+
+    /// Forgets all that was learnt from earlier reads, and zeroes the counters.
+    pub fn reset(&mut self) {
+        self.requests.clear();
+        self.streams.forget_evictions();
+        self.stats = CacheStats::default();
+    }
+
+    fn owned_by(&self, owner: Sector, among: SlotSet) -> SlotSet {
+        let is_owned = |&slot: &Slot| self.entries[slot].owner == owner;
+        among.iter().filter(is_owned).collect()
+    }
+
+    fn replace_entry(&mut self, slot: Slot, tag: Tag) {
+        self.streams.evicting(slot, self.entries[slot].sector);
         self.vacate(slot);
         self.empty.remove(slot);
         self.entries[slot] = Entry {
             sector: tag.sector,
             owner: tag.owner,
-            is_leaf: false,
+            role: tag.role,
             stage: None,
             next_in_bucket: self.buckets[bucket(tag.sector)].replace(slot),
         };
         self.policy.filled(slot, tag.role);
-        self.streams.filled(slot, tag);
     }
 
     /// Forgets whatever `slot` holds, even if it is dirty.
@@ -153,11 +248,12 @@ impl Table {
     pub fn mark_dirty(&mut self, slot: Slot, stage: Stage, role: Role) {
         self.dirty.insert(slot);
         self.entries[slot].stage = Some(stage);
-        self.entries[slot].is_leaf = role == Role::Leaf;
+        self.entries[slot].role = role;
     }
 
     pub fn mark_clean(&mut self, slots: SlotSet) {
         self.dirty = self.dirty - slots;
+        self.in_the_way.take_if(|slot| slots.contains(*slot));
         slots
             .iter()
             .for_each(|slot| self.entries[slot].stage = None);
@@ -169,15 +265,14 @@ impl Table {
     pub fn dependents(&self, slot: Slot) -> Option<SlotSet> {
         let owner = self.entries[slot].owner;
         let is_stored = owner != SUPERBLOCK && self.stage_of(owner) != Some(Stage::New);
-        let is_owned = |&slot: &Slot| self.entries[slot].owner == owner;
-        is_stored.then(|| self.dirty.iter().filter(is_owned).collect())
+        is_stored.then(|| self.owned_by(owner, self.dirty))
     }
 
     /// Whether a dirty `slot` may be written without the other metadata. It must lead only to
     /// data, and its inode must not be `New`: later changes to it have to go out before that does.
     pub fn is_independent_leaf(&self, slot: Slot) -> bool {
-        let Entry { is_leaf, owner, .. } = self.entries[slot];
-        is_leaf && self.stage_of(owner) != Some(Stage::New)
+        let Entry { role, owner, .. } = self.entries[slot];
+        role == Role::Leaf && self.stage_of(owner) != Some(Stage::New)
     }
 
     pub fn stage_of(&self, sector: Sector) -> Option<Stage> {

@@ -19,7 +19,7 @@ pub enum Event {
 
 /// How often a full-sized cache misses on `trace` under `policy`, without read-ahead.
 pub fn misses(trace: &[Event], policy: Policy) -> usize {
-    let mut table = Table::new(policy, SLOTS_MAX);
+    let mut table = Table::new(policy, SLOTS_MAX).expect("the host has memory");
     let mut misses = 0;
     for &event in trace {
         match event {

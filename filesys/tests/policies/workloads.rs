@@ -7,7 +7,7 @@ use crate::support::{contents, names, put};
 
 pub type Workload = fn(&Dir, &mut Random);
 
-pub const WORKLOADS: [(&str, Workload); 10] = [
+pub const WORKLOADS: [(&str, Workload); 13] = [
     ("write 1 MiB, read it back", stream),
     ("copy a 200 kB file", copy),
     ("read a 28 kB file 10 times", |root, _| reread(root, 28_000)),
@@ -18,6 +18,15 @@ pub const WORKLOADS: [(&str, Workload); 10] = [
     ("shell commands", shell),
     ("build and walk a tree", tree),
     ("1,000 files in a directory", wide_directory),
+    ("compare two 200 kB files", |root, _| {
+        in_turn(root, 2, 400, 4096)
+    }),
+    ("six 50 kB files in turn, by sector", |root, _| {
+        in_turn(root, 6, 100, 512)
+    }),
+    ("eight 100 kB files in turn, by page", |root, _| {
+        in_turn(root, 8, 200, 4096)
+    }),
 ];
 
 fn filled(root: &Dir, path: &str, length: u32) -> File {
@@ -50,6 +59,16 @@ fn copy(root: &Dir, _: &mut Random) {
     for offset in (0..200_000).step_by(1024) {
         let count = from.read_at(offset, &mut buffer).unwrap();
         to.write_at(offset, &buffer[..count]).unwrap();
+    }
+}
+
+fn in_turn(root: &Dir, count: u32, sectors: u32, piece: usize) {
+    let make = |number| filled(root, &format!("file{number}"), sectors * 512);
+    let files: Vec<_> = (0..count).map(make).collect();
+    for offset in (0..sectors * 512).step_by(piece) {
+        for file in &files {
+            file.read_at(offset, &mut [0; 4096][..piece]).unwrap();
+        }
     }
 }
 

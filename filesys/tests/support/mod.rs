@@ -4,6 +4,8 @@
 #![allow(dead_code)]
 
 use std::sync::{Arc, Condvar, Mutex};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use filesys::{Dir, File, FileSystem, Options, Policy};
 use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, Sector, SectorBytes};
@@ -174,6 +176,29 @@ impl BlockDevice for RamDisk {
                 .then_some(())
                 .ok_or(IoError::Failed)
         })
+    }
+}
+
+pub fn under_both_policies(test: impl Fn(&RamDisk, &FileSystem)) {
+    for policy in POLICIES {
+        let disk = RamDisk::formatted(20_000);
+        let fs = disk.mount(policy, 64);
+        disk.take_counts();
+        test(&disk, &fs);
+    }
+}
+
+pub fn start_cold(disk: &RamDisk, fs: &FileSystem) {
+    fs.reset_cache().unwrap();
+    disk.take_counts();
+}
+
+/// The deadline only turns a hang into a failure.
+pub fn wait_until(mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < Duration::from_secs(30));
+        thread::sleep(Duration::from_micros(100));
     }
 }
 

@@ -22,6 +22,7 @@ pub fn counters() {
     small_writes_coalesce();
     whole_sectors_are_not_read();
     sequential_reads_are_fetched_ahead();
+    the_next_sector_is_on_its_way_when_a_read_returns();
     random_reads_are_not();
     holds_at_most_64_sectors();
 }
@@ -96,6 +97,25 @@ fn sequential_reads_are_fetched_ahead() {
     assert!(read_aheads >= SECTORS * 3 / 4, "{read_aheads} read-aheads");
     // Nothing was fetched twice, or from beyond the end of the file.
     assert!(read <= SECTORS + 4, "{read} sectors read");
+}
+
+/// The reader computes until its next sector has come, however slow the host is.
+fn the_next_sector_is_on_its_way_when_a_read_returns() {
+    const SECTORS: u32 = 120;
+    let mut file = open(c"whole");
+    reset_cache().unwrap();
+    let before = counter(DiskSectorsRead);
+    let mut late = 0;
+    for next in 1..SECTORS {
+        Pattern(4).read(&mut file, SECTOR);
+        if counter(CacheReadAheads) < next {
+            late += 1;
+        }
+        // The inode and the first block were read on demand.
+        while counter(DiskSectorsRead) - before < next + 2 {}
+    }
+    assert!(late <= 2, "read-ahead had not begun after {late} reads");
+    assert_eq!(counter(CacheMisses), 2);
 }
 
 fn random_reads_are_not() {
