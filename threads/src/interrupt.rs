@@ -181,10 +181,11 @@ pub(crate) unsafe extern "C" fn dispatch(frame: *mut InterruptFrame) -> Resume {
 unsafe fn page_fault(frame: *mut InterruptFrame) -> Resume {
     // SAFETY: as in `dispatch`.
     unsafe {
-        if !(*frame).is_from_user() {
-            debug::report_kernel_exception(&*frame);
+        // Not `is_from_user`, or the breakpoint would seem to be in that.
+        match (*frame).cs & 3 {
+            3 => user::deliver(frame.cast()),
+            _ => debug::report_kernel_exception(&*frame),
         }
-        user::deliver(frame.cast())
     }
 }
 

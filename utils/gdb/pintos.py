@@ -15,6 +15,7 @@ import pintos_backtrace  # noqa: F401
 import pintos_break  # noqa: F401
 import pintos_dump  # noqa: F401
 import pintos_frames  # noqa: F401
+import pintos_memory  # noqa: F401
 import pintos_printers  # noqa: F401
 import pintos_target  # noqa: F401
 import pintos_unwind  # noqa: F401

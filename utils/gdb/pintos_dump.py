@@ -1,24 +1,23 @@
-"""Tables of the threads, a process's descriptors and mappings, and the buffer cache."""
+"""Tables of the threads, the processes, a process's descriptors, and the buffer cache."""
 
 from __future__ import annotations
 
 import re
-import struct
 
 import gdb
 from pintos_command import command, print_table
 from pintos_kernel import (
-    PAGE_SIZE,
-    PHYS_BASE,
     Thread,
     all_threads,
     find_thread,
+    inumber,
+    open_inode,
     require_kernel,
     scheduler,
-    segments,
     static,
     thread_on_cpu,
 )
+from pintos_process import all_processes, announce, process_of
 from pintos_values import (
     inside,
     locked,
@@ -26,21 +25,16 @@ from pintos_values import (
     once,
     shared,
     some,
-    text,
     variant,
     vec_items,
 )
 
 FIRST_DESCRIPTOR = 2
-TABLE_ENTRIES = 1024
-PRESENT = 1
-# The least entry that `Away::Swapped` leaves in a page table.
-SWAPPED_MIN = 3 << 1
 LOCK_HOLDER_MASK = 0xFFFF
 
 
-def name_of_lock(address: int) -> str:
-    """Adds the name of the static that the lock is in, if it is in one."""
+def name_of(address: int) -> str:
+    """Adds the name of the static that the address is in, if it is in one."""
     answer = gdb.execute(f"info symbol {address:#x}", to_string=True)
     symbol, found, _ = answer.partition(" in section ")
     symbol = re.sub(r"::h[0-9a-f]{16}|\[[0-9a-f]+\]|\.llvm\.\d+", "", symbol)
@@ -49,7 +43,7 @@ def name_of_lock(address: int) -> str:
 
 @command()
 def dumpthreads() -> None:
-    """List the threads: state, priority, and the lock that each awaits, with its holder.
+    """List the threads: process, state, priority, and what each waits for.
     Usage: dumpthreads
     A star marks the thread on the CPU. Priority includes donations, and Base does not.
     """
@@ -60,20 +54,29 @@ def dumpthreads() -> None:
     wakes_at = {number(alarm["thread"]): number(alarm["moment"]) for alarm in alarms}
     now = number(scheduler()["now"])
     wait_lists = vec_items(scheduler()["wait_lists"]["lists"])
+    processes = all_processes()
+
+    def pid(thread: Thread) -> object:
+        process = process_of(thread, processes)
+        return "" if process is None else process.id
 
     def waits_for(thread: Thread) -> str:
         if thread.state == "Waiting":
-            lock = some(wait_lists[number(thread.state_fields)]["lock"])
+            wait_list = wait_lists[number(thread.state_fields)]
+            lock = some(wait_list["lock"])
             if lock is None:
-                return "a semaphore or condition"
-            name, holder = name_of_lock(number(lock["address"])), number(lock["holder"])
+                address = number(wait_list["object"])
+                process = process_of(thread, processes)
+                awaited = process.awaited_at(address) if process else None
+                return awaited or f"semaphore or condition {name_of(address)}"
+            name, holder = name_of(number(lock["address"])), number(lock["holder"])
             return f"lock {name}, held by {by_id.get(holder, holder)}"
         if thread.id in wakes_at:
             return f"{wakes_at[thread.id] - now} more ticks"
         return ""
 
     print_table(
-        ["  Id", "Name", "State", "Priority", "Base", "Waits for"],
+        ["  Id", "Name", "State", "Priority", "Base", "Pid", "Waits for"],
         (
             [
                 f"{'*' if thread is on_cpu else ' '} {thread.id}",
@@ -81,6 +84,7 @@ def dumpthreads() -> None:
                 thread.state,
                 number(thread.fields["priority"]),
                 number(thread.fields["base_priority"]),
+                pid(thread),
                 waits_for(thread),
             ]
             for thread in threads
@@ -88,33 +92,32 @@ def dumpthreads() -> None:
     )
 
 
-def announce_process(thread: Thread) -> gdb.Value:
-    """Prints which process `thread` belongs to, and returns its `UserThread`."""
-    user_thread = thread.user_thread()
-    if user_thread is None:
-        raise gdb.GdbError(
-            f"Thread {thread} runs no program. Name one that does, from 'dumpthreads'."
+@command()
+def dumpprocesses() -> None:
+    """List the processes: parent, resident pages, how many of those are shared, and threads.
+    Usage: dumpprocesses
+    A thread is given by its id in `dumpthreads`, and by the tid that its program knows.
+    """
+    processes = all_processes()
+    rows = []
+    for process in processes:
+        parent = next((p.id for p in processes if process.is_child_of(p)), "")
+        resident = [page for page, e in process.entries.items() if e.frame is not None]
+        in_common = sum(bool(process.sharers(page, processes)) for page in resident)
+        threads = ", ".join(
+            f"{thread.id} (tid {number(user['id'])})" for thread, user in process.threads
         )
-    line = text(vec_items(inside(user_thread["process"]["command"])))
-    print(f"Thread {thread.id} runs '{line}'.")
-    return user_thread
-
-
-def open_inode(file_or_dir: gdb.Value) -> gdb.Value:
-    return shared(inside(inside(file_or_dir)))
-
-
-def inumber(file_or_dir: gdb.Value) -> int:
-    return number(open_inode(file_or_dir)["sector"])
+        rows.append([process.id, process.name, parent, len(resident), in_common, threads])
+    print_table(["Pid", "Name", "Parent", "Resident", "Shared", "Threads"], rows)
 
 
 @command()
 def dumpfds(thread: str | None = None) -> None:
-    """List the open descriptors of a process, and its working directory.
+    """List the open descriptors of a thread's process, and the thread's working directory.
     Usage: dumpfds [THREAD]
     THREAD is as for `btthread`, and defaults to the one on the CPU.
     """
-    user_thread = announce_process(find_thread(thread))
+    process, user_thread = announce(find_thread(thread), all_processes())
 
     def row(fd: object, kind: str, node: gdb.Value, position: object) -> list[object]:
         inode = open_inode(node)
@@ -124,71 +127,13 @@ def dumpfds(thread: str | None = None) -> None:
 
     rows = [row("cwd", "Dir", user_thread["working_directory"], "")]
     rows += [[fd, "Console", "", "", ""] for fd in range(FIRST_DESCRIPTOR)]
-    entries = vec_items(user_thread["process"]["descriptors"]["entries"])
+    entries = vec_items(locked(process.fields["descriptors"]["entries"]))
     for fd, descriptor in enumerate(map(some, entries), FIRST_DESCRIPTOR):
         if descriptor is not None:
-            kind, node = variant(descriptor["node"])
-            rows.append(row(fd, kind, inside(node), number(descriptor["position"])))
+            kind, node = variant(shared(descriptor)["node"])
+            position = number(locked(shared(descriptor)["position"]))
+            rows.append(row(fd, kind, inside(node), position))
     print_table(["Fd", "Kind", "Inode", "Position", "Notes"], rows)
-
-
-def read_table(physical: int) -> tuple[int, ...]:
-    address = PHYS_BASE + physical // PAGE_SIZE * PAGE_SIZE
-    page = gdb.selected_inferior().read_memory(address, PAGE_SIZE)
-    return struct.unpack(f"<{TABLE_ENTRIES}I", page)
-
-
-def page_entries(thread: Thread) -> dict[int, int]:
-    """The page-table entry of each user page that has one, by page number."""
-    directory = thread.directory()
-    if directory is None:
-        return {}
-    tables = read_table(directory)[: PHYS_BASE // PAGE_SIZE // TABLE_ENTRIES]
-    return {
-        page: entry
-        for index, table in enumerate(tables)
-        if table & PRESENT
-        for page, entry in enumerate(read_table(table), index * TABLE_ENTRIES)
-    }
-
-
-@command()
-def dumpmappings(thread: str | None = None) -> None:
-    """List the segments, mapped files and stack of a process, and where their pages are.
-    Usage: dumpmappings [THREAD]
-    THREAD is as for `btthread`, and defaults to the one on the CPU.
-    """
-    chosen = find_thread(thread)
-    user_thread = announce_process(chosen)
-    memory = user_thread["process"]["memory"]
-    entries = page_entries(chosen)
-
-    def row(first: int, end: int, access: str, source: str) -> list[object]:
-        own = [entry for page, entry in entries.items() if first <= page < end]
-        resident = sum(entry & PRESENT for entry in own)
-        swapped = sum(entry >= SWAPPED_MIN for entry in own if not entry & PRESENT)
-        bounds = [f"{page * PAGE_SIZE:#010x}" for page in (first, end)]
-        return [*bounds, access, end - first, resident, swapped, source]
-
-    def bounds(pages: gdb.Value) -> tuple[int, int]:
-        return number(pages["first"]), number(pages["end"])
-
-    executable = f"executable, inode {inumber(memory['executable'])}"
-    rows = [
-        row(*bounds(pages), variant(segment["access"])[0], executable)
-        for pages, segment in segments(user_thread)
-    ]
-    for index, mapping in enumerate(map(some, vec_items(memory["mappings"]))):
-        if mapping is not None:
-            file, length = inumber(mapping["file"]), number(mapping["length"])
-            source = f"mapping {index}, inode {file}, {length} bytes"
-            rows.append(row(*bounds(mapping["pages"]), "Write", source))
-    stack_bottom = number(memory["stack_bottom"]) // PAGE_SIZE
-    rows.append(row(stack_bottom, PHYS_BASE // PAGE_SIZE, "Write", "stack"))
-    print_table(
-        ["Start", "End", "Access", "Pages", "Resident", "Swapped", "Source"],
-        sorted(rows, key=lambda cells: str(cells[0])),
-    )
 
 
 def users_of(rw_lock: gdb.Value) -> str:
@@ -209,7 +154,7 @@ def dumpcache() -> None:
     filesys = once(static("kernel::storage::FILESYS"))
     if filesys is None:
         raise gdb.GdbError("No file system is mounted.")
-    cache = shared(open_inode(filesys["root"])["volume"])["cache"]
+    cache = shared(open_inode(filesys["root"])["mount"])["volume"]["cache"]
     table = locked(cache["table"].dereference())
     buffers = vec_items(cache["buffers"])
     empty = number(table["empty"])

@@ -1,4 +1,4 @@
-"""Finding the kernel's threads and processes in its memory."""
+"""Finding the kernel's threads and inodes in its memory."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pintos_values import (
     locked,
     number,
     scalar,
+    shared,
     some,
     text,
     variant,
@@ -99,7 +100,7 @@ class Thread:
     def user_thread(self) -> gdb.Value | None:
         """Its `UserThread`, if it runs a program."""
         address = number(self.fields["debug_tag"])
-        return value_at(address, "userprog::process::UserThread") if address else None
+        return value_at(address, "userprog::thread::UserThread") if address else None
 
 
 def all_threads() -> list[Thread]:
@@ -145,7 +146,9 @@ def find_thread(word: str | None) -> Thread:
     return found[0]
 
 
-def segments(user_thread: gdb.Value) -> list[tuple[gdb.Value, gdb.Value]]:
-    """The `UserPages` and the `Segment` of each loaded part of a process's executable."""
-    pairs = array_vec_items(inside(user_thread["process"]["memory"]["segments"]))
-    return [(pair["__0"], pair["__1"]) for pair in pairs]
+def open_inode(file_or_dir: gdb.Value) -> gdb.Value:
+    return shared(inside(inside(file_or_dir)))
+
+
+def inumber(file_or_dir: gdb.Value) -> int:
+    return number(open_inode(file_or_dir)["sector"])

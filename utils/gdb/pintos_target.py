@@ -9,7 +9,8 @@ from pathlib import Path
 
 import gdb
 from pintos_command import command
-from pintos_kernel import PHYS_BASE, Thread, find_thread, read_all_symbols, segments
+from pintos_kernel import PHYS_BASE, Thread, find_thread, read_all_symbols
+from pintos_process import segments
 from pintos_values import number
 
 DEFAULT_PORT = "1234"

@@ -16,6 +16,8 @@ use crate::console;
 use crate::thread::UserThread;
 
 impl UserThread {
+    /// Like `write`, it is not inlined, so that a breakpoint on it is met in any build.
+    #[inline(never)]
     pub(super) fn read(&mut self, fd: u32, buffer: UserAddress, length: usize) -> CallResult {
         self.memory.check(buffer, length, Access::Write)?;
         if fd as i32 == STDIN {
@@ -29,6 +31,7 @@ impl UserThread {
         })
     }
 
+    #[inline(never)]
     pub(super) fn write(&mut self, fd: u32, buffer: UserAddress, length: usize) -> CallResult {
         self.memory.check(buffer, length, Access::Read)?;
         if fd as i32 == STDOUT {

@@ -9,21 +9,27 @@ use std::{env, fs};
 
 use session::{Session, in_checkout, line_with};
 
-/// Boots `probe.c`, with too little memory for all of its pages.
-fn boot_probe() -> (Session, u16) {
-    let mut session = Session::new();
+/// Compiles `NAME.c` of this folder into the session's.
+fn compile(session: &Session, name: &str) {
     let flags = "-m32 -g -ffreestanding -nostdlib -static -fno-pie -no-pie -fno-stack-protector \
-                 -mgeneral-regs-only -o probe";
+                 -mgeneral-regs-only -o";
     let compiler = format!("{}gcc", env::var("BINUTILS").unwrap_or_default());
     let mut gcc = Command::new(compiler);
     gcc.args(flags.split(' '))
-        .arg(in_checkout("utils/tests/gdb/probe.c"));
+        .arg(name)
+        .arg(in_checkout(&format!("utils/tests/gdb/{name}.c")));
     assert!(
         gcc.current_dir(session.folder())
             .status()
             .unwrap()
             .success()
     );
+}
+
+/// Boots `probe.c`, with too little memory for all of its pages.
+fn boot_probe() -> (Session, u16) {
+    let mut session = Session::new();
+    compile(&session, "probe");
     for file in ["build/programs/cat", "utils/tests/gdb/trap.gdb"] {
         let file = in_checkout(file);
         fs::copy(&file, session.folder().join(file.file_name().unwrap())).unwrap();
@@ -61,7 +67,7 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
             thread_tests::donation::nested
             Thread 2 (medium):
             #0 ..switch_threads
-            ::await_lock
+            threads::synch::lock::Lock<
             threads::thread::thread_entry
             Thread 3 (visitor):
             thread_tests::donation::spawn_visitor
@@ -151,19 +157,21 @@ fn a_c_program_is_stepped_examined_and_caught_crashing() {
         (gdb) tbreak run_child
         (gdb) continue
         (gdb) dumpfds
-            runs 'probe'.
+            belongs to process 1 (probe).
             cwd Dir 2
             1 Console
             3 File .. 1005 removed
             4 Dir 2 0
             ! 2 File
         (gdb) dumpmappings
-            0x08048000 0x08049000 Read 1 0 0 executable, inode
+            0x08048000 0x08049000 Read 1 0 0 0 executable, inode
             Write 40 .. executable, inode
-            0x10000000 0x10002000 Write 2 0 0 mapping 0, inode .., 5000 bytes
-            0xbffff000 0xc0000000 Write 1 1 0 stack
+            0x10000000 0x10002000 Write 2 0 0 0 mapping 0, inode .., 5000 bytes
+            0xbffff000 0xc0000000 Write 1 1 0 0 stack of thread
             ! Write 40 0
-            ! Write 40 .. 0 executable
+            ! Write 40 .. 0 0 executable
+        (gdb) dumppage &spread[0]
+            is in swap slot
         (gdb) tbreak {store} if $in_program()
         (gdb) continue
         (gdb) tbreak intr0e_stub
@@ -212,7 +220,7 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
                 ! Tag {sector: ..Sector (402"
         }
     };
-    // The second arguments to be pushed are `cat`'s. It has not slept yet, so `probe` is still in
+    // The second program to start is `cat`. It has not slept yet, so `probe` is still in
     // `exec`. Later on, where `probe` is depends on the disk's timing.
     let cat = in_checkout("build/programs/cat");
     session.follow(&format!(
@@ -222,12 +230,12 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
             cat is stripped
         (gdb) loadusersymbols {cat:?}
             cat.o
-        (gdb) break userprog::arguments::Command::push
+        (gdb) break enter_user
         (gdb) continue
         (gdb) continue
         (gdb) delete $bpnum
         (gdb) dumpfds
-            runs 'cat note'.
+            belongs to process 2 (cat).
         (gdb) btthread probe
             UserThread::system_call
             <system call>
@@ -241,7 +249,7 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
         (gdb) loadusersymbols {cat:?}
         (gdb) tbreak cat::main if $in_program()
         (gdb) continue
-        (gdb) tbreak userprog::process::UserThread::read
+        (gdb) tbreak userprog::thread::UserThread::read
         (gdb) continue
             UserThread::read
         (gdb) breakpath devices::ide::Disk::read
@@ -249,8 +257,8 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
         (gdb) continue
         (gdb) backtrace
             filesys::cache::Cache::load
-            filesys::file::File::read_at
-            userprog::process::UserThread::read
+            filesys::file::File::read_with
+            userprog::thread::UserThread::read
             <system call>
             pintos_user::fs::File::read
             cat::main
@@ -262,10 +270,62 @@ fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
             of 64 slots in use
         (gdb) loadusersymbols probe
         (gdb) dumpfds cat
-            runs 'cat note'.
+            belongs to process 2 (cat).
             2 File
         (gdb) backtrace
             <cat: use loadusersymbols>
+        "
+    ));
+}
+
+#[test]
+fn a_process_shows_its_threads_and_who_shares_its_pages() {
+    let mut session = Session::new();
+    compile(&session, "family");
+    let port = session.boot("--filesys-size=2 -p family -- -q -f run family");
+    session.follow(&format!(
+        "
+        (gdb) debugpintos {port}
+        (gdb) loadusersymbols family
+        (gdb) tbreak all_is_still
+        (gdb) continue
+        (gdb) dumpprocesses
+            1 family .. 4 (tid 1), 5 (tid 2), 6 (tid 3)
+            4 family 1 .. 7 (tid 4)
+        (gdb) dumpthreads
+            4 family Waiting 31 31 1 a child to end
+            5 family Waiting 31 31 1 user lock 0x.., held by 4 (family)
+            6 family Waiting 31 31 1 a thread to end
+            * 7 family Running 31 31 4
+        (gdb) btthread 5
+            <system call>
+            contend
+        (gdb) dumpmappings 5
+            Thread 5 belongs to process 1 (family).
+            Read 1 1 0 1 executable
+            Write 2 1 0 1 heap
+            stack of thread 6
+            stack of thread 5
+            0xbffff000 0xc0000000 Write 1 1 0 0 stack of thread 4
+            Pages shared with process 4 (family):
+        (gdb) dumppage &all_is_still
+            is in frame 0x.., read-only.
+            It is shared with process 1 (family).
+        (gdb) dumppage &common 4
+            is in frame 0x.., copy-on-write.
+            It is shared with process 4 (family).
+        (gdb) dumppage &copied
+            is in frame 0x.., writable.
+            ! shared
+        (gdb) dumppage &untouched
+            is untouched.
+            ! shared
+        (gdb) dumppage 0x1234
+            Page 0x00001000 is not mapped.
+        (gdb) dumppage 0xc0100000
+            is the kernel's.
+        (gdb) btthread family
+            Give an id: 4, 5, 6, 7.
         "
     ));
 }
@@ -348,8 +408,8 @@ fn the_names_of_a_c_pintos_lead_to_the_kernel_or_nowhere() {
             main (..) at boot/src/main.rs
         {breaks}
         (gdb) info breakpoints
-            ::page_fault
-            ! in thread_tests::
+            in threads::interrupt::page_fault
+            ! at tests/threads/
         "
     ));
 }

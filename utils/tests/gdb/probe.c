@@ -1,18 +1,11 @@
 /* A program in a known state, for gdb to look at. It runs `cat`, and then crashes. */
 
+#include "call.h"
+
 enum { EXEC = 2, WAIT, CREATE, REMOVE, OPEN, WRITE = 9, SEEK, CLOSE = 12, MMAP, CACHE_RESET = 258 };
 enum { PAGE = 4096, PAGES = 40 };
 
 char spread[PAGES][PAGE] __attribute__((aligned(PAGE)));
-
-static int call(int number, const void *first, int second, int third) {
-    int result;
-    asm volatile("push %4; push %3; push %2; push %1; int $0x30; add $16, %%esp"
-                 : "=a"(result)
-                 : "r"(number), "r"(first), "r"(second), "r"(third)
-                 : "memory");
-    return result;
-}
 
 static void touch_pages(void) {
     for (int page = 0; page < PAGES; page++)
