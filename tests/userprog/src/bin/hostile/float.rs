@@ -78,8 +78,8 @@ pub fn arithmetic() {
     // SAFETY: compiled code uses none of these registers, and only the operands are written.
     unsafe {
         asm!("fild dword ptr [{0}]", "fsqrt", "fistp dword ptr [{0}]", in(reg) &mut x87);
-        asm!("movd mm3, {0}", "paddusb mm3, mm3", "movd {0}, mm3", "emms", inout(reg) mmx);
-        asm!("cvtsi2ss xmm5, {0}", "sqrtss xmm5, xmm5", "cvtss2si {0}, xmm5", inout(reg) sse);
+        asm!("movd mm3, {0:e}", "paddusb mm3, mm3", "movd {0:e}, mm3", "emms", inout(reg) mmx);
+        asm!("cvtsi2ss xmm5, {0:e}", "sqrtss xmm5, xmm5", "cvtss2si {0:e}, xmm5", inout(reg) sse);
     }
     assert_eq!((x87, mmx, sse), (12, 0x0204_06ff, 9));
     // The second of these gets the thread id, and the stack, that the first one had.
