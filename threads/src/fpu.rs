@@ -71,7 +71,7 @@ pub(crate) fn init() {
     let on = Cr0::CR0_MONITOR_COPROCESSOR | Cr0::CR0_NUMERIC_ERROR | Cr0::CR0_TASK_SWITCHED;
     // SAFETY: these bits concern nothing but floating point.
     unsafe {
-        controlregs::cr0_write(controlregs::cr0() - Cr0::CR0_EMULATE_COPROCESSOR | on);
+        controlregs::cr0_write((controlregs::cr0() - Cr0::CR0_EMULATE_COPROCESSOR) | on);
         controlregs::cr4_write(controlregs::cr4() | Cr4::CR4_ENABLE_SSE | Cr4::CR4_UNMASKED_SSE);
     }
 }
