@@ -1,7 +1,14 @@
 //! The bytes of a file: reading, writing, growing and shortening.
 //!
-//! A write that grows a file goes from the leaves to the root: sectors, bytes, pointers' flags,
-//! and last the length. Whenever the cache writes back in between, it finds a sound file.
+//! The cache may write back between any two steps of a call, so each step leaves a sound file. Say
+//! a file of 600 bytes gets 500 more at offset 700:
+//!
+//! 1. `make_room` gives block 2 a sector. Its pointer says *unwritten*, and lies past the length.
+//! 2. `zero_gap_before` clears block 1 from byte 600 of the file on, where old bytes may linger.
+//! 3. `overwrite` puts the bytes into blocks 1 and 2, and then marks the pointer of 2 as written.
+//! 4. `set_length` makes it 1,200. Only now does any of this show.
+//!
+//! `cache/write_back.rs` sees to it that the disk gets these changes in the same order.
 
 use core::ops::Range;
 
@@ -164,6 +171,7 @@ impl Index<'_> {
         while *position < end {
             let blocks = blocks_of(*position..end);
             let run = self.run(blocks.clone())?;
+            // Bytes in an unwritten run are not done until its pointers say so.
             let mut reached = *position;
             for sector in run.extent.sectors() {
                 let start = reached as usize % SECTOR_SIZE;

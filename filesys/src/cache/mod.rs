@@ -9,6 +9,10 @@
 //!
 //! **A caller holds one guard at a time, and calls nothing here while it does.** Every busy slot
 //! is therefore about to be released, and even a cache of one slot cannot deadlock.
+//!
+//! `miss` loads sectors, into slots that `policy` and `streams` choose. `read_ahead` does so in the
+//! background, as far as `readers` allows. `write_back` stores them, and `health` stops it for a
+//! failing disk.
 
 mod clock;
 mod health;
