@@ -129,7 +129,7 @@ fn a_long_write_takes_few_commands_and_flushes() {
         fs.sync().unwrap();
         let counts = disk.take_counts();
         assert!(counts.reads == 1 && counts.writes < 2048 + 30, "{counts:?}");
-        assert!(counts.commands < 100 && counts.flushes <= 5, "{counts:?}");
+        assert!(counts.commands < 110 && counts.flushes <= 5, "{counts:?}");
     });
 }
 

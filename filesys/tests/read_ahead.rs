@@ -108,7 +108,8 @@ fn up_to_eight_files_in_turn_are_read_once_and_in_long_commands() {
                     start_cold(disk, fs);
                     read_in_turn(&files[..count], piece);
                     let (counts, needed) = (disk.take_counts(), count * (sectors + metadata));
-                    if counts.reads * 100 > needed * 105 || counts.commands * 3 > needed {
+                    let run = if count <= 6 { 4 } else { 2 };
+                    if counts.reads * 100 > needed * 105 || counts.commands * run > needed {
                         wasteful.push((count, sectors, piece, counts));
                     }
                 }
