@@ -9,6 +9,10 @@ make torture          run the tests at full length             (the same variabl
 make tests/P/N.result run the test P/N, and leave its .result and .output
 make debug TEST=name  stop one test under gdb                  SEED= SUITE=
 make bench            measure the kernel                       AGAINST= LAUNCHER= SUITE= TEST= REPEAT=
+make labs             list the labs
+make handout          write a student's tree for some labs     LAB= DIR=
+make grade            run the labs' tests and count the points LAB= SUBMISSION=
+make prove-labs       check that each lab can be solved        LAB=
 make lint             run the formatter's check and the linters
 make doc              build the API pages into build/doc/
 make diagnostics      print the compiler's findings as JSON, for an editor
@@ -35,6 +39,9 @@ export VERBOSE =
 export RESULT =
 export AGAINST =
 export LAUNCHER =
+export LAB =
+export DIR =
+export SUBMISSION =
 export DISK = pintos.dsk
 export PREFIX ?= $(HOME)/.local
 export HELP
@@ -68,7 +75,7 @@ ALL_GUEST_CODE = $(GUEST) $(GUEST_PACKAGES:%=-p %) --lib --bins --examples
 COLLECT = --message-format=json-render-diagnostics </dev/null | scripts/collect
 
 .PHONY: all product kernel tools programs test-programs host-tests run check torture debug bench \
-	doc diagnostics lint install dist setup setup-build setup-run setup-lint clean help
+	labs handout grade prove-labs doc diagnostics lint install dist setup setup-build setup-run setup-lint clean help
 
 all: product test-programs
 
@@ -101,6 +108,11 @@ tests/%.result tests/%.output: setup all
 bench: setup-run all
 	$(if $(PINTOSOPTS),$(error PINTOSOPTS does not apply to the benchmarks))
 	$(RUNNER) $@
+
+labs handout: setup-build
+grade prove-labs: setup
+labs handout grade prove-labs:
+	$(CARGO) run --quiet -p labs -- $@
 
 # Of what the kernel and the user library are made of, our own packages are those with a path.
 doc: PACKAGES = $(CARGO) tree -p kernel -p pintos-user -e normal --prefix none | \

@@ -9,7 +9,8 @@ use anyhow::{Context, Result};
 
 /// Left in a test's environment, these would steer any `make` that it starts.
 pub const NAMES: &str = "MAKEFLAGS MFLAGS MAKELEVEL MAKEOVERRIDES DEBUG TEST PROJECT REPEAT SEED \
-    JOBS SUITE KERNELFLAGS PINTOSOPTS VERBOSE RESULT AGAINST LAUNCHER DISK PREFIX DESTDIR";
+    JOBS SUITE KERNELFLAGS PINTOSOPTS VERBOSE RESULT AGAINST LAUNCHER DISK PREFIX DESTDIR \
+    LAB DIR SUBMISSION";
 
 pub struct Variables {
     pub test: Option<String>,

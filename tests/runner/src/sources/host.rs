@@ -18,6 +18,8 @@ use crate::report::quote;
 use crate::workspace::{self, built};
 
 const QUICK_LIMIT: Duration = Duration::from_secs(5 * 60);
+/// Under `make grade` many tests may hang, and all are short.
+const GRADING_LIMIT: Duration = Duration::from_secs(60);
 const TORTURE_LIMIT: Duration = Duration::from_secs(12 * 60 * 60);
 
 /// One of Cargo's messages about something that it built.
@@ -112,6 +114,7 @@ impl Job for HostTest {
 
     fn run(&self, settings: Settings, folder: &Path) -> Result<Vec<Verdict>> {
         let limit = match settings.effort {
+            Effort::Quick if std::env::var_os("PINTOS_GRADING").is_some() => GRADING_LIMIT,
             Effort::Quick => QUICK_LIMIT,
             Effort::Torture => TORTURE_LIMIT,
         };
