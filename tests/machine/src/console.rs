@@ -175,3 +175,15 @@ fn busy_processes_do_not_come_between_the_kernels_last_lines() {
     let (_, ending) = outcome.stdout.split_once("Timer: ").unwrap();
     assert!(!ending.contains('~'), "{ending}");
 }
+
+#[test]
+fn the_writes_of_several_processes_do_not_mix() {
+    let lab = Lab::new();
+    lab.copy_built("tests/calls", "calls");
+    let outcome =
+        lab.run("pintos --filesys-size=1 -p calls -- -q -f run 'calls console::long_lines'");
+    let lines = outcome.stdout.lines().filter(|line| line.len() > 200);
+    let is_whole =
+        |line: &str| line.len() == 19_999 && line.bytes().all(|it| it == line.as_bytes()[0]);
+    assert_eq!(lines.map(is_whole).collect::<Vec<_>>(), [true; 3]);
+}

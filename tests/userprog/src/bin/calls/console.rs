@@ -23,7 +23,7 @@ pub fn input() {
     assert_eq!(&rest, b"\x7f\x04\0\x1b\xc3\xa9\rz\n");
 }
 
-/// For `utils/tests/machine/console.rs`.
+/// For `tests/machine/src/console.rs`.
 pub fn halt_in_a_flood() {
     for _ in 0..8 {
         spawn!("console::flood").detach();
@@ -40,4 +40,18 @@ pub fn flood() {
     loop {
         raw::write(STDOUT, &line);
     }
+}
+
+/// Several processes print at once, in calls that outlast a turn on the CPU. The host checks the
+/// lines, in `tests/machine/src/console.rs`.
+pub fn long_lines() {
+    let children = [(); 3].map(|()| spawn!("console::long_line"));
+    children.into_iter().for_each(|child| _ = child.wait());
+}
+
+/// Each process has a letter of its own.
+pub fn long_line() {
+    let mut line = [b'a' + (raw::get_tid() % 26) as u8; 20_000];
+    line[line.len() - 1] = b'\n';
+    raw::write(STDOUT, &line);
 }

@@ -15,7 +15,7 @@ mod process;
 
 test_support::cases! {
     arguments::{show, spacing, longest, count_letters, first_frame};
-    console::{output, input, halt_in_a_flood, flood};
+    console::{output, input, halt_in_a_flood, long_lines, long_line, flood};
     deny_write::{while_running, try_copy, remove_copy, not_for_data, run_data, leave_running, idle};
     descriptors::{lowest_free, room_comes_back, invalid, private, close_others};
     files::{create_and_remove, read_and_write, positions};

@@ -24,7 +24,8 @@ test_support::cases! {
     joining::{joins, limit, belongings, exit_with_id};
     library::{mutexes, handles, fork};
     races::{close_in_a_read, unmap_in_a_read, exit_while_starting, starter, quit, whole_writes};
-    stacks::{grow_and_are_reused, guards};
+    races::{exit_in_a_write, touch_in_an_unmap};
+    stacks::{grow_and_are_reused, guards, can_be_lent};
     stalled::{disk, swap, console, flood};
-    synch::{locks, semaphores};
+    synch::{locks, semaphores, latecomers_are_refused};
 }

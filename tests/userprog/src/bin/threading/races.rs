@@ -4,10 +4,10 @@ use alloc::vec;
 use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use pintos_user::syscall::{ATOMIC_WRITE_MAX, Call};
-use pintos_user::{Child, cformat, fs, raw, system, thread};
-use test_support::memory::{PAGE, VACANT};
+use pintos_user::{Child, Mapping, cformat, fs, raw, system, thread};
+use test_support::memory::{PAGE, VACANT, peek, touch, with_stack_pages};
 use test_support::pattern::Pattern;
-use test_support::together::{forked, in_child, in_threads, let_others_run, started};
+use test_support::together::{Signal, forked, in_child, in_threads, let_others_run, started};
 use test_support::{Case, KILLED, open};
 
 use crate::ending::outlast_copies;
@@ -75,7 +75,7 @@ fn race_with_read(address: usize, turns: usize, take_away: impl FnOnce()) {
     let reader = started(move || unsafe { raw::call(Call::Read as u32, arguments) });
     (0..turns * turns).for_each(|_| let_others_run());
     take_away();
-    test_support::memory::with_stack_pages(LENGTH / PAGE, &mut |pages| {
+    with_stack_pages(LENGTH / PAGE, &mut |pages| {
         Pattern(2).fill(0, pages);
         raw::thread_join(reader.id());
         Pattern(2).check(0, core::hint::black_box(pages));
@@ -125,10 +125,20 @@ pub fn whole_writes() {
         version.fill(index as u8 + 1);
     }
     let is_done = AtomicBool::new(false);
-    in_threads(2, |index| {
+    in_threads(3, |index| {
         let mut file = open(c"data");
+        if index == 2 {
+            // Takes frames all the while, without waiting for any disk.
+            return with_stack_pages(40, &mut |pages| {
+                while !is_done.load(SeqCst) {
+                    touch(pages);
+                }
+            });
+        }
         if index == 0 {
             for version in versions[1..].chunks(SIZE) {
+                // The write must now read a sector, and so sleeps with its pages pinned.
+                system::reset_cache().unwrap();
                 file.seek(OFFSET);
                 file.write_all(version).unwrap();
             }
@@ -142,4 +152,45 @@ pub fn whole_writes() {
             let_others_run();
         }
     });
+}
+
+/// A thread that ends with its process leaves its stack to one that is still writing from it.
+pub fn exit_in_a_write() {
+    drop(Pattern(1).create(c"data", LENGTH));
+    for turns in 0..3 {
+        let status = in_child(|| {
+            let is_writing = Signal::new();
+            started(move || {
+                with_stack_pages(8, &mut |pages| {
+                    Pattern(1).fill(0, pages);
+                    let mut file = open(c"data");
+                    // Each pass must first read this sector, and so sleeps with the pages pinned.
+                    let mut write = || loop {
+                        file.seek(100);
+                        system::reset_cache().unwrap();
+                        is_writing.send();
+                        file.write_all(&pages[100..]).unwrap();
+                    };
+                    thread::scope(|scope| _ = scope.spawn(&mut write));
+                });
+            });
+            (0..=turns).for_each(|_| is_writing.wait());
+            5
+        });
+        assert_eq!(status, 5);
+        Pattern(1).verify(c"data", LENGTH);
+    }
+}
+
+/// A page that `munmap` is done with stays gone while the later ones are written.
+pub fn touch_in_an_unmap() {
+    fs::create(c"data", LENGTH as u32).unwrap();
+    let status = in_child(|| {
+        let mut mapping = Mapping::new(&open(c"data"), VACANT).unwrap();
+        mapping.fill(1);
+        let toucher = started(|| while peek(VACANT) == 1 {});
+        drop(mapping);
+        toucher.join().unwrap();
+    });
+    assert_eq!(status, KILLED);
 }

@@ -1,6 +1,7 @@
 //! Each thread's stack grows on demand, ends in a guard page, and is used again.
 
 use core::hint::black_box;
+use core::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use pintos_user::syscall::{STACK_MAX, THREAD_STACK_MAX};
 use test_support::memory::{KERNEL, PAGE, VACANT, peek, stack_pointer, with_stack_pages};
@@ -63,4 +64,21 @@ pub fn guards() {
     assert_eq!(in_child(overrun), KILLED);
     let far_below = || in_thread(|| _ = peek(stack_pointer() - 16 * PAGE));
     assert_eq!(in_child(far_below), KILLED);
+}
+
+/// A thread may lend any part of its stack, touched or not, to one whose own stack lies higher.
+pub fn can_be_lent() {
+    static LENT: AtomicUsize = AtomicUsize::new(0);
+    let (is_lent, is_used) = (Signal::new(), Signal::new());
+    let lender = started(move || {
+        with_stack_pages(8, &mut |pages| {
+            LENT.store(pages[4 * PAGE..].as_ptr() as usize, SeqCst);
+            is_lent.send();
+            is_used.wait();
+        });
+    });
+    is_lent.wait();
+    assert_eq!(peek(LENT.load(SeqCst)), 0);
+    is_used.send();
+    lender.join().unwrap();
 }

@@ -79,3 +79,24 @@ pub fn semaphores() {
         waiter.join().unwrap();
     }
 }
+
+/// Of two threads that join the same one, the second is refused at once. So is a new init of a
+/// semaphore that somebody waits for, which would strand the waiter.
+pub fn latecomers_are_refused() {
+    static REFUSALS: AtomicU32 = AtomicU32::new(0);
+    assert!(raw::sema_init(&SEMAPHORE, 0));
+    let waiter = started(|| assert!(raw::sema_down(&SEMAPHORE)));
+    let id = waiter.id();
+    let join = move || REFUSALS.fetch_add((raw::thread_join(id) == -1).into(), SeqCst);
+    let joiners = [started(join), started(join)];
+    while REFUSALS.load(SeqCst) == 0 {
+        let_others_run();
+    }
+    // It succeeds, and does no harm, for as long as the waiter has yet to get there.
+    while raw::sema_init(&SEMAPHORE, 0) {
+        let_others_run();
+    }
+    assert!(raw::sema_up(&SEMAPHORE));
+    joiners.into_iter().for_each(|it| _ = it.join().unwrap());
+    assert_eq!(REFUSALS.load(SeqCst), 1);
+}

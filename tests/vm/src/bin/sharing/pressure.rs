@@ -1,0 +1,108 @@
+//! Shared pages keep their contents when frames run short, and when `fork` meets a transfer.
+//! The cases that squeeze or swap expect 48 frames.
+
+use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use pintos_user::{Mapping, fs, raw, system};
+use test_support::memory::{PAGE, VACANT, settle, touch, with_stack_pages};
+use test_support::pattern::Pattern;
+use test_support::together::{forked, in_child, in_threads, let_others_run, started};
+use test_support::{exists, open};
+
+use crate::heap::{check_stamps, grant, stamp};
+
+/// Has the clock go round several times, for pages that need no swap.
+fn squeeze() {
+    raw::create(c"ballast", 64 * PAGE as u32);
+    let ballast = Mapping::new(&open(c"ballast"), VACANT).unwrap();
+    (0..3).for_each(|_| touch(&ballast));
+}
+
+fn wait_for_file(path: &core::ffi::CStr) {
+    while !exists(path) {
+        let_others_run();
+    }
+}
+
+/// Only the writer's page table says that a page is dirty. That must not be forgotten when the
+/// writer gets a copy or ends, nor for a copy that is never written after all.
+pub fn changes_outlast_their_writer() {
+    let pages = grant(12 * PAGE);
+    let writer = forked(|| {
+        stamp(pages, 1);
+        forked(|| {
+            wait_for_file(c"gone");
+            let status = in_child(|| {
+                assert_eq!(open(c"gone").read(&mut pages[8 * PAGE..]), Ok(0));
+                squeeze();
+                check_stamps(pages, 1);
+            });
+            assert_eq!(status, 0);
+            check_stamps(pages, 1);
+            fs::create(c"checked", 0).unwrap();
+        });
+        stamp(&mut pages[..4 * PAGE], 2);
+    });
+    assert_eq!(raw::wait(writer), 0);
+    fs::create(c"gone", 0).unwrap();
+    wait_for_file(c"checked");
+}
+
+/// With no swap, the clock has to put a dirty page back. It must still be copied on a write.
+pub fn pages_that_cannot_leave_stay_shared() {
+    let pages = grant(2 * PAGE);
+    stamp(pages, 1);
+    let status = in_child(|| {
+        squeeze();
+        stamp(pages, 2);
+    });
+    assert_eq!(status, 0);
+    check_stamps(pages, 1);
+}
+
+/// With no swap, there is room for the stack once but not twice.
+pub fn stacks_are_promised_too() {
+    settle();
+    with_stack_pages(14, &mut |pages| {
+        pages.fill(1);
+        assert_eq!(forked(|| ()), -1);
+    });
+}
+
+/// A page that another thread is just reading from swap reaches the child as well.
+pub fn fork_during_a_fault() {
+    let pages = &mut *grant(64 * PAGE);
+    stamp(pages, 1);
+    let is_done = AtomicBool::new(false);
+    in_threads(2, |index| {
+        while index == 0 && !is_done.load(SeqCst) {
+            check_stamps(pages, 1);
+        }
+        for _ in 0..4 * index {
+            assert_eq!(in_child(|| check_stamps(pages, 1)), 0);
+        }
+        is_done.store(true, SeqCst);
+    });
+}
+
+/// The `fork` makes the buffer read-only in the middle of the call. The rest must still arrive.
+pub fn fork_during_a_read() {
+    const LENGTH: usize = 16 * PAGE;
+    drop(Pattern(1).create(c"data", LENGTH));
+    let mut overlaps = 0;
+    for _ in 0..3 {
+        let buffer = grant(LENGTH);
+        buffer.fill(0);
+        system::reset_cache().unwrap();
+        let reader = started(move || {
+            open(c"data").read_exact(buffer).unwrap();
+            Pattern(1).check(0, buffer);
+        });
+        while !reader.is_finished() {
+            assert_eq!(in_child(|| ()), 0);
+            overlaps += 1;
+        }
+        reader.join().unwrap();
+    }
+    assert!(overlaps > 0, "no fork fell inside a read");
+}
