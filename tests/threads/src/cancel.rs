@@ -33,7 +33,7 @@ pub fn semaphore() {
     OTHER.up();
 
     say!("Cancelling waiters in ordinary waits.");
-    thread::cancel(spawn("ordinary", NORMAL + 1, || {
+    thread::cancel(spawn("ordinary", NORMAL + 2, || {
         PERMITS.down();
         say!("ordinary: got its permit.");
         report(PERMITS.down_cancellable());
