@@ -61,7 +61,7 @@ pub fn run_data() {
     fs::create(c"done", 0).unwrap();
 }
 
-/// For `utils/tests/machine/actions.rs`.
+/// For `tests/machine/src/actions.rs`.
 pub fn leave_running() {
     spawn!("deny_write::idle").detach();
 }

@@ -1,5 +1,5 @@
 //! As many processes as the kernel will start, all paging at once. They wait for a byte each from
-//! `utils/tests/machine/paging.rs`, so that they all begin together.
+//! `tests/machine/src/paging.rs`, so that they all begin together.
 
 use core::hint::black_box;
 

@@ -1,5 +1,5 @@
 //! One process waits for swap while another takes faults. The host stalls the swap disk, in
-//! `utils/tests/machine/paging.rs`. These cases expect 256 frames.
+//! `tests/machine/src/paging.rs`. These cases expect 256 frames.
 
 use pintos_user::{Mapping, console, fs, println};
 use test_support::memory::{PAGE, VACANT, settle, touch, with_stack_pages};
