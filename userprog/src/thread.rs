@@ -88,6 +88,7 @@ impl UserThread {
     }
 
     /// Returns what must outlast the thread's memory.
+    #[expect(clippy::boxed_local, reason = "the kernel stack has no room for it")]
     fn run(mut self: Box<Self>, registers: &Registers) -> (Notice, Arc<Process>) {
         debug::tag_thread(Some(&*self));
         self.seats.iter_mut().flatten().for_each(Seat::take);
