@@ -22,7 +22,7 @@ use crate::entry::{Entry, Name, Place};
 use crate::filters::{FILTERED_BLOCKS, Filter};
 use crate::index::Index;
 use crate::layout::{BLOCKS_MAX, Kind, ZEROS};
-use crate::volume::{Reservation, Volume};
+use crate::volume::{Change, Reservation, Volume};
 use crate::{Damage, Error};
 
 const LEVELS: u32 = (BLOCKS_MAX + 1).ilog2();
@@ -166,8 +166,14 @@ impl<'a> Directory<'a> {
 
     /// Call this once the entry at `place` is free. If it was the last in its block, that becomes
     /// a hole, and the directory is cut off after the last block that still has entries.
-    pub fn shrink(&mut self, place: Place) -> Result<(), Error> {
-        if !self.is_vacant(place.block())? {
+    ///
+    /// The name is gone either way, so a disk error here does not fail the call.
+    pub fn shrink(&mut self, place: Place, change: &Change<'_>) {
+        let _ = change.may_strand(self.try_shrink(place));
+    }
+
+    fn try_shrink(&mut self, place: Place) -> Result<(), Error> {
+        if self.index.blocks() == 1 || !self.is_vacant(place.block())? {
             return Ok(());
         }
         if place.block() > 0 {

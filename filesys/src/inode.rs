@@ -11,12 +11,11 @@ use pintos_lib::block::Sector;
 
 use crate::Error;
 use crate::directory::Directory;
-use crate::entry::Place;
 use crate::index::Index;
 use crate::layout::Kind;
 use crate::platform::{AtomicBool, AtomicU32, Lock, RwLock, try_arc, try_vec};
 use crate::streak::Streak;
-use crate::volume::{Change, Volume};
+use crate::volume::Volume;
 
 /// The table returns to this size when it empties, so that a busy spell leaves no memory behind.
 const RESTING_CAPACITY: usize = 16;
@@ -115,12 +114,6 @@ impl Inode {
     /// The kind never changes, so reading it takes no lock.
     pub fn kind(&self) -> Result<Kind, Error> {
         Ok(self.index()?.kind)
-    }
-
-    /// Gives back what a directory no longer needs now that `place` is free. The name is gone
-    /// either way, so a disk error here does not fail the call.
-    pub fn shrink_around(&self, place: Place, change: &Change<'_>) {
-        let _ = change.may_strand(self.directory().and_then(|mut it| it.shrink(place)));
     }
 
     pub fn length(&self) -> Result<u32, Error> {

@@ -88,7 +88,7 @@ impl Dir {
     pub fn remove(&self, path: &[u8]) -> Result<(), Error> {
         let target = self.walk(path)?;
         let writing = target.parent.lock.write();
-        let directory = target.parent.directory()?;
+        let mut directory = target.parent.directory()?;
         let (place, sector) = directory.lookup(target.name)?;
         if target.name.is_dots() {
             return Err(Error::Busy);
@@ -102,7 +102,7 @@ impl Dir {
         volume.mark_unclean()?;
         directory.put(place, Entry::FREE)?;
         child.make_orphan();
-        target.parent.shrink_around(place, &change);
+        directory.shrink(place, &change);
         // Closing the child may delete it, and the directory need not wait for that.
         drop(writing);
         Ok(())

@@ -118,7 +118,9 @@ impl Plan {
         // There is no way back from here. If the disk fails, the next mount has to finish.
         commit(volume, intent).map_err(|_| volume.abandon_rename())?;
         self.replaced.iter().for_each(Inode::make_orphan);
-        source.shrink_around(intent.from.1, &change);
+        if let Ok(mut directory) = source.directory() {
+            directory.shrink(intent.from.1, &change);
+        }
         Ok(())
     }
 }

@@ -217,6 +217,60 @@ fn a_name_in_the_wrong_block() {
 }
 
 #[test]
+fn version_1_has_no_holes_and_a_clean_disk_no_name_twice() {
+    let calls = (0..60).map(|number| Call::Create(format!("/{number}"), 0));
+    let image = require(prepared(&mut Proof::new(KERNEL, 1), 100, calls.collect()));
+    let report = require(judge::sound(&Disk::new(image.clone())));
+    let (root, last) = (&report.nodes[0], report.nodes.last().unwrap());
+    let mut with_hole = image.clone();
+    put_word(&mut with_hole[root.inode as usize], 4, 0);
+    let mut with_twin = image;
+    let entry = &mut with_twin[root.blocks[0].unwrap() as usize][2 * ENTRY_BYTES..][4..ENTRY_BYTES];
+    entry.fill(0);
+    entry[..last.name.len()].copy_from_slice(&last.name);
+
+    let verdict = |image: &Image, version, clean| {
+        let mut image = image.clone();
+        put_word(&mut image[0], 2, version);
+        put_word(&mut image[0], 4, clean);
+        judge::sound(&Disk::new(image)).map(|report| report.repeated_names)
+    };
+    assert_eq!(verdict(&with_hole, 2, 0), Ok(0));
+    assert!(
+        verdict(&with_hole, 1, 0)
+            .unwrap_err()
+            .contains("points to sector 0")
+    );
+    assert_eq!(verdict(&with_twin, 2, 0), Ok(1));
+    for (version, clean) in [(2, 1), (1, 0)] {
+        assert!(
+            verdict(&with_twin, version, clean)
+                .unwrap_err()
+                .ends_with("is there twice")
+        );
+    }
+}
+
+#[test]
+fn a_rename_must_fit_the_tree() {
+    let sample = Sample::new();
+    let renaming = |from: u32, to: u32| {
+        sample.with(0, |superblock| {
+            put_word(superblock, 4, 0);
+            let words = [sample.dir, from, 2, to, sample.file, u32::from(b'g')];
+            (7..)
+                .zip(words)
+                .for_each(|(index, word)| put_word(superblock, index, word));
+        })
+    };
+    let report = require(judge::sound(&renaming(2, 9)));
+    assert_eq!(report.path(report.nodes.len() - 1), b"/g");
+    for (from, to) in [(1, 9), (2, 0), (2, 28)] {
+        assert_fault(&renaming(from, to), 0, ": the rename that it records");
+    }
+}
+
+#[test]
 fn bad_superblocks_and_free_maps() {
     let sample = Sample::new();
     for (index, value) in [(2, 0), (3, 7), (3, (1 << 24) + 1), (4, 2), (5, 2), (7, 1)] {

@@ -15,6 +15,7 @@ use pintos_utils::fsck::{self, Problem, Report, State};
 
 use crate::harness::corrupt::corrupt;
 use crate::harness::disk::{Disk, Image};
+use crate::harness::long_directory::{self, BRIMFUL};
 use crate::harness::proof::Proof;
 use crate::harness::system::KERNEL;
 use crate::harness::workload::{self, Call};
@@ -85,7 +86,7 @@ impl Visitor<'_> {
                 .random
                 .pick(&[0, inside, end, end + 700, 70_000, LENGTH_MAX - 1, u32::MAX]);
         let count = self.random.below(3000) as usize;
-        let result = match (self.random.below(16), file) {
+        let result = match (self.random.below(20), file) {
             (0..4, Some(file)) => file.write_at(offset, &vec![7; count]).map(drop),
             (4, Some(file)) => file.read_at(offset, &mut vec![0; count]).map(drop),
             (5 | 6, Some(_)) => self.files.swap_remove(index).length().map(drop),
@@ -99,6 +100,9 @@ impl Visitor<'_> {
             (11, _) => dir.read_entry(&mut { offset }).and(dir.length()).map(drop),
             (12, _) if count < 1000 => mounted.reset_cache(),
             (12, _) => mounted.sync(),
+            (13, Some(file)) => file.set_length(offset),
+            (14..17, _) => dir.rename(&path, &self.path()),
+            (17, _) if count < 1000 => dir.replace(&path, offset, |_| Ok(())),
             _ => dir.remove(&path),
         };
         self.note(result);
@@ -133,7 +137,8 @@ fn visit(image: Image, random: &mut Random, tally: &mut Tally) -> Verdict {
     };
     let Ok(mounted) = FileSystem::mount(Box::new(disk.clone()), options) else {
         tally.refused_at_mount += 1;
-        return (!disk.was_written())
+        let had_edits = report.as_ref().is_some_and(Report::needs_edits);
+        return (had_edits || !disk.was_written())
             .then_some(())
             .ok_or("a refused disk was written".into());
     };
@@ -193,6 +198,13 @@ fn sound_disk(proof: &mut Proof) -> Verdict<Image> {
     calls.extend(["/p", "/p/q", "/p/q/r"].map(|path| Call::Mkdir(path.into())));
     if proof.random.below(3) == 0 {
         calls.extend(workload::crowded(&mut proof.random, 0, 40, 50));
+    }
+    if proof.random.below(10) == 0 {
+        return prepared(
+            proof,
+            700,
+            [long_directory::setup(BRIMFUL[2] + 4), calls].concat(),
+        );
     }
     let sectors = *proof.random.pick(&[100, 600]);
     prepared(proof, sectors, calls)

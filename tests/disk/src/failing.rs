@@ -83,14 +83,19 @@ pub fn one_bad_sector(proof: &mut Proof) -> Verdict {
     Ok(())
 }
 
-/// A failed write is about the only way for data to outlast its index sector in the cache.
-pub fn one_error_in_long_files(proof: &mut Proof) -> Verdict {
+pub fn one_error_while_replacing(proof: &mut Proof) -> Verdict {
+    let calls = workload::replacing(&mut proof.random, 10);
+    let workload = alone(proof, ALL_CACHES, calls);
+    fail_each_command(proof, &formatted(300).into(), &workload, 1)
+}
+
+fn one_error_in_long_files(proof: &mut Proof) -> Verdict {
     let calls = workload::streaming(&mut proof.random, 15);
     let workload = alone(proof, &[3, 4, 6, 8], calls);
     fail_each_command(proof, &formatted(500).into(), &workload, 1)
 }
 
-fn fail_each_command(
+pub fn fail_each_command(
     proof: &mut Proof,
     start: &Start,
     workload: &Workload,
@@ -127,6 +132,11 @@ fn each_command_fails_once() {
 #[test]
 fn each_command_fails_once_in_long_files() {
     inject(effort(600, 50_000), one_error_in_long_files);
+}
+
+#[test]
+fn each_command_fails_once_while_files_are_replaced() {
+    inject(effort(400, 50_000), one_error_while_replacing);
 }
 
 #[test]

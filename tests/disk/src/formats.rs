@@ -3,7 +3,7 @@
 use filesys::{FileSystem, MountError, Options};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_utils::fsck::format::put_word;
-use pintos_utils::fsck::{self, Refusal};
+use pintos_utils::fsck::{self, Refusal, State};
 
 use crate::harness::disk::{Disk, Image, formatted};
 use crate::harness::{judge, require};
@@ -11,7 +11,17 @@ use crate::harness::{judge, require};
 /// A bare partition that release 0.1.0 wrote. It must never be made again: users have such disks.
 const VERSION_1: &[u8] = include_bytes!("../version-1.dsk");
 
-/// The files on it. `/empty` is a directory, and `/many` has several blocks.
+/// A bare partition of version 2, cut off in the middle of a rename. It must never be made again.
+const VERSION_2: &[u8] = include_bytes!("../version-2.dsk");
+
+/// `clean` is the value of its clean flag.
+pub fn version_1(clean: u32) -> Image {
+    let mut image: Image = VERSION_1.as_chunks().0.to_vec();
+    put_word(&mut image[0], 4, clean);
+    image
+}
+
+/// The files of `VERSION_1`. `/empty` is a directory, and `/many` has several blocks.
 fn version_1_files() -> Vec<(Vec<u8>, Vec<u8>)> {
     let mut sparse = vec![0; 195_000];
     for offset in [0, 62_970, 128_500, 194_980] {
@@ -34,33 +44,86 @@ fn mount(disk: &Disk) -> Result<FileSystem, MountError> {
     FileSystem::mount(Box::new(disk.clone()), Options::default())
 }
 
+fn contents(mounted: &FileSystem, path: &[u8]) -> Vec<u8> {
+    let (file, mut bytes) = (mounted.root().open_file(path).unwrap(), Vec::new());
+    file.read_with(0, usize::MAX, &mut |piece| bytes.extend(piece))
+        .unwrap();
+    bytes
+}
+
 #[test]
 fn version_1_is_read_repaired_and_changed() {
     for clean in [1, 0] {
-        let mut image: Image = VERSION_1.as_chunks().0.to_vec();
-        put_word(&mut image[0], 4, clean);
-        let disk = Disk::new(image);
+        let disk = Disk::new(version_1(clean));
         let report = require(judge::sound(&disk));
         assert_eq!(report.nodes.len(), version_1_files().len() + 5);
         let mounted = require(judge::mounts(&disk, &report));
         require(judge::reads_alike(&mounted, &disk, &report));
 
-        let root = mounted.root();
         for (path, expected) in version_1_files() {
-            let mut bytes = vec![0xee; expected.len() + 1];
-            let count = root
-                .open_file(&path)
-                .unwrap()
-                .read_at(0, &mut bytes)
-                .unwrap();
-            assert!(bytes[..count] == expected, "{}", path.escape_ascii());
+            assert!(
+                contents(&mounted, &path) == expected,
+                "{}",
+                path.escape_ascii()
+            );
         }
+        mounted.sync().unwrap();
+        mounted.unmount().unwrap();
+        assert!(!disk.was_written(), "reading changed the disk");
+
+        let mounted = mount(&disk).unwrap();
+        let root = mounted.root();
         root.remove(b"/sparse").unwrap();
         root.remove(b"/empty").unwrap();
         root.create(b"/many/new", 100_000).unwrap();
         mounted.unmount().unwrap();
-        require(judge::sound(&disk));
+        let report = require(judge::sound(&disk));
+        assert_eq!((report.version, report.state), (2, State::Clean));
     }
+}
+
+/// Version 1 gave a sector to every block of a directory, used or not.
+#[test]
+fn an_emptied_directory_of_version_1_gives_all_its_blocks_back() {
+    let disk = Disk::new(version_1(1));
+    let mounted = mount(&disk).unwrap();
+    let many = mounted.root().open_dir(b"/many").unwrap();
+    for number in 0..70 {
+        many.remove(number.to_string().as_bytes()).unwrap();
+    }
+    assert_eq!(many.length(), Ok(512));
+    mounted.unmount().unwrap();
+    require(judge::sound(&disk));
+}
+
+/// `/long` has holes and all kinds of index sectors. `/from/moved` was on its way to `/to/here`.
+#[test]
+fn version_2_is_read_and_its_rename_finished() {
+    let disk = Disk::new(VERSION_2.as_chunks().0.to_vec());
+    let report = require(judge::sound(&disk));
+    assert!(report.has_unfinished_rename);
+    let long = report
+        .nodes
+        .iter()
+        .find(|node| node.name == b"long")
+        .unwrap();
+    assert_eq!((long.blocks.len(), long.index_sectors.len()), (252, 3));
+    require(judge::reads_alike(
+        &require(judge::mounts(&disk, &report)),
+        &disk,
+        &report,
+    ));
+
+    let mounted = mount(&disk).unwrap();
+    assert_eq!(
+        contents(&mounted, b"/to/here/../here/hello"),
+        b"Hello from format 2.\n"
+    );
+    assert_eq!(contents(&mounted, b"/cut"), b"kept\0\0\0\0");
+    mounted.root().remove(b"/from").unwrap();
+    mounted.unmount().unwrap();
+    let after = require(judge::sound(&disk));
+    assert_eq!((after.state, after.nodes.len()), (State::Clean, 202));
 }
 
 /// Disks that are not ours, each with the words for its cause and for its remedy.

@@ -8,10 +8,12 @@
 extern crate alloc;
 
 mod checker;
+mod corners;
 mod damaged;
 mod failing;
 mod formats;
 mod harness;
+mod host;
 mod mutants;
 mod power_loss;
 mod qemu;

@@ -2,11 +2,11 @@
 
 use std::cell::Cell;
 
-use crate::failing;
 use crate::harness::proof::Proof;
 use crate::harness::system::MUTANT;
 use crate::harness::{Verdict, require};
 use crate::power_loss::{self, Scenario};
+use crate::{corners, failing};
 
 /// The name of each rule, and whether `build.rs` found its code.
 const RULES: &[(&str, bool)] = include!(concat!(env!("OUT_DIR"), "/mutant/rules.list"));
@@ -18,15 +18,32 @@ const SCENARIOS: &[Scenario] = &[
     power_loss::tiny_cache,
     power_loss::crowded_directory,
     power_loss::ordinary,
-    failing::one_error,
-    failing::one_bad_sector,
 ];
 
-/// Only long files have leaves, so the rules about those go straight here.
-const LEAF_SCENARIOS: &[Scenario] = &[power_loss::long_files, failing::one_error_in_long_files];
+/// A rule whose name has one of these words goes straight to the scenarios that can catch it.
+#[rustfmt::skip]
+const SHORTCUTS: &[(&str, &[Scenario])] = &[
+    ("data before an evicted leaf", &[corners::data_outlasts_its_leaf]),
+    ("leaf", &[corners::data_outlasts_its_leaf, power_loss::long_files]),
+    ("dropped together", &[corners::removal_with_a_dirty_leaf]),
+    ("tail", &[corners::growth_over_cut_off_bytes]),
+    ("block is zeroed", &[corners::directory_grows_through_one_slot]),
+    ("may have dropped", &[corners::reading_after_a_failed_flush]),
+    ("failed rename", &[failing::one_error_while_replacing]),
+    ("failed", &[failing::one_error]),
+    ("bad sector", &[failing::one_bad_sector]),
+    ("waits for the superblock", &[failing::one_bad_sector]),
+    ("clears the clean flag", &[power_loss::one_call]),
+    ("repair finishes", &[power_loss::repair_with_edits]),
+    ("repair drops", &[power_loss::repair_with_edits]),
+    ("rename", &[power_loss::replacing]),
+    ("draft", &[power_loss::replacing]),
+    ("shortening", &[power_loss::replacing]),
+    ("old pointers", &[power_loss::long_directory]),
+];
 
-/// Most rules take a few thousand states, and the rarest some ten thousand.
-const STATES_MAX: usize = 500_000;
+/// Most rules are caught in the first round.
+const ROUNDS_MAX: usize = 500;
 
 thread_local! {
     static BROKEN: Cell<&'static str> = const { Cell::new("") };
@@ -50,16 +67,11 @@ fn every_broken_rule_is_caught() {
             "the code of '{rule}' has changed; update tests/disk/rules.rs"
         );
         BROKEN.set(rule);
-        let scenarios = if rule.contains("leaf") {
-            LEAF_SCENARIOS
-        } else {
-            SCENARIOS
-        };
+        let shortcut = SHORTCUTS.iter().find(|(words, _)| rule.contains(words));
+        let scenarios = shortcut.map_or(SCENARIOS, |&(_, scenarios)| scenarios);
         // The seed is fixed, so that how soon a rule is caught is not left to luck.
-        let (mut proof, mut verdict) = (Proof::new(MUTANT, 1), Ok(()));
-        while verdict.is_ok() && proof.states() < STATES_MAX {
-            verdict = round(&mut proof, scenarios);
-        }
+        let mut proof = Proof::new(MUTANT, 1);
+        let verdict = (0..ROUNDS_MAX).try_for_each(|_| round(&mut proof, scenarios));
         match verdict {
             Ok(()) => missed.push(rule),
             Err(violation) => {
@@ -76,8 +88,13 @@ fn every_broken_rule_is_caught() {
 
 #[test]
 fn the_mutant_passes_with_no_rule_broken() {
-    require(round(
-        &mut Proof::new(MUTANT, 1),
-        &[SCENARIOS, LEAF_SCENARIOS].concat(),
-    ));
+    let mut proof = Proof::new(MUTANT, 1);
+    require(round(&mut proof, SCENARIOS));
+    let mut shortcuts: Vec<_> = SHORTCUTS
+        .iter()
+        .flat_map(|&(_, list)| list)
+        .copied()
+        .collect();
+    shortcuts.dedup_by_key(|scenario| *scenario as usize);
+    require(round(&mut proof, &shortcuts));
 }

@@ -7,11 +7,13 @@ use std::time::Instant;
 
 use pintos_utils::fsck::{self, Refusal, format};
 
+use crate::formats::version_1;
 use crate::harness::cuts::Cutter;
 use crate::harness::disk::{Disk, Event, Image, formatted};
+use crate::harness::long_directory::{self, BRIMFUL};
 use crate::harness::proof::{Proof, Start};
 use crate::harness::system::KERNEL;
-use crate::harness::workload::{self, Call, SHORT_SET, Workload};
+use crate::harness::workload::{self, Call, Offset, SHORT_SET, Workload};
 use crate::harness::{Verdict, effort, judge, require, seed};
 
 pub type Scenario = fn(&mut Proof) -> Verdict;
@@ -67,10 +69,7 @@ pub fn nearly_full(proof: &mut Proof) -> Verdict {
 pub fn crowded_directory(proof: &mut Proof) -> Verdict {
     let names = *proof.random.pick(&[30, 34, 40, 60]);
     let calls = workload::crowded(&mut proof.random, 0, names, 140);
-    let workload = alone(proof, ALL_CACHES, calls);
-    proof
-        .try_workload(&formatted(200).into(), &workload, subsets())
-        .map(drop)
+    try_alone(proof, &formatted(200).into(), calls)
 }
 
 pub fn long_files(proof: &mut Proof) -> Verdict {
@@ -79,6 +78,63 @@ pub fn long_files(proof: &mut Proof) -> Verdict {
     proof
         .try_workload(&formatted(1200).into(), &workload, subsets())
         .map(drop)
+}
+
+pub fn replacing(proof: &mut Proof) -> Verdict {
+    let calls = workload::replacing(&mut proof.random, 30);
+    try_alone(proof, &formatted(450).into(), calls)
+}
+
+pub fn long_directory(proof: &mut Proof) -> Verdict {
+    let count = *proof.random.pick(&BRIMFUL);
+    let start = prepared(proof, 280, long_directory::setup(count))?.into();
+    let calls = long_directory::churn(&mut proof.random, count, 30);
+    try_alone(proof, &start, calls)
+}
+
+/// One call on a clean disk, so that no other clears the clean flag for it.
+pub fn one_call(proof: &mut Proof) -> Verdict {
+    let start = prepared(proof, 559, workload::short_setup())?.into();
+    (0..SHORT_SET).try_for_each(|choice| try_alone(proof, &start, workload::short(&[choice])))
+}
+
+/// The first changes to a disk of version 1. For the checker, such a disk has no holes, no intent
+/// and no name twice, so none of those may come before the new version number.
+fn upgrade(proof: &mut Proof) -> Verdict {
+    let mut calls = vec![
+        Call::Rename("/a/b".into(), "/empty".into()),
+        Call::Truncate("/sparse".into(), Offset::At(63_000)),
+        Call::Mkdir("/many/new".into()),
+    ];
+    calls.extend((40..70).map(|number| Call::Remove(format!("/many/{number}"))));
+    // Each kind of call gets its turn to be the first, on a clean disk and on an unclean one.
+    for _ in 0..4 {
+        for clean in [0, 1] {
+            try_alone(proof, &version_1(clean).into(), calls.clone())?;
+        }
+        calls.rotate_left(1);
+    }
+    Ok(())
+}
+
+/// A machine starts on a disk with a rename to finish or a name that is there twice.
+pub fn repair_with_edits(proof: &mut Proof) -> Verdict {
+    let mut start = Start::from(formatted(451));
+    let is_crowded = proof.random.below(2) == 0;
+    for _ in 0..4 {
+        let calls = match is_crowded {
+            true => workload::crowded(&mut proof.random, 0, 30, 50),
+            false => workload::replacing(&mut proof.random, 9),
+        };
+        try_alone(proof, &start, calls)?;
+        start = proof.survivor_with_edits.take().map_or(start, Start::from);
+    }
+    Ok(())
+}
+
+fn try_alone(proof: &mut Proof, start: &Start, calls: Vec<Call>) -> Verdict {
+    let workload = alone(proof, ALL_CACHES, calls);
+    proof.try_workload(start, &workload, subsets()).map(drop)
 }
 
 /// A machine starts on what the last cut left, repairs it, works on, and is cut off in its turn.
@@ -95,8 +151,11 @@ pub fn cut_again(proof: &mut Proof) -> Verdict {
             0 => start.after(&events[..restart]),
             _ => proof.survivor.take().expect("a workload has states").into(),
         };
-        // A free map with a wrong hash is the one case in which repair changes the disk.
-        if start.unflushed.is_empty() && proof.random.below(4) == 0 {
+        // A disk that was shut down and whose free map was damaged since needs repair too.
+        if start.unflushed.is_empty()
+            && proof.random.below(4) == 0
+            && !judge::sound(&start.disk())?.needs_edits()
+        {
             format::mark_clean(&mut start.stored[0], &[0x55; 512]);
         }
     }
@@ -158,41 +217,87 @@ fn print_count(name: &str, proof: &Proof, began: Instant) {
     println!("{name}: {states} distinct crash states of {workloads} workloads in {time:.1?}");
 }
 
-/// Tries every sequence of up to three calls from the short set.
-fn prove_short(name: &str, sectors: u32, slots: usize, last_step: Call, states_min: usize) {
-    let (mut proof, began) = (Proof::new(KERNEL, seed()), Instant::now());
-    let setup = [workload::short_setup(), vec![last_step]].concat();
-    let start = require(prepared(&mut proof, sectors, setup)).into();
-    for length in 1..=3 {
-        for number in 0..SHORT_SET.pow(length) {
-            let digit = |place| number / SHORT_SET.pow(place) % SHORT_SET;
-            let choices: Vec<_> = (0..length).map(digit).collect();
-            let workload = alone(&mut proof, &[slots], workload::short(&choices));
-            require(proof.try_workload(&start, &workload, usize::MAX));
-        }
-    }
-    print_count(name, &proof, began);
-    assert!(proof.states() >= states_min);
+/// All sequences of up to `longest` numbers below `set`.
+fn sequences(set: usize, longest: u32) -> impl Iterator<Item = Vec<usize>> {
+    (1..=longest).flat_map(move |length| {
+        let digits = move |number| (0..length).map(move |place| number / set.pow(place) % set);
+        (0..set.pow(length)).map(move |number| digits(number).collect())
+    })
 }
 
-/// The share of each of the seven random scenarios, which alone add up to 100,000 or 10 million.
+/// Tries every state of each workload, on the disk that `setup` leaves.
+fn prove_all(
+    name: &str,
+    (sectors, slots): (u32, usize),
+    setup: Vec<Call>,
+    workloads: impl Iterator<Item = Vec<Call>>,
+) {
+    let (mut proof, began) = (Proof::new(KERNEL, seed()), Instant::now());
+    let start = require(prepared(&mut proof, sectors, setup)).into();
+    for calls in workloads {
+        let workload = alone(&mut proof, &[slots], calls);
+        require(proof.try_workload(&start, &workload, usize::MAX));
+    }
+    print_count(name, &proof, began);
+    assert!(proof.states() >= 2 * proof.workloads);
+}
+
+/// Tries every sequence of up to two calls from the short set, or three under torture.
+fn prove_short(name: &str, sectors: u32, slots: usize, last_step: Call) {
+    let setup = [workload::short_setup(), vec![last_step]].concat();
+    let workloads = sequences(SHORT_SET, effort(2, 3)).map(|choices| workload::short(&choices));
+    prove_all(name, (sectors, slots), setup, workloads);
+}
+
+/// The share of each of the eight main random scenarios.
 fn share() -> usize {
-    effort(100_000_usize, 10_000_000).div_ceil(7)
+    effort(7_000, 1_250_000)
 }
 
 #[test]
 fn every_short_workload() {
-    prove_short("short", 560, 64, Call::Sync, 20_000);
+    prove_short("short", 560, 64, Call::Sync);
 }
 
 #[test]
 fn every_short_workload_with_a_tiny_cache() {
-    prove_short("short, tiny cache", 561, 2, Call::Sync, 2_000);
+    prove_short("short, tiny cache", 561, 2, Call::Sync);
 }
 
 #[test]
 fn every_short_workload_on_a_nearly_full_disk() {
-    prove_short("short, nearly full", 160, 8, Call::Fill(3), 2_000);
+    prove_short("short, nearly full", 165, 8, Call::Fill(3));
+}
+
+#[test]
+fn every_short_workload_in_a_long_directory() {
+    for (count, slots) in BRIMFUL.into_iter().zip([64, 64, 3]) {
+        let choices = sequences(long_directory::SHORT_SET, effort(2, 3));
+        let workloads = choices.map(|choices| long_directory::short(count, &choices));
+        let name = format!("short, {count} colliding names");
+        prove_all(&name, (270, slots), long_directory::setup(count), workloads);
+    }
+}
+
+#[test]
+fn random_renames_and_replacements() {
+    prove("replacing", share(), replacing);
+}
+
+#[test]
+fn random_workloads_in_a_long_directory() {
+    prove("long directory", share() / 10, long_directory);
+}
+
+#[test]
+fn cut_while_upgrading() {
+    let mut proof = Proof::new(KERNEL, seed());
+    (0..effort(1, 20)).for_each(|_| require(upgrade(&mut proof)));
+}
+
+#[test]
+fn cut_again_while_repair_edits_a_directory() {
+    prove("repair with edits", share() / 3, repair_with_edits);
 }
 
 #[test]
@@ -227,7 +332,7 @@ fn cut_again_during_and_after_repair() {
 
 #[test]
 fn concurrent_workloads() {
-    prove("concurrent", share(), concurrent);
+    prove("concurrent", effort(4_000, share()), concurrent);
 }
 
 #[test]

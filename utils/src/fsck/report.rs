@@ -102,6 +102,11 @@ impl Report {
         });
     }
 
+    /// Whether the next mount will write to a directory.
+    pub fn needs_edits(&self) -> bool {
+        self.has_unfinished_rename || self.repeated_names > 0
+    }
+
     pub fn path(&self, mut node: usize) -> Vec<u8> {
         let mut names = Vec::new();
         while node != 0 {

@@ -24,7 +24,7 @@ pub fn corrupt(image: &mut Image, report: &Report, random: &mut Random) {
     let node = pick_node(report, random);
     let target = pointer(report, random);
     let inode = &mut image[node.inode as usize];
-    match random.below(16) {
+    match random.below(17) {
         0 => put_word(
             inode,
             format::KIND_WORD,
@@ -74,6 +74,7 @@ pub fn corrupt(image: &mut Image, report: &Report, random: &mut Random) {
             put_word(&mut image[0], 2 + random.below(5) as usize, value);
         }
         11 => forge_map(image, random),
+        12 => forge_intent(image, report, random),
         _ => corrupt_entry(image, report, random),
     }
 }
@@ -130,6 +131,25 @@ fn forge_map(image: &mut Image, random: &mut Random) {
     }
     image[1] = map;
     format::mark_clean(&mut image[0], &map);
+}
+
+/// A rename of something that exists, between places that may or may not fit it.
+fn forge_intent(image: &mut Image, report: &Report, random: &mut Random) {
+    let (moved, other) = (pick_node(report, random), pick_node(report, random));
+    let [from, to] = [(); 2].map(|()| *random.pick(&[0, 1, 2, 2, 3, 3, 4, 27, 30, u32::MAX]));
+    let words = [
+        report.nodes[moved.parent].inode,
+        from,
+        other.inode,
+        to,
+        moved.inode,
+    ];
+    let intent = &mut image[0][format::INTENT_BYTES];
+    intent.fill(0);
+    (0..)
+        .zip(words)
+        .for_each(|(index, word)| put_word(intent, index, word));
+    intent[4 * words.len()] = *random.pick(b"xxx./\0");
 }
 
 fn corrupt_entry(image: &mut Image, report: &Report, random: &mut Random) {

@@ -80,6 +80,7 @@ impl<'a> Cutter<'a> {
                 let moment = synced.map(|synced| Moment {
                     synced,
                     now: tick.max(synced),
+                    until: start + stretch.len(),
                 });
                 let (disk, fingerprint) = (&cutter.disk, cutter.fingerprint);
                 visit(&Cut {

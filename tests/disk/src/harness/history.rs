@@ -2,6 +2,9 @@
 //!
 //! A call is *certain* if it ended before the last completed sync began, and *possible* if it had
 //! begun when the power went. The disk must show every certain call, and none that is not possible.
+//!
+//! An *atomic* call, such as a rename, is all there or not at all. So the judge supposes each of
+//! the two in turn, and one of them has to explain the whole disk.
 
 use std::collections::BTreeMap;
 
@@ -18,29 +21,58 @@ static ZEROS: SectorBytes = [0; SECTOR_SIZE];
 pub struct Span {
     pub begin: Tick,
     pub end: Tick,
+    pub effect: Effect,
 }
 
-const BEFORE_THE_RECORDING: Span = Span { begin: 0, end: 0 };
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effect {
+    /// A cut may leave any part of it.
+    Gradual,
+    Atomic,
+    /// Atomic, and certain as soon as it returns.
+    Durable,
+}
+
+pub const BEFORE_THE_RECORDING: Span = Span {
+    begin: 0,
+    end: 0,
+    effect: Effect::Gradual,
+};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Moment {
     pub synced: Tick,
     pub now: Tick,
+    /// The disk may stay as it is until this tick.
+    pub until: Tick,
 }
 
-impl Moment {
+/// A moment, and the beginnings of the atomic calls that are supposed to have reached the disk.
+#[derive(Clone, Copy)]
+struct Guess<'a>(Moment, &'a [Tick]);
+
+impl Guess<'_> {
     fn is_certain(self, call: Span) -> bool {
-        call.end <= self.synced
+        let Self(moment, stored) = self;
+        call.end <= moment.synced
+            || call.effect == Effect::Durable && call.end <= moment.until
+            || stored.contains(&call.begin)
     }
 
     fn is_possible(self, call: Span) -> bool {
-        call.begin <= self.now
+        match call.effect {
+            Effect::Gradual => call.begin <= self.0.now,
+            Effect::Atomic | Effect::Durable => self.is_certain(call),
+        }
     }
 
     /// Whether `fits` accepts the last certain value or a possible one after it. If none is
     /// certain, `first` is.
     fn admits<T>(self, first: &T, values: &[(Span, T)], fits: impl Fn(&T) -> bool) -> bool {
-        let certain = values.partition_point(|&(call, _)| self.is_certain(call));
+        let certain = values
+            .iter()
+            .rposition(|&(call, _)| self.is_certain(call))
+            .map_or(0, |last| last + 1);
         let later = values[certain..]
             .iter()
             .take_while(|&&(call, _)| self.is_possible(call));
@@ -49,7 +81,7 @@ impl Moment {
     }
 }
 
-/// One file or directory, from its creation to its removal.
+/// One file or directory, under one name, from when it got that to when it lost it.
 pub struct Life {
     kind: Kind,
     created: Span,
@@ -103,24 +135,41 @@ impl Life {
         }
     }
 
-    fn may_exist(&self, moment: Moment) -> bool {
-        moment.is_possible(self.created)
-            && !self.removed.is_some_and(|call| moment.is_certain(call))
+    pub fn set_length(&mut self, call: Span, length: u32) {
+        let written = self.length().min((self.blocks.len() * SECTOR_SIZE) as u32);
+        let cut_off = written.saturating_sub(length) as usize;
+        self.write(call, length as usize, &vec![0; cut_off]);
+        self.lengths.push((call, length));
     }
 
-    fn must_exist(&self, moment: Moment) -> bool {
-        moment.is_certain(self.created)
-            && !self.removed.is_some_and(|call| moment.is_possible(call))
+    /// Ends this life, and begins one with just the contents that it has now.
+    fn succeed(&mut self, call: Span) -> Self {
+        self.removed = Some(call);
+        let latest = |values: &Vec<(Span, SectorBytes)>| {
+            Vec::from_iter(values.last().map(|&(_, bytes)| (call, bytes)))
+        };
+        Self {
+            blocks: self.blocks.iter().map(latest).collect(),
+            ..Self::new(self.kind, self.length(), call)
+        }
     }
 
-    fn explains(&self, node: &Node, image: &Image, moment: Moment) -> Verdict {
+    fn may_exist(&self, guess: Guess<'_>) -> bool {
+        guess.is_possible(self.created) && !self.removed.is_some_and(|call| guess.is_certain(call))
+    }
+
+    fn must_exist(&self, guess: Guess<'_>) -> bool {
+        guess.is_certain(self.created) && !self.removed.is_some_and(|call| guess.is_possible(call))
+    }
+
+    fn explains(&self, node: &Node, image: &Image, guess: Guess<'_>) -> Verdict {
         if node.kind != self.kind {
             return Err(format!("is a {:?}", node.kind));
         }
         if node.kind == Kind::Directory {
             return Ok(());
         }
-        if !moment.admits(&self.first_length, &self.lengths, |&length| {
+        if !guess.admits(&self.first_length, &self.lengths, |&length| {
             length == node.length
         }) {
             return Err(format!("has the length {}", node.length));
@@ -132,7 +181,7 @@ impl Life {
             }
             let count = SECTOR_SIZE.min(node.length as usize - block * SECTOR_SIZE);
             let found = &sector.map_or(&ZEROS, |sector| &image[sector as usize])[..count];
-            if !moment.admits(&ZEROS, values, |value| value.starts_with(found)) {
+            if !guess.admits(&ZEROS, values, |value| value.starts_with(found)) {
                 let (first, last) = (found[0], found[count - 1]);
                 return Err(format!("shows {first:#x} ... {last:#x} in block {block}"));
             }
@@ -141,9 +190,12 @@ impl Life {
     }
 }
 
-/// The lives that each path has had, in order.
 #[derive(Default)]
-pub struct History(pub BTreeMap<String, Vec<Life>>);
+pub struct History {
+    /// The lives that each path has had, in order.
+    lives: BTreeMap<String, Vec<Life>>,
+    pub atomic_calls: Vec<Span>,
+}
 
 impl History {
     /// Takes what a sound disk holds as given.
@@ -164,29 +216,79 @@ impl History {
                     );
                 }
             }
-            history.0.insert(path, vec![life]);
+            history.lives.insert(path, vec![life]);
         }
         history
     }
 
+    /// Adds the history of another thread, which has changed other paths.
+    pub fn merge(mut self, mut other: Self) -> Self {
+        self.lives.append(&mut other.lives);
+        self.atomic_calls.append(&mut other.atomic_calls);
+        self
+    }
+
+    pub fn latest(&mut self, path: &str) -> Option<&mut Life> {
+        self.lives.get_mut(path)?.last_mut()
+    }
+
+    /// Gives `path` to a new life, and ends the one that had it, if any.
+    pub fn begin(&mut self, path: &str, life: Life) {
+        if let Some(old) = self.latest(path) {
+            old.removed.get_or_insert(life.created);
+        }
+        self.lives.entry(path.into()).or_default().push(life);
+    }
+
+    pub fn rename(&mut self, from: &str, to: &str, call: Span) {
+        let mut moved = Vec::new();
+        for (path, lives) in &mut self.lives {
+            if let Some(rest) = path.strip_prefix(from)
+                && (rest.is_empty() || rest.starts_with('/'))
+                && let Some(life) = lives.last_mut().filter(|life| life.removed.is_none())
+            {
+                moved.push(([to, rest].concat(), life.succeed(call)));
+            }
+        }
+        moved
+            .into_iter()
+            .for_each(|(path, life)| self.begin(&path, life));
+    }
+
     pub fn explains(&self, report: &Report, image: &Image, moment: Moment) -> Verdict {
+        let is_open =
+            |call: &&Span| call.begin <= moment.now && !Guess(moment, &[]).is_certain(**call);
+        let open: Vec<_> = self.atomic_calls.iter().filter(is_open).collect();
+        let mut objections = Vec::new();
+        for choice in 0..1 << open.len() {
+            let chosen = (0..open.len()).filter(|index| choice >> index & 1 == 1);
+            let stored: Vec<_> = chosen.map(|index| open[index].begin).collect();
+            match self.explains_if(report, image, Guess(moment, &stored)) {
+                Ok(()) => return Ok(()),
+                Err(objection) => objections.push(objection),
+            }
+        }
+        Err(objections.join(", or else "))
+    }
+
+    fn explains_if(&self, report: &Report, image: &Image, guess: Guess<'_>) -> Verdict {
         let paths = paths(report);
         let mut found: Vec<_> = paths.iter().zip(&report.nodes).skip(1).collect();
         found.sort_unstable_by_key(|&(path, _)| path);
         let mut found = found.into_iter().peekable();
-        for (path, lives) in &self.0 {
-            let mut candidates = lives.iter().filter(|life| life.may_exist(moment));
+        for (path, lives) in &self.lives {
+            let mut candidates = lives.iter().filter(|life| life.may_exist(guess));
             match found.next_if(|&(next, _)| next == path) {
                 Some((_, node)) => {
                     let mut verdict = Err(String::new());
                     while verdict.is_err()
                         && let Some(life) = candidates.next()
                     {
-                        verdict = life.explains(node, image, moment);
+                        verdict = life.explains(node, image, guess);
                     }
                     verdict.map_err(|why| format!("{path} cannot be there like this: {why}"))?;
                 }
-                None if candidates.any(|life| life.must_exist(moment)) => {
+                None if candidates.any(|life| life.must_exist(guess)) => {
                     return Err(format!("{path} is missing"));
                 }
                 None => {}

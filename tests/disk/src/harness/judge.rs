@@ -21,7 +21,7 @@ pub fn sound(disk: &Disk) -> Verdict<Report> {
 /// The kernel mounts the disk by itself and loses no space. It writes only if the checker
 /// foresees an edit, and then no cut among those writes may change what the disk means.
 pub fn mounts(disk: &Disk, report: &Report) -> Verdict<FileSystem> {
-    let needs_edits = report.has_unfinished_rename || report.repeated_names > 0;
+    let needs_edits = report.needs_edits();
     let disk = &match needs_edits {
         true => Disk::new(disk.state().image.clone()),
         false => disk.clone(),

@@ -2,11 +2,13 @@
 //! `history` of what it did. `cuts` makes the states that a power cut could leave of the
 //! recording, and `judge` holds each against the promise.
 
+pub mod actor;
 pub mod corrupt;
 pub mod cuts;
 pub mod disk;
 pub mod history;
 pub mod judge;
+pub mod long_directory;
 pub mod proof;
 pub mod session;
 pub mod system;

@@ -81,6 +81,8 @@ pub struct Proof {
     seen: HashSet<u64>,
     /// One of the last workload's states, picked at random, for a machine to start from.
     pub survivor: Option<Image>,
+    /// Likewise, among the states in which a mount has entries to edit.
+    pub survivor_with_edits: Option<Image>,
 }
 
 impl Proof {
@@ -91,6 +93,7 @@ impl Proof {
             workloads: 0,
             seen: HashSet::new(),
             survivor: None,
+            survivor_with_edits: None,
         }
     }
 
@@ -122,6 +125,7 @@ impl Proof {
         limit: impl Fn(Tick) -> usize,
     ) -> Verdict {
         let (mut visits, mut lottery) = (0, Random::new(self.random.next_u32().into()));
+        let mut with_edits = 0;
         let first_state = judge::sound(&Disk::new(start.stored.clone()))?.state;
         let visit = |cut: &Cut<'_>| {
             let report = judge::sound(cut.disk)?;
@@ -138,6 +142,12 @@ impl Proof {
             visits += 1;
             if lottery.below(visits) == 0 {
                 self.survivor = Some(cut.disk.state().image.clone());
+            }
+            if report.needs_edits() {
+                with_edits += 1;
+                if lottery.below(with_edits) == 0 {
+                    self.survivor_with_edits = Some(cut.disk.state().image.clone());
+                }
             }
             if self.seen.insert(cut.fingerprint) {
                 let mounted = judge::mounts(cut.disk, &report)?;

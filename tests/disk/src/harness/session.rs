@@ -1,14 +1,13 @@
-//! Runs a workload from mount to shutdown, and writes down what each call did.
+//! Runs a workload from mount to shutdown.
 
 use std::thread;
 
-use pintos_utils::fsck::Kind;
-
 use super::Verdict;
-use super::disk::{Disk, Errors, Event, POISON, Tick};
-use super::history::{History, Life, Span};
-use super::system::{Failure, Mounted, OpenFile, Outcome, System};
-use super::workload::{Call, Offset, Workload};
+use super::actor::Actor;
+use super::disk::{Disk, Errors, Event};
+use super::history::History;
+use super::system::{Failure, System};
+use super::workload::Workload;
 
 /// `history` is what the disk holds at first. A disk that fails is healed before the last try at
 /// shutting down, which then succeeds unless a flush has failed.
@@ -30,6 +29,7 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
             mounted: &*mounted,
             history: History::default(),
             orphans: Vec::new(),
+            is_alone: workload.threads.len() == 1,
             has_spare_slots: workload.cache.slots >= 32,
         })
         .collect();
@@ -73,175 +73,8 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
 
     // The machine is off now, so closing the removed files is not part of the recording.
     let end = disk.state().events.len();
-    let history = History(
-        actors
-            .into_iter()
-            .flat_map(|actor| actor.history.0)
-            .collect(),
-    );
+    let histories = actors.into_iter().map(|actor| actor.history);
+    let history = histories.fold(History::default(), History::merge);
     disk.state().events.truncate(end);
     Ok(history)
-}
-
-/// One thread of a workload.
-struct Actor<'a> {
-    disk: &'a Disk,
-    mounted: &'a dyn Mounted,
-    history: History,
-    orphans: Vec<Box<dyn OpenFile>>,
-    /// A smaller cache may be all dirty when the disk fails, and then cannot read.
-    has_spare_slots: bool,
-}
-
-impl Actor<'_> {
-    fn perform(&mut self, calls: &[Call]) -> Verdict {
-        // The failed writes that a sync has reported, and those that one has got past.
-        let (mut told, mut settled) = (0, 0);
-        for call in calls {
-            let before = self.disk.errors();
-            let outcome = self.call(call);
-            let after = self.disk.errors();
-            let read_failed = after.reads > before.reads;
-            let is_read_only = after.writes > settled || after.flushes > 0;
-            let (must_fail, may_fail) = match call {
-                // Its bytes have been checked, so an error can only have hit its read-ahead.
-                Call::Read(..) if self.has_spare_slots => (false, read_failed || after.flushes > 0),
-                Call::Read(..) | Call::Close => (false, read_failed || is_read_only),
-                Call::Sync => {
-                    let has_news = after.writes > told || after.flushes > 0;
-                    told = after.writes;
-                    (has_news, has_news)
-                }
-                // Closing reports nothing, and taking back a removed file's sectors is part of it.
-                Call::Remove(_) | Call::RemoveOpen(_) => {
-                    (before.flushes > 0, read_failed || is_read_only)
-                }
-                _ => (
-                    before.flushes > 0 || read_failed,
-                    read_failed || is_read_only,
-                ),
-            };
-            match outcome {
-                Ok(()) if must_fail => {
-                    return Err(format!("{call:?} kept quiet about a disk error"));
-                }
-                Ok(()) | Err(Failure::Refused) => {}
-                Err(Failure::Io) if may_fail => {}
-                Err(failure) => return Err(format!("{call:?}: {failure:?}")),
-            }
-            if matches!(call, Call::Sync) && after == before {
-                settled = after.writes;
-            }
-        }
-        Ok(())
-    }
-
-    fn call(&mut self, call: &Call) -> Outcome {
-        let begin = self.disk.record(Event::Mark);
-        match call {
-            Call::Create(path, length) => {
-                self.mounted.create(path, *length)?;
-                self.born(path, Life::new(Kind::File, *length, self.since(begin)));
-            }
-            Call::Mkdir(path) => {
-                self.mounted.mkdir(path)?;
-                self.born(path, Life::new(Kind::Directory, 0, self.since(begin)));
-            }
-            Call::Remove(path) => {
-                self.mounted.remove(path)?;
-                self.life(path)?.removed = Some(self.since(begin));
-            }
-            Call::Write(path, offset, count) => {
-                self.write(&*self.mounted.open(path)?, path, *offset, *count)?
-            }
-            Call::Read(path, offset, count) => self.read(path, *offset, *count)?,
-            Call::RemoveOpen(path) => {
-                let file = self.mounted.open(path)?;
-                self.call(&Call::Remove(path.clone()))?;
-                let outcome = self.write(&*file, path, Offset::FromEnd(-100), 700);
-                self.orphans.push(file);
-                outcome?;
-            }
-            Call::Close => self.orphans.clear(),
-            Call::Sync => {
-                self.mounted.sync()?;
-                self.disk.record(Event::Synced(begin));
-            }
-            Call::Fill(spare) => {
-                let sectors = self.mounted.free_sectors().saturating_sub(spare + 1);
-                let index_sectors = sectors.div_ceil(129);
-                self.call(&Call::Create(
-                    "/filler".into(),
-                    (sectors - index_sectors) * 512,
-                ))?;
-            }
-        }
-        Ok(())
-    }
-
-    fn write(&mut self, file: &dyn OpenFile, path: &str, offset: Offset, count: u32) -> Outcome {
-        let begin = self.disk.record(Event::Mark);
-        let offset = resolve(offset, self.life(path)?.length());
-        let bytes = stamp(begin, count);
-        let written = file.write(offset, &bytes)?;
-        let span = self.since(begin);
-        self.life(path)?
-            .write(span, offset as usize, &bytes[..written]);
-        (written == bytes.len())
-            .then_some(())
-            .ok_or(Failure::Refused)
-    }
-
-    fn read(&mut self, path: &str, offset: Offset, count: u32) -> Outcome {
-        let file = self.mounted.open(path)?;
-        let life = self.life(path)?;
-        let offset = resolve(offset, life.length());
-        let mut bytes = vec![POISON; count as usize];
-        let filled = file.read(offset, &mut bytes)?;
-        let expected = (offset..life.length().min(offset + count)).map(|at| life.byte(at as usize));
-        match expected.eq(bytes[..filled].iter().copied()) {
-            true => Ok(()),
-            false => Err(Failure::Unexpected("it read the wrong bytes".into())),
-        }
-    }
-
-    fn since(&self, begin: Tick) -> Span {
-        Span {
-            begin,
-            end: self.disk.record(Event::Mark),
-        }
-    }
-
-    fn born(&mut self, path: &str, life: Life) {
-        self.history.0.entry(path.into()).or_default().push(life);
-    }
-
-    fn life(&mut self, path: &str) -> Outcome<&mut Life> {
-        let latest = self
-            .history
-            .0
-            .get_mut(path)
-            .and_then(|lives| lives.last_mut());
-        latest.ok_or_else(|| Failure::Unexpected(format!("{path} was never made")))
-    }
-}
-
-fn resolve(offset: Offset, length: u32) -> u32 {
-    match offset {
-        Offset::At(offset) => offset,
-        Offset::FromEnd(distance) => length.saturating_add_signed(distance),
-        Offset::Within(thousandths) => {
-            length / 1000 * thousandths + length % 1000 * thousandths / 1000
-        }
-    }
-}
-
-/// Bytes that tell one write from another, and that are never zero or the poison.
-fn stamp(write: Tick, count: u32) -> Vec<u8> {
-    let mut bytes = vec![0; count as usize];
-    pintos_lib::random::Random::new(write as u64).fill(&mut bytes);
-    bytes
-        .iter_mut()
-        .for_each(|byte| *byte = *byte % (POISON - 1) + 1);
-    bytes
 }

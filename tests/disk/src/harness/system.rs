@@ -2,11 +2,13 @@
 
 use super::disk::Disk;
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Failure {
     /// An ordinary answer, such as that the name exists or the disk is full.
     Refused,
     Io,
+    /// The disk failed during a rename or a shortening, which may or may not have happened.
+    Unsettled,
     /// One that a sound disk never gives.
     Unexpected(String),
 }
@@ -29,6 +31,8 @@ pub trait Mounted: Sync {
     fn create(&self, path: &str, length: u32) -> Outcome;
     fn mkdir(&self, path: &str) -> Outcome;
     fn remove(&self, path: &str) -> Outcome;
+    fn rename(&self, from: &str, to: &str) -> Outcome;
+    fn replace(&self, path: &str, bytes: &[u8]) -> Outcome;
     fn open(&self, path: &str) -> Outcome<Box<dyn OpenFile>>;
     fn free_sectors(&self) -> u32;
     /// Starts the worker, which ends at shutdown.
@@ -40,6 +44,7 @@ pub trait Mounted: Sync {
 pub trait OpenFile: Send {
     fn read(&self, offset: u32, buffer: &mut [u8]) -> Outcome<usize>;
     fn write(&self, offset: u32, bytes: &[u8]) -> Outcome<usize>;
+    fn set_length(&self, length: u32) -> Outcome;
 }
 
 macro_rules! system {
@@ -56,6 +61,8 @@ macro_rules! system {
                             Self::Refused
                         }
                         Io(_) | ReadOnly => Self::Io,
+                        IntoItself => Self::Refused,
+                        UnfinishedRename => Self::Unsettled,
                         _ => Self::Unexpected(error.to_string()),
                     }
                 }
@@ -79,6 +86,13 @@ macro_rules! system {
                 }
                 fn remove(&self, path: &str) -> Outcome {
                     Ok(self.root().remove(path.as_bytes())?)
+                }
+                fn rename(&self, from: &str, to: &str) -> Outcome {
+                    Ok(self.root().rename(from.as_bytes(), to.as_bytes())?)
+                }
+                fn replace(&self, path: &str, bytes: &[u8]) -> Outcome {
+                    let fill = |file: &File| file.write_all_at(0, bytes);
+                    Ok(self.root().replace(path.as_bytes(), bytes.len() as u32, fill)?)
                 }
                 fn open(&self, path: &str) -> Outcome<Box<dyn OpenFile>> {
                     Ok(Box::new(self.root().open_file(path.as_bytes())?))
@@ -104,6 +118,9 @@ macro_rules! system {
                 }
                 fn write(&self, offset: u32, bytes: &[u8]) -> Outcome<usize> {
                     Ok(self.write_at(offset, bytes)?)
+                }
+                fn set_length(&self, length: u32) -> Outcome {
+                    Ok(File::set_length(self, length)?)
                 }
             }
 

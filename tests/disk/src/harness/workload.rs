@@ -19,6 +19,10 @@ pub enum Call {
     Create(String, u32),
     Mkdir(String),
     Remove(String),
+    Rename(String, String),
+    Truncate(String, Offset),
+    /// Stores a whole file of this length, as `pintos-fs put` does.
+    Replace(String, u32),
     Write(String, Offset, u32),
     Read(String, Offset, u32),
     /// Opens a file, removes it, and writes to it. It stays open until `Close`.
@@ -37,9 +41,9 @@ pub struct Workload {
 }
 
 /// The lengths at which a file gets its indirect, its doubly indirect and its next index sector.
-const EDGES: [u32; 3] = [123 * 512, 251 * 512, 379 * 512];
+pub const EDGES: [u32; 3] = [123 * 512, 251 * 512, 379 * 512];
 
-pub const SHORT_SET: usize = 9;
+pub const SHORT_SET: usize = 13;
 
 /// The calls that come before each short workload.
 pub fn short_setup() -> Vec<Call> {
@@ -48,7 +52,8 @@ pub fn short_setup() -> Vec<Call> {
         calls.push(Call::Create(file.into(), length));
         calls.push(Call::Write(file.into(), Offset::FromEnd(0), 700));
     }
-    calls.extend(["/d0", "/d1", "/d2"].map(|path| Call::Mkdir(path.into())));
+    calls.extend(["/d0", "/d1", "/d2", "/p"].map(|path| Call::Mkdir(path.into())));
+    calls.push(Call::Replace("/p/f".into(), 800));
     calls
 }
 
@@ -74,6 +79,21 @@ pub fn short(choices: &[usize]) -> Vec<Call> {
             5 => Call::RemoveOpen(files.pop().unwrap()),
             6 => Call::Mkdir(dirs.push_mut(format!("{place}/d{}", dirs.len())).clone()),
             7 => Call::Remove(dirs.pop().unwrap()),
+            8 => Call::Truncate(file, Offset::Within(500)),
+            9 => Call::Truncate(file, Offset::FromEnd(1000)),
+            10 => {
+                // The second time, it comes back under a new name.
+                let to = if file == "/p/f" { "/back" } else { "/p/f" };
+                *files.last_mut().unwrap() = to.into();
+                Call::Rename(file, to.into())
+            }
+            11 => {
+                let to = if dir == "/p/d" { "/p/e" } else { "/p/d" };
+                for path in files.iter_mut().chain(&mut dirs) {
+                    *path = path.replacen(&dir, to, usize::from(path.starts_with(&dir)));
+                }
+                Call::Rename(dir, to.into())
+            }
             _ => Call::Sync,
         });
     }
@@ -90,6 +110,7 @@ pub fn cache(random: &mut Random, slots: &[usize]) -> Cache {
 /// A few files in a few directories, whose names all end in `owner`.
 pub fn mixed(random: &mut Random, owner: usize, count: usize) -> Vec<Call> {
     let dirs = [format!("/d{owner}"), format!("/d{owner}/e")];
+    let places = [&dirs[0], &dirs[1], &format!("/m{owner}")];
     let files = [
         format!("/a{owner}"),
         format!("/b{owner}"),
@@ -106,7 +127,7 @@ pub fn mixed(random: &mut Random, owner: usize, count: usize) -> Vec<Call> {
         let near_edge = random.pick(&EDGES) - 1500 + random.below(2000);
         let bytes_max = *random.pick(&[30, 600, 600, 2500, 2500, 9000]);
         let bytes = 1 + random.below(bytes_max);
-        calls.push(match random.below(32) {
+        calls.push(match random.below(38) {
             roll if roll < long_files => Call::Create(file, near_edge),
             0..6 => Call::Create(file, *random.pick(&[0, bytes])),
             6..13 => Call::Write(file, Offset::FromEnd(0), bytes),
@@ -124,6 +145,17 @@ pub fn mixed(random: &mut Random, owner: usize, count: usize) -> Vec<Call> {
             26 => Call::Close,
             27..29 => Call::Mkdir(dir),
             29 => Call::Remove(dir),
+            30 | 31 => Call::Rename(file, random.pick(&files).clone()),
+            32 => Call::Rename(
+                random.pick(&places).to_string(),
+                random.pick(&places).to_string(),
+            ),
+            33 => Call::Truncate(file, Offset::Within(random.below(1000))),
+            34 => Call::Truncate(
+                file,
+                *random.pick(&[Offset::At(near_edge), Offset::FromEnd(bytes as i32)]),
+            ),
+            35 => Call::Replace(file, bytes),
             _ => Call::Sync,
         });
     }
@@ -144,9 +176,41 @@ pub fn crowded(random: &mut Random, owner: usize, names: u32, count: usize) -> V
             0 => Call::Mkdir(path),
             _ => Call::Create(path, random.below(600)),
         }));
-        if random.below(4) == 0 {
-            calls.push(Call::Sync);
+        match random.below(8) {
+            0 => calls.push(Call::Sync),
+            1 => calls.push(Call::Rename(
+                name(random.below(names)),
+                name(random.below(names)),
+            )),
+            _ => {}
         }
+    }
+    calls
+}
+
+/// Files are written, and then replace each other or are cut short. Directories move about.
+pub fn replacing(random: &mut Random, count: usize) -> Vec<Call> {
+    let (files, dirs) = (
+        ["/x", "/y", "/p/x", "/p/q/x", "/q/x"],
+        ["/q", "/p/q", "/p/r"],
+    );
+    let mut calls = vec![Call::Mkdir("/p".into())];
+    while calls.len() < count {
+        let (file, dir) = (
+            random.pick(&files).to_string(),
+            random.pick(&dirs).to_string(),
+        );
+        let bytes = 1 + random.below(2500);
+        let end = *random.pick(&[0, 0, 0, EDGES[0] as i32]);
+        calls.push(Call::Replace(file.clone(), bytes));
+        calls.push(Call::Write(file.clone(), Offset::FromEnd(end), bytes));
+        calls.push(match random.below(8) {
+            0..3 => Call::Rename(file, random.pick(&files).to_string()),
+            3 | 4 => Call::Rename(dir, random.pick(&dirs).to_string()),
+            5 => Call::Mkdir(dir),
+            6 => Call::Truncate(file, Offset::Within(random.below(1000))),
+            _ => Call::Remove(file),
+        });
     }
     calls
 }
@@ -172,10 +236,11 @@ pub fn streaming(random: &mut Random, count: usize) -> Vec<Call> {
             }
             let bytes_max = *random.pick(&[600, 6000, 20_000]);
             let (bytes, inside) = (1 + random.below(bytes_max), random.below(1000));
-            calls.push(match random.below(8) {
+            calls.push(match random.below(9) {
                 0..4 => Call::Write(file.clone(), Offset::FromEnd(0), bytes),
                 4..6 => Call::Write(file.clone(), Offset::Within(inside), bytes),
                 6 => Call::Read(file.clone(), Offset::Within(inside), bytes),
+                7 => Call::Truncate(file.clone(), Offset::FromEnd(-(bytes as i32))),
                 _ => Call::Sync,
             });
         }

@@ -1,0 +1,69 @@
+//! Short workloads that go straight to states which random ones take long to find.
+
+use crate::failing::fail_each_command;
+use crate::harness::Verdict;
+use crate::harness::disk::formatted;
+use crate::harness::proof::Proof;
+use crate::harness::workload::{Call, EDGES, Offset};
+use crate::power_loss::{alone, prepared};
+
+fn write(offset: u32, count: u32) -> Call {
+    Call::Write("/f".into(), Offset::At(offset), count)
+}
+
+/// Tries `calls` on a disk whose file `/f` has two leaves, and nothing written.
+fn on_a_long_file(proof: &mut Proof, slots: &[usize], calls: Vec<Call>) -> Verdict {
+    let start = prepared(
+        proof,
+        340,
+        vec![Call::Create("/f".into(), EDGES[1] + 30_000)],
+    )?;
+    let workload = alone(proof, slots, calls);
+    proof.try_workload(&start.into(), &workload, 5).map(drop)
+}
+
+/// A block that is used twice stays cached, while a pass over the next leaf evicts its own leaf.
+pub fn data_outlasts_its_leaf(proof: &mut Proof) -> Verdict {
+    let (twice, once) = (write(EDGES[0], 1), write(EDGES[0] + 5000, 1));
+    let calls = vec![twice.clone(), once, twice, write(EDGES[1], 30_000)];
+    on_a_long_file(proof, &[12, 16, 24], calls)
+}
+
+pub fn removal_with_a_dirty_leaf(proof: &mut Proof) -> Verdict {
+    on_a_long_file(
+        proof,
+        &[64],
+        vec![write(EDGES[0], 1), Call::Remove("/f".into())],
+    )
+}
+
+pub fn growth_over_cut_off_bytes(proof: &mut Proof) -> Verdict {
+    let truncate = |length| Call::Truncate("/f".into(), Offset::At(length));
+    on_a_long_file(
+        proof,
+        &[2, 64],
+        vec![write(0, 900), truncate(100), truncate(900)],
+    )
+}
+
+/// With one slot, each change reaches the disk before the next is made.
+pub fn directory_grows_through_one_slot(proof: &mut Proof) -> Verdict {
+    let calls = (0..28).map(|number| Call::Create(format!("/{number}"), 0));
+    let workload = alone(proof, &[1], calls.collect());
+    proof
+        .try_workload(&formatted(60).into(), &workload, 5)
+        .map(drop)
+}
+
+/// A failed flush drops sectors that a small cache no longer has, and then they are wanted.
+pub fn reading_after_a_failed_flush(proof: &mut Proof) -> Verdict {
+    let read = Call::Read("/f".into(), Offset::At(0), 6000);
+    let calls = vec![
+        Call::Create("/f".into(), 0),
+        write(0, 6000),
+        Call::Sync,
+        read,
+    ];
+    let workload = alone(proof, &[6, 8], calls);
+    fail_each_command(proof, &formatted(60).into(), &workload, 1)
+}
