@@ -5,6 +5,7 @@ make                  build the kernel, the tools and the programs into build/
 make run              boot to a shell on a disk that lasts     DISK=
 make check            run the tests                            TEST= PROJECT= REPEAT= SEED= JOBS= VERBOSE=1
 make check SUITE=src  run the tests of a built C Pintos tree   (the same variables)
+make check TRACE=file record the timeline of one test          TEST= SEED= SUITE=
 make torture          run the tests at full length             (the same variables)
 make tests/P/N.result run the test P/N, and leave its .result and .output
 make debug TEST=name  stop one test under gdb                  SEED= SUITE=
@@ -16,6 +17,8 @@ make prove-labs       check that each lab can be solved        LAB=
 make lint             run the formatter's check and the linters
 make doc              build the API pages into build/doc/
 make diagnostics      print the compiler's findings as JSON, for an editor
+make check-timeline   test the timeline's page in Chromium
+make picture          draw the README's timeline again
 make install          install into PREFIX/bin and PREFIX/share/pintos
 make dist             pack the same files into build/dist/
 make setup            install what `make check` needs
@@ -36,6 +39,7 @@ export SUITE =
 export KERNELFLAGS =
 export PINTOSOPTS =
 export VERBOSE =
+export TRACE =
 export RESULT =
 export AGAINST =
 export LAUNCHER =
@@ -75,7 +79,8 @@ ALL_GUEST_CODE = $(GUEST) $(GUEST_PACKAGES:%=-p %) --lib --bins --examples
 COLLECT = --message-format=json-render-diagnostics </dev/null | scripts/collect
 
 .PHONY: all product kernel tools programs test-programs host-tests run check torture debug bench \
-	labs handout grade prove-labs doc diagnostics lint install dist setup setup-build setup-run setup-lint clean help
+	labs handout grade prove-labs doc diagnostics check-timeline picture lint install dist setup \
+	setup-build setup-run setup-lint setup-browser clean help
 
 all: product test-programs
 
@@ -130,6 +135,12 @@ diagnostics:
 	-$(CARGO) check --all-targets --keep-going --message-format=json
 	-$(GUEST_CARGO) check $(ALL_GUEST_CODE) --keep-going --message-format=json
 
+check-timeline: setup-run setup-browser all
+	node --test utils/timeline/tests/page.test.js
+
+picture: setup-run setup-browser all
+	node utils/timeline/tests/picture.js docs/timeline.png
+
 # Ruff and mypy may live in the virtual environment that the set-up made.
 lint: export PATH := $(PATH):$(CURDIR)/target/linters/bin
 lint: PYTHON_FILES = $(wildcard utils/gdb/*.py)
@@ -143,6 +154,7 @@ lint: setup-lint doc
 	ruff check --no-cache $(PYTHON_FILES)
 	ruff format --no-cache --check $(PYTHON_FILES)
 	mypy --strict --cache-dir target/mypy $(PYTHON_FILES)
+	cd utils/timeline && node_modules/.bin/eslint --max-warnings 0 . && node_modules/.bin/tsc
 
 install: setup-build product
 	scripts/install "$$DESTDIR$${PREFIX/#\~/$$HOME}"
@@ -158,12 +170,12 @@ dist: setup-build product
 setup:
 	scripts/setup check
 
-setup-build setup-run setup-lint:
+setup-build setup-run setup-lint setup-browser:
 	scripts/setup $(@:setup-%=%)
 
 # The launcher looks for disks in build/, so users keep some there.
 clean:
-	rm -rf target
+	rm -rf target utils/timeline/node_modules
 	for folder in tests $(foreach project,$(dir $(wildcard */Makefile)),$(project)tests $(project)build); \
 		do [ ! -d "$$folder" ] || find "$$folder" -depth \
 		\( -name '*.result' -o -name '*.output' -o -type d -empty \) -delete; done

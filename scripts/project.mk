@@ -4,8 +4,10 @@
 .NOTPARALLEL:
 .PHONY: all check torture debug run doc lint help clean always
 
+# Passes on a variable that names a file, so that it still does from the root.
+FROM_HERE = $(if $($1),$1="$$(case $$$1 in (/* | \~*) ;; (*) printf %s/ "$$PWD";; esac)$$$1")
 ROOT = $(MAKE) --no-print-directory -C .. PROJECT=$(PROJECT) \
-	$(if $(SUITE),SUITE="$$(case $$SUITE in (/* | \~*) ;; (*) printf %s/ "$$PWD";; esac)$$SUITE")
+	$(call FROM_HERE,SUITE) $(call FROM_HERE,TRACE)
 
 all check torture debug run doc lint help clean:
 	$(ROOT) $@

@@ -1,4 +1,4 @@
-//! Locks and fallible allocation: the only things that differ between the kernel and the host.
+//! Locks, fallible allocation and tracing: all that differs between the kernel and the host.
 //!
 //! The crate's own unit tests get shuttle's locks, which let a test choose how threads interleave.
 
@@ -18,6 +18,8 @@ pub use shuttle::sync::atomic::{AtomicBool, AtomicU32};
 pub use threads::synch::{Condvar, Lock, LockGuard, ReadGuard, RwLock, WriteGuard};
 #[cfg(target_os = "none")]
 pub use threads::thread::make_way;
+#[cfg(target_os = "none")]
+pub(crate) use threads::trace;
 
 pub fn try_arc<T>(value: T) -> Result<Arc<T>, Error> {
     #[cfg(target_os = "none")]
@@ -55,6 +57,14 @@ mod host {
 
     /// Lets a thread run that the caller has just woken. The host has other cores for that.
     pub fn make_way() {}
+
+    /// Nobody listens on the host.
+    macro_rules! trace {
+        ($($event:tt)*) => {
+            let _ = pintos_lib::trace::Event::$($event)*;
+        };
+    }
+    pub(crate) use trace;
 
     pub struct Lock<T>(sync::Mutex<T>);
 

@@ -138,12 +138,14 @@ events! {
     11 Printed(text: &'a [u8]);
 
     20 Created(thread: Thread, name: &'a [u8], priority: u8);
-    21 Woken(thread: Thread);
+    21 Ready(thread: Thread);
     22 Awaits(wait: Wait, stack: Stack<'a>);
     23 Ended;
     24 Switched(next: Thread);
     /// `own` is what the thread would have without donations.
     25 Priority(thread: Thread, priority: u8, own: u8);
+    /// The id by which programs know the thread.
+    26 Identified(id: u32);
 
     /// `call` is in the default numbering.
     30 Called(call: u32, first: u32, second: u32, third: u32);
@@ -158,13 +160,13 @@ events! {
     42 Evicted(page: usize, frame: usize, departure: Departure);
 
     50 CacheHit(slot: usize);
-    51 CacheMissed(first: u32, count: u32);
-    52 ReadAhead(first: u32, count: u32);
-    53 WrittenBack(first: u32, count: u32);
     /// The slot is loading until this thread's next disk command ends, or until it is dirty.
-    54 SlotAssigned(slot: usize, sector: u32, inode: u32);
-    55 SlotDirty(slot: usize, is_dirty: bool);
-    56 SlotEmptied(slot: usize);
+    51 CacheMiss(slot: usize, sector: u32, inode: u32);
+    /// The same, for a sector that nobody wants yet.
+    52 ReadAhead(slot: usize, sector: u32, inode: u32);
+    53 SlotDirtied(slot: usize);
+    54 WrittenBack(slot: usize);
+    55 SlotEmptied(slot: usize);
 
     /// Disk 0 is `hda`. The sectors count from the start of the disk, here and in a command.
     60 Partition(disk: u8, first: u32, end: u32, role: Role);

@@ -10,6 +10,7 @@ use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use threads::synch::{Condvar, Lock};
 use threads::thread::Cancelled;
+use threads::trace::{self, WaitKind};
 use threads::{OutOfMemory, malloc};
 
 /// Names a thread. A process goes by the id of its first thread.
@@ -83,8 +84,8 @@ impl Children {
     }
 
     /// Sleeps until the child has ended, forgets it, and returns its status. `None` at once if
-    /// there is no such child, or another thread is waiting for it.
-    pub fn wait(&self, id: Id) -> Result<Option<i32>, Cancelled> {
+    /// there is no such child, or another thread is waiting for it. `kind` names the wait.
+    pub fn wait(&self, id: Id, kind: WaitKind) -> Result<Option<i32>, Cancelled> {
         let mut list = self.list.lock();
         match find(&list, id) {
             Ok(place) if !list[place].is_awaited => list[place].is_awaited = true,
@@ -97,7 +98,8 @@ impl Children {
                 return Ok(child.status);
             }
             let woken;
-            (list, woken) = self.one_ended.wait_cancellable(list);
+            let sleep = || self.one_ended.wait_cancellable(list);
+            (list, woken) = trace::waiting((kind, id.0 as usize), &|| Some(id.0), sleep);
             woken?;
         }
         Ok(None)

@@ -6,8 +6,9 @@ use devices::println;
 use filesys::Dir;
 use pintos_lib::syscall::CHILD_MAX;
 use pintos_lib::text::Lossy;
+use threads::trace::WaitKind;
 use threads::user::Registers;
-use threads::{fpu, thread};
+use threads::{fpu, thread, trace};
 use vm::UserMemory;
 
 use crate::arguments::{self, program_of};
@@ -40,7 +41,7 @@ pub fn run(system: &'static System, command: &[u8]) {
             job: None,
             foreground: None,
         };
-        Ok(children.wait(exec(origin, command)?))
+        Ok(children.wait(exec(origin, command)?, WaitKind::Child))
     });
     if let Err(refusal) = ended {
         if matches!(refusal, Refusal::OutOfMemory) {
@@ -50,7 +51,7 @@ pub fn run(system: &'static System, command: &[u8]) {
     }
 }
 
-/// Starts a child. Says on the console what is wrong with a program that cannot be loaded.
+/// Starts a child. Reports a program that cannot be loaded.
 /// Running out of memory is no fault of the program's, and is left to the caller.
 pub(crate) fn exec(origin: Origin<'_>, command: &[u8]) -> Result<Id, Refusal> {
     let notice = record_child(origin.children)?;
@@ -101,6 +102,13 @@ fn record_child(children: &Arc<Children>) -> Result<Notice, Refusal> {
     (children.add(None, CHILD_MAX)?).ok_or(Refusal::TooMany("children"))
 }
 
+/// The console gets the words that courses' checkers know, and the side channel the reason.
 fn report_load_error(command: &[u8], error: LoadError) {
-    println!("load: {}: {error}", Lossy(program_of(command)));
+    let program = program_of(command);
+    if let LoadError::File(filesys::Error::NotFound) = error {
+        println!("load: {}: open failed", Lossy(program));
+    } else {
+        trace::not_loaded(program, &error);
+        println!("load: {}: error loading executable", Lossy(program));
+    }
 }

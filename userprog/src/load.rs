@@ -45,8 +45,6 @@ impl From<OutOfMemory> for LoadError {
 impl fmt::Display for LoadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            // The words that Pintos's checkers know.
-            Self::File(filesys::Error::NotFound) => f.write_str("open failed"),
             Self::File(error) => error.fmt(f),
             Self::Malformed(reason) => f.write_str(reason),
             Self::OutOfMemory => f.write_str("out of memory"),

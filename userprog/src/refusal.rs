@@ -16,7 +16,6 @@ pub(crate) enum Refusal {
     OutOfMemory,
     /// The process has as many of these as it may.
     TooMany(&'static str),
-    NoSuchCall,
     NoSuchCounter,
     NoFaultInjection,
     TextTooLong,
@@ -74,7 +73,6 @@ impl fmt::Display for Refusal {
             Self::Load(error) => return error.fmt(f),
             Self::TooMany(things) => return write!(f, "the process has too many {things}"),
             Self::OutOfMemory => "out of memory",
-            Self::NoSuchCall => "no such system call",
             Self::NoSuchCounter => "no such counter",
             Self::NoFaultInjection => "the kernel was not started with -faults",
             Self::TextTooLong => "the path or command is too long",

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 use pintos_lib::syscall::SYNCH_MAX;
 use threads::OutOfMemory;
 use threads::synch::{Condvar, Lock, LockGuard};
+use threads::trace::{self, WaitKind};
 use threads::vaddr::UserAddress;
 
 use crate::children::Id;
@@ -19,6 +20,15 @@ use crate::syscall::CallResult;
 pub(crate) enum Kind {
     Lock,
     Semaphore,
+}
+
+impl From<Kind> for WaitKind {
+    fn from(kind: Kind) -> Self {
+        match kind {
+            Kind::Lock => Self::UserLock,
+            Kind::Semaphore => Self::UserSemaphore,
+        }
+    }
 }
 
 struct Object {
@@ -89,7 +99,8 @@ impl SynchTable {
         } else if object.count > 0 {
             object.count -= 1;
         } else {
-            objects = wait(objects, address, kind)?;
+            let (awaited, holder) = ((kind.into(), address.0), || self.holder(address));
+            objects = trace::waiting(awaited, &holder, || wait(objects, address, kind))?;
             object = find(&mut objects, address, kind)?;
         }
         object.holder = (kind == Kind::Lock).then_some(caller);
@@ -112,6 +123,12 @@ impl SynchTable {
             handed_over.notify_one();
         }
         Ok(())
+    }
+
+    /// Never sleeps, and so knows of no holder while the table is in use.
+    fn holder(&self, address: UserAddress) -> Option<u32> {
+        let objects = self.0.try_lock()?;
+        Some(objects[place(&objects, address).ok()?].holder?.0)
     }
 
     /// The table for a child of `fork`. Its one thread `heir` holds what `caller` held, and the

@@ -12,6 +12,7 @@ use core::ops::ControlFlow::{self, Break, Continue};
 
 use pintos_lib::syscall::{Call, Returns};
 use threads::thread::Cancelled;
+use threads::trace;
 use threads::user::Registers;
 use threads::vaddr::UserAddress;
 use vm::{Fault, MappingId, Text};
@@ -24,7 +25,7 @@ use crate::thread::{Ending, UserThread};
 /// Why a call has no ordinary result.
 pub(crate) enum CallError {
     /// The caller gets the call's error value.
-    Refused(#[expect(dead_code)] Refusal),
+    Refused(Refusal),
     /// An argument points to memory that the caller cannot have, which ends its process.
     BadPointer(Fault),
     Ends(Ending),
@@ -54,6 +55,15 @@ const MINUS_ONE: u32 = u32::MAX;
 /// The result of a call that returns nothing.
 const NOTHING: u32 = 0;
 
+#[cold]
+fn error_value(call: Call, refusal: Refusal) -> u32 {
+    trace::refused(&refusal);
+    match call.returns() {
+        Returns::Bool => false.into(),
+        _ => MINUS_ONE,
+    }
+}
+
 fn address(word: u32) -> UserAddress {
     UserAddress(word as usize)
 }
@@ -73,20 +83,22 @@ impl UserThread {
             Ok(words) => words,
             Err(fault) => return Break(Ending::Killed(Cause::BadStack(fault))),
         };
-        let call = self.system.abi.decode(number);
-        let outcome = match call {
-            Some(call) => self.dispatch(call, arguments, registers),
-            None => Err(Refusal::NoSuchCall.into()),
+        let Some(call) = self.system.abi.decode(number) else {
+            trace!(CalledUnknown(number));
+            registers.set_result(MINUS_ONE);
+            return Continue(());
         };
-        registers.set_result(match (outcome, call) {
-            (Ok(result), _) => result,
-            (Err(CallError::Ends(ending)), _) => return Break(ending),
-            (Err(CallError::BadPointer(fault)), Some(call)) => {
+        trace::called(call, arguments);
+        let result = match self.dispatch(call, arguments, registers) {
+            Ok(result) => result,
+            Err(CallError::Refused(refusal)) => error_value(call, refusal),
+            Err(CallError::BadPointer(fault)) => {
                 return Break(Ending::Killed(Cause::BadArgument(call, fault)));
             }
-            (Err(_), Some(call)) if call.returns() == Returns::Bool => false.into(),
-            (Err(_), _) => MINUS_ONE,
-        });
+            Err(CallError::Ends(ending)) => return Break(ending),
+        };
+        trace::returned(call, arguments, result);
+        registers.set_result(result);
         Continue(())
     }
 

@@ -13,7 +13,7 @@ use filesys::Dir;
 use pintos_lib::syscall::THREAD_MAX;
 use threads::thread::{self, Cancelled, Priority, STACK_PAGES};
 use threads::user::{self, Registers, Trap};
-use threads::{debug, fpu};
+use threads::{debug, fpu, trace};
 use vm::{Reservation, UserMemory};
 
 use crate::System;
@@ -91,6 +91,7 @@ impl UserThread {
     #[expect(clippy::boxed_local, reason = "the kernel stack has no room for it")]
     fn run(mut self: Box<Self>, registers: &Registers) -> (Notice, Arc<Process>) {
         debug::tag_thread(Some(&*self));
+        trace::identify(self.id.0);
         self.seats.iter_mut().flatten().for_each(Seat::take);
         if let Some(snapshot) = self.floating_point.take() {
             snapshot.install();
@@ -130,7 +131,9 @@ impl UserThread {
     }
 
     /// Every ending by the kernel comes through here.
-    fn kill(&mut self, _cause: Cause, _registers: Option<&Registers>) {
-        self.process.end(KILLED);
+    fn kill(&mut self, cause: Cause, registers: Option<&Registers>) {
+        if self.process.end(KILLED) {
+            trace::killed(&self.process.name, &cause, registers);
+        }
     }
 }

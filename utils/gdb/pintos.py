@@ -1,4 +1,4 @@
-"""The Pintos commands for gdb. `pintos-gdb` loads this file, and docs/debugging.md is the manual.
+"""The Pintos commands for gdb. `pintos-gdb` loads this file, and docs/gdb.md is the manual.
 
 The other files here are its modules. They read the kernel's own data through its debug
 information, so the kernel runs no code for them and a panicked one can be examined too.

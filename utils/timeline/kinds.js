@@ -29,7 +29,7 @@ export const KINDS = {
   "read-ahead": look("#00a3b8", WHITE, "read-ahead"),
   "write-back": look("#d9730d", WHITE, "write-back"),
   "disk read": look("#1d4ed8", WHITE, "disk read"),
-  "disk read-ahead": look("#00a3b8", WHITE, "disk reading ahead"),
+  "disk read-ahead": look("#00a3b8", WHITE, "disk reading ahead, and the tinted band"),
   "disk write": look("#d9730d", WHITE, "disk write"),
   flush: look("#6b3f1d", WHITE, "disk flush"),
   output: look("#7b8794", WHITE, "output"),

@@ -118,7 +118,7 @@ canvas.addEventListener("pointerup", (event) => {
 
 canvas.addEventListener("pointerleave", (event) => showDetails(undefined, event));
 scroller.addEventListener("scroll", repaint);
-addEventListener("resize", repaint);
+new ResizeObserver(repaint).observe(scroller);
 
 describeTrace(trace, goToNext);
 paint();

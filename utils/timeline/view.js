@@ -66,7 +66,7 @@ export class View {
     this.show([this.from + pixels * this.scale, this.to + pixels * this.scale]);
   }
 
-  /** The lanes from the top down. A thread has one only while it lives. */
+  /** The lanes from the top down. A thread has one only while it lives, and so has a boot disk. */
   layout() {
     /** @type {PlacedLane[]} */
     const placed = [];
@@ -86,8 +86,9 @@ export class View {
   }
 
   /** @param {Lane} lane */
-  #shows({ kind, rows }) {
-    if (kind !== "Thread") return kind !== "Cache";
+  #shows({ kind, note, rows }) {
+    const isAlwaysShown = kind === "Console" || (kind === "Disk" && note !== "");
+    if (isAlwaysShown || kind === "Cache") return isAlwaysShown;
     const { items } = rows[0];
     return items[0].start <= this.to && items[items.length - 1].end >= this.from;
   }

@@ -7,8 +7,9 @@
 use core::mem;
 
 use arrayvec::ArrayVec;
-use threads::preemption;
+use threads::trace::Departure;
 use threads::vaddr::PAGE_SIZE;
+use threads::{preemption, trace};
 
 use crate::frame::{self, FrameTable, Home, Locked, Resident};
 use crate::supply::Spare;
@@ -47,7 +48,7 @@ pub(crate) fn evict(mut table: Locked, mut victims: Victims) -> Result<Spare, No
             continue;
         };
         if !victim.modified {
-            return Ok(victim.go_home());
+            return Ok(victim.evicted());
         }
         if !victim.is_file_backed() {
             // An old copy in swap is out of date. A fresh slot may have free neighbours.
@@ -72,7 +73,7 @@ fn write_out(mut table: Locked, victim: Resident) -> Result<Spare, NoVictim> {
     let mut result = Err(NoVictim::WriteFailed);
     for resident in departures.drain(..) {
         if written {
-            result = Ok(resident.go_home());
+            result = Ok(resident.evicted());
         } else {
             resident.come_back(&mut table);
         }
@@ -150,6 +151,23 @@ impl FrameTable {
 }
 
 impl Resident {
+    fn evicted(self) -> Spare {
+        trace!(Evicted(
+            self.page.start().0,
+            self.frame.number(),
+            self.departure()
+        ));
+        self.go_home()
+    }
+
+    fn departure(&self) -> Departure {
+        match self.home {
+            _ if !self.modified => Departure::Dropped,
+            Home::File(_) => Departure::ToFile,
+            _ => Departure::ToSwap,
+        }
+    }
+
     fn is_file_backed(&self) -> bool {
         matches!(self.home, Home::File(_))
     }

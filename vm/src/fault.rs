@@ -6,10 +6,10 @@
 use core::fmt;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use threads::OutOfMemory;
 use threads::pagedir::Access;
 use threads::palloc::Frame;
 use threads::vaddr::{UserAddress, UserPage};
+use threads::{OutOfMemory, trace};
 
 use crate::frame::{self, FrameTable, Home, Locked, Resident, SETTLED, TABLE};
 use crate::page::{Away, Place, State};
@@ -80,6 +80,7 @@ impl AddressSpace {
         stack: StackUse,
     ) -> Result<(), Problem> {
         PAGE_FAULTS.fetch_add(1, Relaxed);
+        let _fault = trace::fault(address, access);
         let page = self.permit(address, access, stack)?;
         let is_code = self.program.is_read_only(page);
         let mut spare = None;

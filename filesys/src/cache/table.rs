@@ -15,6 +15,7 @@ use super::write_back::Stage;
 use super::{CacheStats, RUN_MAX, Role, Tag};
 use crate::Error;
 use crate::layout::Extent;
+use crate::platform::trace;
 use crate::superblock::SUPERBLOCK;
 
 const BUCKETS: usize = 128;
@@ -91,6 +92,7 @@ impl Table {
             self.visit(slot, tag);
         }
         self.stats.hits = self.stats.hits.wrapping_add(1);
+        trace!(CacheHit(slot.index()));
         Some(slot)
     }
 
@@ -152,6 +154,7 @@ impl Table {
         self.replace_entry(slot, tag);
         self.visit(slot, tag);
         self.stats.misses = self.stats.misses.wrapping_add(1);
+        trace!(CacheMiss(slot.index(), tag.sector.0, tag.owner.0));
     }
 
     /// Like `assign`, for a sector that nobody wants yet.
@@ -162,6 +165,7 @@ impl Table {
             false => self.streams.pass(SlotSet::only(slot)),
         }
         self.stats.read_aheads = self.stats.read_aheads.wrapping_add(1);
+        trace!(ReadAhead(slot.index(), tag.sector.0, tag.owner.0));
     }
 
     /// Notes that `run` has been given slots, and is about to be read.
@@ -227,6 +231,7 @@ impl Table {
         self.dirty.remove(slot);
         self.streams.emptied(slot);
         self.policy.emptied(slot);
+        trace!(SlotEmptied(slot.index()));
     }
 
     pub fn vacate_owned_by(&mut self, owner: Sector) {
@@ -249,14 +254,16 @@ impl Table {
         self.dirty.insert(slot);
         self.entries[slot].stage = Some(stage);
         self.entries[slot].role = role;
+        trace!(SlotDirtied(slot.index()));
     }
 
     pub fn mark_clean(&mut self, slots: SlotSet) {
         self.dirty = self.dirty - slots;
         self.in_the_way.take_if(|slot| slots.contains(*slot));
-        slots
-            .iter()
-            .for_each(|slot| self.entries[slot].stage = None);
+        for slot in slots.iter() {
+            self.entries[slot].stage = None;
+            trace!(WrittenBack(slot.index()));
+        }
         self.stats.write_backs = self.stats.write_backs.wrapping_add(slots.len() as u32);
     }
 

@@ -2,16 +2,17 @@
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::{Mutex, mpsc};
 use std::time::Instant;
 use std::{fs, mem, thread};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::job::{Effort, Job, Settings};
-use crate::report::{Failure, Outcome, Report, Tally};
+use crate::report::{self, Failure, Outcome, Report, Tally};
 use crate::variables::{self, Variables};
 use crate::workspace::{self, built};
 use crate::{junit, process, sources};
@@ -25,7 +26,11 @@ pub fn run(variables: &Variables, effort: Effort) -> Result<ExitCode> {
     let mut durations: HashMap<String, f64> = (fs::read(built(DURATIONS_FILE)).ok())
         .and_then(|bytes| serde_json::from_slice(&bytes).ok())
         .unwrap_or_default();
-    let mut jobs = sources::chosen_jobs(variables, effort)?;
+    let trace = (variables.trace.as_ref()).map(|file| format!("--trace={}", file.display()));
+    let mut jobs = match trace {
+        Some(_) => vec![job_to_trace(variables)?],
+        None => sources::chosen_jobs(variables, effort)?,
+    };
     // With the slow tests first, no core is left idle at the end.
     jobs.sort_by_cached_key(|job| -(durations.get(&job.names()[0]).unwrap_or(&0.0) * 2.0) as i64);
 
@@ -36,6 +41,7 @@ pub fn run(variables: &Variables, effort: Effort) -> Result<ExitCode> {
             effort,
             kernel_flags: &variables.kernel_flags,
             launcher_options: &variables.launcher_options,
+            trace: trace.as_deref(),
         };
         jobs.iter().map(move |job| (&**job, settings))
     });
@@ -64,6 +70,17 @@ pub fn run(variables: &Variables, effort: Effort) -> Result<ExitCode> {
     } else {
         ExitCode::SUCCESS
     })
+}
+
+fn job_to_trace(variables: &Variables) -> Result<Box<dyn Job>> {
+    let job = sources::the_one_job(variables, "make check TRACE=run.html")?;
+    let name = job.names().remove(0);
+    ensure!(job.boots(), "{name} runs on the host, so it has no trace");
+    ensure!(
+        variables.repeat.is_none(),
+        "TRACE records one run; choose it with SEED in place of REPEAT"
+    );
+    Ok(job)
 }
 
 /// Leaves `NAME.result` and `NAME.output` as the original's makefiles do.
@@ -123,18 +140,24 @@ fn run_job(job: &dyn Job, settings: Settings) -> Result<Vec<Outcome>> {
         job.names().into_iter().map(fail).collect()
     });
     let seconds = start.elapsed().as_secs_f64() / verdicts.len() as f64;
-    let outputs = job.outputs(folder.path());
-    let mut output: String = outputs
-        .iter()
-        .flat_map(|p| process::read_lossy(p))
-        .collect();
+    let read_all = |files: Vec<PathBuf>| -> String {
+        files.iter().flat_map(|p| process::read_lossy(p)).collect()
+    };
+    let explanations = read_all(job.explanations(folder.path()));
+    let mut output = read_all(job.outputs(folder.path())) + &explanations;
+    if settings.trace.is_some() {
+        let mut notices = explanations
+            .lines()
+            .filter(|line| line.contains(" events "));
+        notices.try_for_each(|line| writeln!(io::stdout(), "{line}"))?;
+    }
     let has_failed = verdicts.iter().any(|(_, verdict)| verdict.is_err());
     let kept = (has_failed && !process::is_interrupted())
         .then(|| keep(folder.path(), &verdicts[0].0, settings).ok())
         .flatten();
     let outcomes = verdicts.into_iter().map(|(name, verdict)| Outcome {
         failure: verdict.err().map(|error| Failure {
-            reason: format!("{error:#}"),
+            reason: report::explained(&format!("{error:#}"), &explanations),
             files: kept.clone(),
             command: command_to_repeat(&name, settings),
         }),

@@ -3,21 +3,22 @@
 use std::net::{Ipv4Addr, TcpListener};
 use std::process::{Command, ExitCode, Stdio};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result};
 
-use crate::job::{Debuggee, Effort, Job, Settings};
+use crate::job::{Debuggee, Effort, Settings};
 use crate::process::Running;
 use crate::sources;
 use crate::variables::Variables;
 use crate::workspace::{self, built, tool};
 
 pub fn run(variables: &Variables) -> Result<ExitCode> {
-    let job = the_one_job(variables)?;
+    let job = sources::the_one_job(variables, "make debug")?;
     let settings = Settings {
         seed: variables.seed,
         effort: Effort::Quick,
         kernel_flags: &variables.kernel_flags,
         launcher_options: &variables.launcher_options,
+        trace: None,
     };
     let folder = workspace::scratch_folder()?;
     let port = (TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?).port();
@@ -41,25 +42,6 @@ pub fn run(variables: &Variables) -> Result<ExitCode> {
             interact(gdb)
         }
     }
-}
-
-/// `TEST=alarm-single` is enough, even if other names contain it.
-fn the_one_job(variables: &Variables) -> Result<Box<dyn Job>> {
-    let Some(wanted) = &variables.test else {
-        bail!("name the test, as in: make debug TEST=alarm-single");
-    };
-    let mut jobs = sources::chosen_jobs(variables, Effort::Torture)?;
-    let names: Vec<_> = jobs.iter().flat_map(|job| job.names()).collect();
-    if jobs.len() > 1 {
-        let ending = format!("/{wanted}");
-        jobs.retain(|job| job.names().iter().any(|name| name.ends_with(&ending)));
-    }
-    ensure!(
-        jobs.len() == 1,
-        "'{wanted}' fits several tests. Choose one of:\n{}",
-        names.join("\n")
-    );
-    Ok(jobs.remove(0))
 }
 
 /// Gdb stays in our process group, so that it gets the keyboard and Ctrl-C.

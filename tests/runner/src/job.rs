@@ -21,6 +21,8 @@ pub struct Settings<'a> {
     pub effort: Effort,
     pub kernel_flags: &'a [String],
     pub launcher_options: &'a [String],
+    /// The launcher's option for `TRACE=`.
+    pub trace: Option<&'a str>,
 }
 
 impl Settings<'_> {
@@ -32,8 +34,18 @@ impl Settings<'_> {
     pub fn last_options(&self) -> Vec<String> {
         (self.seed.iter())
             .flat_map(|seed| ["-j".to_owned(), seed.to_string()])
+            .chain(self.trace.map(String::from))
             .chain(self.launcher_options.iter().cloned())
             .collect()
+    }
+
+    /// For a boot that only checks what the test has left on the disk, and must not replace the
+    /// test's trace.
+    pub fn untraced(self) -> Self {
+        Self {
+            trace: None,
+            ..self
+        }
     }
 }
 
@@ -60,9 +72,19 @@ pub trait Job: Sync {
     /// Runs in `folder`, which is empty. An error fails all of the job's tests.
     fn run(&self, settings: Settings, folder: &Path) -> Result<Vec<Verdict>>;
 
+    /// Whether the runner itself starts the kernel for it.
+    fn boots(&self) -> bool {
+        false
+    }
+
     /// The files in which a run in `folder` leaves what it printed, if it gets that far.
     fn outputs(&self, folder: &Path) -> Vec<PathBuf> {
         vec![folder.join("output"), folder.join("then-output")]
+    }
+
+    /// The same for what the launcher says: causes, and the threads at a time-out.
+    fn explanations(&self, folder: &Path) -> Vec<PathBuf> {
+        vec![folder.join("errors"), folder.join("then-errors")]
     }
 
     /// Readies `folder` for a run in which the launcher also gets `options`.

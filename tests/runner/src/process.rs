@@ -78,8 +78,22 @@ impl Drop for Running {
 /// Runs `command` with both of its output streams going to `log`, and returns that output. If
 /// the command does not succeed in time, the error quotes it.
 pub fn run(command: &mut Command, log: &Path, limit: Duration) -> Result<String> {
+    run_apart(command, log, log, limit)
+}
+
+/// Like [`run`], but standard error goes to `errors`, which may be another file.
+pub fn run_apart(
+    command: &mut Command,
+    log: &Path,
+    errors: &Path,
+    limit: Duration,
+) -> Result<String> {
     let file = File::create(log)?;
-    let status = Running::start(command.stdout(file.try_clone()?).stderr(file))?.wait(limit);
+    command.stderr(match errors == log {
+        true => file.try_clone()?,
+        false => File::create(errors)?,
+    });
+    let status = Running::start(command.stdout(file))?.wait(limit);
     let output = read_lossy(log)?;
     let problem = match status {
         Ok(status) if status.success() => return Ok(output),

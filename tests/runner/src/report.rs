@@ -11,6 +11,8 @@ use crate::sources::project_of;
 
 /// A longer quotation loses its middle.
 const QUOTED_LINES_MAX: usize = 80;
+/// The stacks of a dozen threads have to fit.
+const EXPLANATION_LINES_MAX: usize = 240;
 const ERASE_LINE: &str = "\r\x1b[K";
 
 pub struct Outcome {
@@ -141,8 +143,21 @@ pub fn show_status(status: &str) {
 
 /// Sets output off from the runner's own words, and keeps its control codes from the terminal.
 pub fn quote(text: &str) -> String {
+    quote_within(text, QUOTED_LINES_MAX)
+}
+
+/// The reason for a failure, and what the launcher said about the run if it said anything.
+pub fn explained(reason: &str, explanations: &str) -> String {
+    let quoted = quote_within(explanations, EXPLANATION_LINES_MAX);
+    match explanations.is_empty() {
+        true => reason.to_owned(),
+        false => format!("{}\nThe launcher says:\n{quoted}", reason.trim_end()),
+    }
+}
+
+fn quote_within(text: &str, lines_max: usize) -> String {
     let lines: Vec<_> = text.lines().collect();
-    let half = QUOTED_LINES_MAX / 2;
+    let half = lines_max / 2;
     let left_out = half..lines.len().saturating_sub(half);
     let mut quoted = String::new();
     for (index, line) in lines.iter().enumerate() {

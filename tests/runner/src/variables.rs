@@ -2,14 +2,14 @@
 
 use std::env;
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{self, PathBuf};
 use std::str::FromStr;
 
 use anyhow::{Context, Result};
 
 /// Left in a test's environment, these would steer any `make` that it starts.
 pub const NAMES: &str = "MAKEFLAGS MFLAGS MAKELEVEL MAKEOVERRIDES DEBUG TEST PROJECT REPEAT SEED \
-    JOBS SUITE KERNELFLAGS PINTOSOPTS VERBOSE RESULT AGAINST LAUNCHER DISK PREFIX DESTDIR \
+    JOBS SUITE KERNELFLAGS PINTOSOPTS VERBOSE TRACE RESULT AGAINST LAUNCHER DISK PREFIX DESTDIR \
     LAB DIR SUBMISSION";
 
 pub struct Variables {
@@ -22,6 +22,8 @@ pub struct Variables {
     pub kernel_flags: Vec<String>,
     pub launcher_options: Vec<String>,
     pub verbose: bool,
+    /// Absolute, since each test runs in a folder of its own.
+    pub trace: Option<PathBuf>,
     /// The file that `make tests/PROJECT/NAME.result` asks for.
     pub result: Option<PathBuf>,
 }
@@ -38,6 +40,7 @@ impl Variables {
             kernel_flags: words("KERNELFLAGS")?,
             launcher_options: words("PINTOSOPTS")?,
             verbose: text("VERBOSE").is_some_and(|value| value != "0"),
+            trace: (text("TRACE").map(|file| path::absolute(from_home(&file)))).transpose()?,
             result: text("RESULT").map(PathBuf::from),
         })
     }
@@ -62,14 +65,18 @@ fn number<T: FromStr>(name: &str, range: &str) -> Result<Option<T>> {
     text(name).map(parse).transpose()
 }
 
-/// The absolute form of a path that must exist. Not every shell expands the `~` of `SUITE=~/src`.
+/// The absolute form of a path that must exist.
 pub fn path(name: &str) -> Result<Option<PathBuf>> {
     let resolve = |value: String| {
-        let path = match (value.strip_prefix("~/"), env::home_dir()) {
-            (Some(rest), Some(home)) => home.join(rest),
-            _ => PathBuf::from(&value),
-        };
-        (path.canonicalize()).with_context(|| format!("{name}={value}"))
+        (from_home(&value).canonicalize()).with_context(|| format!("{name}={value}"))
     };
     text(name).map(resolve).transpose()
+}
+
+/// Not every shell expands the `~` of `SUITE=~/src`.
+fn from_home(value: &str) -> PathBuf {
+    match (value.strip_prefix("~/"), env::home_dir()) {
+        (Some(rest), Some(home)) => home.join(rest),
+        _ => PathBuf::from(value),
+    }
 }

@@ -156,6 +156,24 @@ fn verbose_shows_the_machine_that_pintosopts_asked_for() {
 }
 
 #[test]
+fn what_the_launcher_says_is_shown_with_a_failure_and_fails_no_test() {
+    let ran = Checkout::new().check(&[("PINTOSOPTS", "--trace-calls")]);
+    let ran = (ran.failed().said("pass demo/right\n")).said("The launcher says:\n    | [");
+    assert!(ran.stdout.contains(" echo] exit(0)") && !ran.stdout.contains(" say] "));
+}
+
+#[test]
+fn trace_records_one_test() {
+    let checkout = Checkout::new();
+    let trace = ("TRACE", "run.json");
+    checkout.check(&[trace]).failed().said("name the test");
+    let ran = checkout.check(&[trace, ("TEST", "right")]);
+    ran.succeeded().said("run.json");
+    let json = fs::read_to_string(checkout.path("run.json")).unwrap();
+    assert!(json.contains("say: exit(0)"));
+}
+
+#[test]
 fn each_repeat_has_a_new_seed() {
     let variables = [("TEST", "right"), ("REPEAT", "2"), ("SEED", "7")];
     let ran = Checkout::new().check(&variables).succeeded();

@@ -17,13 +17,15 @@ fn report_priority(who: &str, due: i32) {
 }
 
 /// Starts a thread that passes through `lock`, and says one line inside and one after.
-fn spawn_visitor(level: i32, lock: &'static Lock<()>, [inside, after]: [&'static str; 2]) {
-    spawn("visitor", level, move || {
-        let held = lock.lock();
-        say!("{inside}");
-        drop(held);
-        say!("{after}");
-    });
+fn spawn_visitor(level: i32, lock: &'static Lock<()>, lines: [&'static str; 2]) {
+    spawn("visitor", level, move || visit(lock, lines));
+}
+
+fn visit(lock: &Lock<()>, [inside, after]: [&str; 2]) {
+    let held = lock.lock();
+    say!("{inside}");
+    drop(held);
+    say!("{after}");
 }
 
 const VISITOR_OF_A: [&str; 2] = ["Thread a acquired lock a.", "Thread a finished."];
@@ -88,7 +90,7 @@ pub fn nested() {
     });
     report_priority("Low thread", NORMAL + 1);
     let lines = ["High thread got the lock.", "High thread finished."];
-    spawn_visitor(NORMAL + 2, &B, lines);
+    spawn("high", NORMAL + 2, move || visit(&B, lines));
     report_priority("Low thread", NORMAL + 2);
     drop(held);
     say!("Medium thread should just have finished.");

@@ -16,6 +16,7 @@ mod crowd;
 mod donation;
 mod fair;
 mod fpu;
+mod hangs;
 mod matmul;
 mod memory;
 mod mlfqs;
@@ -180,6 +181,7 @@ static SCENARIOS: &[Scenario] = &[
     with_any("panic-stack-leap", panics::stack_leap),
     with_any("panic-own-lock", panics::own_lock),
     with_any("panic-page-fault", panics::wild_read),
+    with_priorities("hang-deadlock", hangs::deadlock_and_spin),
     with_priorities("bench-scheduler", bench::scheduler).starting(bench::MANY as usize),
 ];
 

@@ -1,9 +1,12 @@
 //! What the scheduler tells the side channel about its threads.
 
+use core::ptr;
+
 use super::table::{State, Thread};
 use super::{IDLE, Scheduler};
-use crate::thread::ThreadId;
-use crate::trace::{Wait, WaitKind};
+use crate::thread::{self, Policy, ThreadId};
+use crate::trace;
+use crate::trace::{UserWait, Wait, WaitKind};
 
 impl Scheduler {
     pub fn living_threads(&self) -> impl Iterator<Item = (ThreadId, &Thread)> {
@@ -18,9 +21,48 @@ impl Scheduler {
             State::Sleeping => Some(Wait::ALARM),
             State::Waiting(list) => Some(match self.wait_lists[list].lock {
                 Some(lock) => Wait::new(WaitKind::Lock, lock.address, Some(lock.holder.0)),
-                None => Wait::SIGNAL,
+                None => self.user_wait_of(id).unwrap_or(Wait::SIGNAL),
             }),
             _ => None,
+        }
+    }
+
+    fn user_wait_of(&self, id: ThreadId) -> Option<Wait> {
+        let wait = ptr::with_exposed_provenance::<UserWait<'_>>(self.threads[id].user_wait);
+        // SAFETY: `trace::waiting` records the address only for as long as its local is there.
+        let wait = unsafe { wait.as_ref() }?;
+        let holder = (wait.holder)()
+            .filter(|&user_id| user_id != 0)
+            .and_then(|user_id| {
+                (self.living_threads()).find(|(_, thread)| thread.user_id == user_id)
+            });
+        Some(Wait::new(wait.kind, wait.which, holder.map(|(id, _)| id.0)))
+    }
+
+    /// The current thread has just taken the state in which it gives up the CPU.
+    #[inline]
+    pub(super) fn trace_block(&self) {
+        if trace::is_on() {
+            match self.wait_of(thread::current()) {
+                Some(wait) => trace::awaits(wait),
+                None => trace!(Ended),
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn trace_priority(&self, id: ThreadId) {
+        if trace::is_on() {
+            let thread = &self.threads[id];
+            let own = match self.policy {
+                Policy::Priority => thread.base_priority,
+                _ => thread.priority,
+            };
+            trace!(Priority(
+                id.0,
+                thread.priority.level() as u8,
+                own.level() as u8
+            ));
         }
     }
 }

@@ -40,7 +40,7 @@ use crate::interrupt::{self, IrqGuard, IrqLock};
 use crate::palloc::Frame;
 use crate::stack::KernelStack;
 use crate::thread::{self, Name, Policy, Priority, Statistics, ThreadId, Ticks};
-use crate::{fpu, pagedir, preemption, switch};
+use crate::{fpu, pagedir, preemption, switch, trace};
 
 /// The thread that booted the machine. It runs when no other can, and is in no queue.
 const IDLE: ThreadId = ThreadId(0);
@@ -130,6 +130,7 @@ impl Scheduler {
             ..Thread::new(name, priority)
         };
         self.unstarted += 1;
+        trace!(Created(id.0, name.as_bytes(), priority.level() as u8));
         self.refresh_priority(id);
         self.wake(id);
     }
@@ -142,6 +143,7 @@ impl Scheduler {
             let priority = self.rules().priority(self, id);
             let rank = self.rules().rank(priority);
             self.threads[id].priority = priority;
+            self.trace_priority(id);
             if rank == self.threads[id].rank {
                 return;
             }
@@ -190,6 +192,7 @@ impl IrqGuard<'_, Scheduler> {
     fn block(mut self, state: State) {
         assert!(thread::current() != IDLE, "the idle thread must not sleep");
         self.current_mut().state = state;
+        self.trace_block();
         self.run_next();
     }
 
@@ -242,6 +245,7 @@ impl IrqGuard<'_, Scheduler> {
             unsafe { pagedir::load(directory) };
         }
         fpu::switch(previous, next);
+        trace!(Switched(next.0));
         thread::CURRENT.store(next.0, Relaxed);
         thread::CURRENT_IS_CANCELLED.store(self.threads[next].cancelled, Relaxed);
         let resume = self.threads[next].stack_pointer;

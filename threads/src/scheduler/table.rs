@@ -52,6 +52,10 @@ pub(crate) struct Thread {
     pub directory: Option<usize>,
     /// The address of what it runs in user mode. Only a debugger reads this.
     pub debug_tag: usize,
+    /// For the side channel: the id that programs know it by, and the address of its `UserWait`.
+    /// Either is 0 if it has none.
+    pub user_id: u32,
+    pub user_wait: usize,
     pub stack: Option<KernelStack>,
     pub stack_pointer: usize,
     /// What it will run, until it starts.
@@ -76,6 +80,8 @@ impl Thread {
             contended_locks: None,
             directory: None,
             debug_tag: 0,
+            user_id: 0,
+            user_wait: 0,
             stack: None,
             stack_pointer: 0,
             body: None,

@@ -27,6 +27,7 @@ use super::queue::{End, Queue};
 use super::rules::TIME_SLICE;
 use super::table::{State, ThreadTable};
 use crate::thread::{Priority, ThreadId};
+use crate::trace;
 
 /// How many ticks beyond its turn a thread may use to get out of other threads' way.
 const OVERTIME: i8 = TIME_SLICE;
@@ -108,6 +109,7 @@ impl ReadyQueues {
             Place::Woken | Place::Back => End::Back,
         };
         threads[id].state = State::Ready(place);
+        trace!(Ready(id.0));
         self.levels[level].queues[place as usize].push(threads, id, end);
         self.occupied.set_bit(level, true);
         self.count += 1;

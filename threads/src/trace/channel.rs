@@ -57,7 +57,6 @@ pub(super) fn is_free() -> bool {
 }
 
 /// Sends an event to whoever listens. Hooks use [`trace!`](crate::trace!), which tests first.
-#[cold]
 #[inline(never)]
 pub fn send(event: &Event<'_>) {
     let _off = interrupt::disable();
@@ -71,21 +70,20 @@ pub fn send(event: &Event<'_>) {
         cycles: unsafe { x86::time::rdtsc() },
         event: *event,
     };
-    let mut ring = is_on().then(Ring::resume);
-    record.write(&mut |word| put(ring.as_mut(), word));
-    if let Some(ring) = ring {
+    if is_on() {
+        let mut ring = Ring::resume();
+        record.write(&mut |word| ring.put(word));
         ring.written().store(ring.offset, Release);
+    } else {
+        record.write(&mut put_to_port);
     }
     SENDING.store(false, Release);
 }
 
 #[inline(never)]
-fn put(ring: Option<&mut Ring>, word: u32) {
-    match ring {
-        Some(ring) => ring.put(word),
-        // SAFETY: the port only passes bytes to the host.
-        None => (word.to_le_bytes().iter()).for_each(|&byte| unsafe { io::outb(PORT, byte) }),
-    }
+fn put_to_port(word: u32) {
+    // SAFETY: the port only passes bytes to the host.
+    (word.to_le_bytes().iter()).for_each(|&byte| unsafe { io::outb(PORT, byte) });
 }
 
 /// A place in the ring. Making one requires that the ring is mapped, which it then is for ever.
@@ -102,14 +100,21 @@ impl Ring {
         }
     }
 
+    #[inline]
     fn put(&mut self, word: u32) {
         self.at::<AtomicU32>(self.offset).store(word, Relaxed);
         self.offset += size_of::<u32>();
         if self.offset.is_multiple_of(ring::BLOCK_BYTES) {
-            self.offset = (self.offset % ring::BYTES).max(ring::BLOCK_BYTES);
-            let block = (self.offset / ring::BLOCK_BYTES) as u8;
-            while self.at::<AtomicU8>(ring::READING).load(Acquire) == block {}
+            self.enter_next_block();
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn enter_next_block(&mut self) {
+        self.offset = (self.offset % ring::BYTES).max(ring::BLOCK_BYTES);
+        let block = (self.offset / ring::BLOCK_BYTES) as u8;
+        while self.at::<AtomicU8>(ring::READING).load(Acquire) == block {}
     }
 
     fn written(&self) -> &AtomicUsize {

@@ -9,6 +9,7 @@ use core::{iter, ptr};
 use crate::interrupt::InterruptsOff;
 use crate::pagedir;
 use crate::pte::{ADDRESS, ENTRIES, LARGE, PRESENT, TABLE_SPAN};
+use crate::user::Registers;
 use crate::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, kernel_pointer};
 
 /// An address space, which holds still for as long as interrupts are off.
@@ -45,6 +46,17 @@ impl<'a> Memory<'a> {
             frame = if goes_on { caller_frame } else { 0 };
             (address != 0).then_some(address)
         })
+    }
+
+    /// Where a program is, and then its return addresses.
+    pub fn calls_of_program(self, registers: &Registers) -> impl Iterator<Item = usize> {
+        let here = registers.instruction_pointer().0;
+        // After a call through a wild pointer, no function has made a frame for its caller.
+        let is_wild = here >= PHYS_BASE || self.translate(here).is_none();
+        let caller = is_wild.then(|| self.word(registers.stack_pointer().0));
+        let callers = self.return_addresses(registers.frame_pointer().0);
+        let further = caller.flatten().into_iter().chain(callers);
+        iter::once(here).chain(further.take_while(|&address| address < PHYS_BASE))
     }
 
     /// Fills `buffer` for as far as the program's memory is resident, and returns that part.

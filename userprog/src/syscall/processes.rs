@@ -4,6 +4,7 @@ use alloc::sync::Arc;
 
 use pintos_lib::syscall::COMMAND_MAX;
 use threads::pagedir::Access;
+use threads::trace::WaitKind;
 use threads::user::Registers;
 use threads::vaddr::UserAddress;
 
@@ -43,7 +44,7 @@ impl UserThread {
     }
 
     pub(super) fn wait(&mut self, child: u32) -> CallResult {
-        let status = self.process.children.wait(Id(child))?;
+        let status = self.process.children.wait(Id(child), WaitKind::Child)?;
         Ok(status.ok_or(Refusal::NotAwaitable)? as u32)
     }
 
@@ -65,7 +66,7 @@ impl UserThread {
         if Id(id) == self.id {
             return Err(Refusal::JoinsItself.into());
         }
-        (self.process.threads.wait(Id(id))?).ok_or(Refusal::NotAwaitable)?;
+        (self.process.threads.wait(Id(id), WaitKind::Join)?).ok_or(Refusal::NotAwaitable)?;
         Ok(id)
     }
 

@@ -7,8 +7,8 @@ use devices::input;
 use filesys::{Error, File};
 use pintos_lib::syscall::{STDIN, STDOUT};
 use threads::pagedir::Access;
-use threads::thread;
 use threads::vaddr::UserAddress;
+use threads::{thread, trace};
 use vm::Pinned;
 
 use super::CallResult;
@@ -39,7 +39,11 @@ impl UserThread {
             return Ok(length as u32);
         }
         self.transfer(fd, buffer, length, Access::Read, |file, at, pinned| {
-            file.write_with(at, pinned.length(), &mut |piece| pinned.take(piece))
+            let count = file.write_with(at, pinned.length(), &mut |piece| pinned.take(piece))?;
+            if count < pinned.length() {
+                explain_short_write(file);
+            }
+            Ok(count)
         })
     }
 
@@ -60,7 +64,7 @@ impl UserThread {
             let mut pinned = (self.memory).pin(buffer.offset(done), length - done, access)?;
             let count = match move_part(file, *position, &mut pinned) {
                 Err(error) if done == 0 => return Err(error.into()),
-                result => result.unwrap_or(0),
+                result => (result.inspect_err(|error| trace::refused(error))).unwrap_or(0),
             };
             // Less, if another thread took the pages away meanwhile.
             let moved = count.min(pinned.copied());
@@ -71,5 +75,13 @@ impl UserThread {
             }
         }
         Ok(done as u32)
+    }
+}
+
+#[cold]
+fn explain_short_write(file: &File) {
+    match file.denies_writes() {
+        true => trace::refused(&Error::Running),
+        false => trace::refused(&"the disk is full, or the file is as long as a file can be"),
     }
 }

@@ -1,6 +1,7 @@
 //! The host tools, driven as a user would, against the kernel and programs that `make` left
 //! in `build/`.
 
+mod causes;
 mod disks;
 mod endings;
 mod files;
@@ -9,3 +10,4 @@ mod mistakes;
 mod shell;
 mod symbols;
 mod timing;
+mod traces;

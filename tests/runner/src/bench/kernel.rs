@@ -105,6 +105,7 @@ impl Kernel {
             effort: Effort::Quick,
             kernel_flags: &self.flags,
             launcher_options: &[],
+            trace: None,
         };
         for (name, verdict) in test.run_in(&build, settings)? {
             verdict.context(name)?;

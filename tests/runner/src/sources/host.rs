@@ -179,6 +179,7 @@ mod tests {
             effort: Effort::Quick,
             kernel_flags: &[],
             launcher_options: &[],
+            trace: None,
         };
         let error = test.run(settings, folder.path()).unwrap_err();
         assert!(error.to_string().contains("did not run to its end"));

@@ -11,7 +11,7 @@ pub mod suite;
 
 use std::collections::HashSet;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 
 use crate::job::{Effort, Job};
 use crate::pattern;
@@ -44,6 +44,25 @@ pub fn chosen_jobs(variables: &Variables, effort: Effort) -> Result<Vec<Box<dyn 
     }
     ensure!(!jobs.is_empty(), "there are no tests to run");
     Ok(jobs)
+}
+
+/// `TEST=alarm-single` is enough, even if other names contain it.
+pub fn the_one_job(variables: &Variables, command: &str) -> Result<Box<dyn Job>> {
+    let Some(wanted) = &variables.test else {
+        bail!("name the test, as in: {command} TEST=alarm-single");
+    };
+    let mut jobs = chosen_jobs(variables, Effort::Torture)?;
+    let names: Vec<_> = jobs.iter().flat_map(|job| job.names()).collect();
+    if jobs.len() > 1 {
+        let ending = format!("/{wanted}");
+        jobs.retain(|job| job.names().iter().any(|name| name.ends_with(&ending)));
+    }
+    ensure!(
+        jobs.len() == 1,
+        "'{wanted}' fits several tests. Choose one of:\n{}",
+        names.join("\n")
+    );
+    Ok(jobs.remove(0))
 }
 
 fn all_jobs(variables: &Variables, effort: Effort) -> Result<Vec<Box<dyn Job>>> {

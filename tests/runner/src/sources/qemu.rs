@@ -136,13 +136,16 @@ impl QemuTest {
         let seconds = self.case.timeout_seconds.unwrap_or(DEFAULT_TIMEOUT_SECONDS);
         let options = ["-k", "-T", &seconds.to_string()].map(String::from);
         let mut pintos = self.launcher(boot, settings, folder, &options)?;
-        let log = folder.join(match boot {
-            Boot::First => "output",
-            Boot::Second => "then-output",
-        });
+        let [log, errors] = match boot {
+            // The translation of a panic's call stack is part of what the case expects.
+            Boot::First if self.case.panics => ["output", "output"],
+            Boot::First => ["output", "errors"],
+            Boot::Second => ["then-output", "then-errors"],
+        }
+        .map(|name| folder.join(name));
         // The launcher's own time-out comes first, and says more.
         let limit = Duration::from_secs(seconds) + TOOL_LIMIT;
-        let transcript = process::run(&mut pintos, &log, limit)?;
+        let transcript = process::run_apart(&mut pintos, &log, &errors, limit)?;
         let expectation = Expectation {
             command: &self.command(boot, settings),
             lines: &lines.replace("{seed}", &settings.seed_text()),
@@ -172,9 +175,14 @@ impl Job for QemuTest {
         self.prepare(folder)?;
         self.boot(Boot::First, &self.case.expect, settings, folder)?;
         if let Some(lines) = &self.case.then_expect {
-            (self.boot(Boot::Second, lines, settings, folder)).context("On the second boot")?;
+            (self.boot(Boot::Second, lines, settings.untraced(), folder))
+                .context("On the second boot")?;
         }
         Ok(vec![(self.names().remove(0), Ok(()))])
+    }
+
+    fn boots(&self) -> bool {
+        true
     }
 
     fn debuggee(&self, settings: Settings, folder: &Path, options: &[String]) -> Result<Debuggee> {

@@ -167,9 +167,12 @@ impl SuiteTest {
     }
 
     /// Runs the launcher's commands, and then gives each checker's verdict.
-    pub fn run_in(&self, build: &Path, settings: Settings) -> Result<Vec<Verdict>> {
+    pub fn run_in(&self, build: &Path, mut settings: Settings) -> Result<Vec<Verdict>> {
         for step in &self.recipe.steps {
             run_step(step, settings, build)?;
+            if step.tool == "pintos" {
+                settings = settings.untraced();
+            }
         }
         let verdicts = self.recipe.checkers.iter().map(|c| run_checker(c, build));
         Ok(self.names().into_iter().zip(verdicts).collect())
@@ -240,6 +243,17 @@ impl Job for SuiteTest {
         (self.recipe.steps.iter())
             .filter_map(|step| Some(build.join(step.stdout.as_ref()?)))
             .collect()
+    }
+
+    fn explanations(&self, folder: &Path) -> Vec<PathBuf> {
+        let build = folder.join(&self.project).join("build");
+        (self.recipe.steps.iter())
+            .filter_map(|step| Some(build.join(step.stderr.as_ref()?)))
+            .collect()
+    }
+
+    fn boots(&self) -> bool {
+        true
     }
 
     fn debuggee(&self, settings: Settings, folder: &Path, options: &[String]) -> Result<Debuggee> {

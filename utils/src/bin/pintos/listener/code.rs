@@ -30,7 +30,7 @@ pub fn is_kernel(address: u32) -> bool {
 
 /// Whether `place` is in `core` or `alloc`, which only pass calls on.
 pub fn is_library(place: &Place) -> bool {
-    ["core/src/", "alloc/src/"]
+    ["core/src/", "alloc/src/", "stdarch/"]
         .iter()
         .any(|folder| place.file.starts_with(folder))
 }
@@ -94,20 +94,69 @@ fn load_program(file: &Path) -> Option<Binary> {
 
 fn lines(index: Option<&Index<'_>>, stack: &[u32], shown: impl Fn(&Place) -> bool) -> Vec<String> {
     let mut lines = Vec::new();
+    let mut enclosing = None;
     for repeats in stack.chunk_by(PartialEq::eq) {
         let address = repeats[0];
-        match index.and_then(|index| index.describe(address.into())) {
-            Some(places) => lines.extend(places.iter().filter(|place| shown(place)).map(|place| {
-                match place.file.is_empty() {
-                    true => format!("{place} ({address:#010x})"),
-                    false => place.to_string(),
-                }
-            })),
-            None => lines.push(format!("{address:#010x}")),
+        let places = index.and_then(|index| index.describe(address.into()));
+        if places.is_none() {
+            lines.push(format!("{address:#010x}"));
+        }
+        for place in places.into_iter().flatten().filter(&shown) {
+            let is_closure = place.function.ends_with('}');
+            let place = plain(place);
+            // A closure's line says more than that of the function around it.
+            let is_told = enclosing.take().as_ref() == Some(&place.function);
+            enclosing = is_closure.then(|| place.function.clone());
+            match place.file.is_empty() {
+                _ if is_told => {}
+                true => lines.push(format!("{place} ({address:#010x})")),
+                false => lines.push(place.to_string()),
+            }
         }
         if repeats.len() > 1 {
             lines.push(format!("({} times over)", repeats.len()));
         }
     }
     lines
+}
+
+/// Shortens `<Lock<T> as Drop>::drop::{closure#0}` to `Lock::drop`. The types are not only long:
+/// they may be those of another function with the same code.
+pub fn plain(place: Place) -> Place {
+    let mut function = String::new();
+    let own_depth = usize::from(place.function.starts_with('<'));
+    let (mut depth, mut in_trait) = (0usize, false);
+    for character in place.function.replace("->", "").chars() {
+        match character {
+            '<' => depth += 1,
+            '>' => depth = depth.saturating_sub(1),
+            ' ' if depth == 1 => in_trait = true,
+            _ if depth == 0 || depth == own_depth && !in_trait => function.push(character),
+            _ => {}
+        }
+    }
+    function.truncate(function.find("::{").unwrap_or(function.len()));
+    Place { function, ..place }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_lose_their_types_traits_and_closures() {
+        for (name, short) in [
+            ("main", "main"),
+            ("a::run::{closure#1}::{closure#0}", "a::run"),
+            ("<a::Lock<Vec<u8, 2>>>::lock", "a::Lock::lock"),
+            ("<a::B<fn() -> u8> as c::D<()>>::run", "a::B::run"),
+        ] {
+            let place = Place {
+                function: name.to_owned(),
+                file: String::new(),
+                line: None,
+            };
+            assert_eq!(plain(place).function, short);
+        }
+    }
 }

@@ -2,7 +2,7 @@
 //!
 //! The console and the side channel arrive separately. So remarks wait in a queue for a fitting
 //! place in the console's output: a call for the end of any line, and a cause for the end of the
-//! `exit(-1)` or `load:` line that it explains. When the console falls silent, all are let out.
+//! `exit(-1)` or `load:` line that it explains. A silent console lets them out too.
 
 mod calls;
 mod causes;
@@ -32,6 +32,11 @@ use crate::options::Options;
 use crate::qemu::Qemu;
 use crate::watch::Sighting;
 
+/// After this many silences a cause is told without its line, and a waiting call is mentioned.
+const PATIENCE: usize = 8;
+/// A cause does not hold up more remarks than this.
+const BACKLOG_MAX: usize = 1000;
+
 /// A point in the console's output.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Pause {
@@ -44,6 +49,8 @@ pub enum Pause {
 
 pub struct Listener {
     channel: Channel,
+    /// How many times in a row neither the console nor the channel has had anything.
+    silences: usize,
     state: State,
 }
 
@@ -58,6 +65,7 @@ struct State {
     snapshot: Snapshot,
     /// At a time-out the launcher may ask more than once, and wants one answer.
     snapshots_wanted: usize,
+    /// How the log of calls names each thread.
     names: HashMap<Thread, String>,
     calls: Calls,
     logs_calls: bool,
@@ -86,7 +94,11 @@ impl Listener {
             timeline: (options.trace.is_some()).then(|| Timeline::new(options.trace_limit)),
         };
         let channel = Channel::plug_in(qemu, state.wants_everything())?;
-        Ok(Self { channel, state })
+        Ok(Self {
+            channel,
+            silences: 0,
+            state,
+        })
     }
 
     pub fn kernel(&self) -> &Kernel {
@@ -105,10 +117,19 @@ impl Listener {
             state.give_up("the kernel's side channel is garbled, so no more of it is shown");
         }
         state.news.drain(..).for_each(tell);
-        if is_quiet && pause == Pause::Silence {
+        self.silences = if is_quiet && pause == Pause::Silence {
+            self.silences + 1
+        } else {
+            0
+        };
+        if self.silences >= PATIENCE {
             state.log_calls_in_progress();
         }
-        state.speak(pause);
+        state.speak(match pause {
+            // A cause that has only just come is likely to get its line soon.
+            Pause::Silence if self.silences < PATIENCE => Pause::LineEnd,
+            _ => pause,
+        });
     }
 
     /// Says the rest, once the machine has stopped. Returns the timeline if one was recorded.
@@ -150,7 +171,11 @@ impl State {
                     "the kernel is of another version than pintos, so it can explain nothing",
                 );
             }
-            Event::Created(id, name, _) => _ = self.names.insert(id, printable(name)),
+            Event::Created(thread, name, _) => _ = self.names.insert(thread, printable(name)),
+            Event::Identified(id) => {
+                let name = self.names.entry(record.thread).or_default();
+                *name = format!("{id} {name}");
+            }
             _ => {}
         }
         if let Some(timeline) = &mut self.timeline {
@@ -224,6 +249,7 @@ impl State {
     fn speak(&mut self, pause: Pause) {
         let first_cause = self.remarks.iter().position(|&(_, is_cause)| is_cause);
         let count = match (pause, first_cause) {
+            _ if self.remarks.len() > BACKLOG_MAX => self.remarks.len(),
             (Pause::MidLine, _) => 0,
             (Pause::LineEnd, Some(index)) => index,
             (Pause::Failure, Some(index)) => index + 1,
@@ -237,7 +263,7 @@ impl State {
 
 fn log_line(names: &HashMap<Thread, String>, call: &Invocation, text: String) -> (String, bool) {
     let name = names.get(&call.thread).map_or("", String::as_str);
-    (format!("[{} {name}] {text}\n", call.thread), false)
+    (format!("[{name}] {text}\n"), false)
 }
 
 /// Bytes from the guest as text that cannot steer a terminal.

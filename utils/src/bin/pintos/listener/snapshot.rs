@@ -19,9 +19,10 @@ const IDLE: Thread = 0;
 const MACHINERY: &[&str] = &[
     "threads/src/scheduler/",
     "threads/src/switch",
-    "threads/src/synch/wait_queue",
+    "threads/src/synch/",
     "threads/src/interrupt",
     "threads/src/user",
+    "threads/src/trace",
 ];
 
 pub struct Caught {

@@ -14,7 +14,6 @@ const REASONS: &[(&str, &str)] = &[
     ("devices/src/input", "input"),
     ("devices/src/serial", "the serial port"),
     ("filesys/src/cache/read_ahead", "work"),
-    ("userprog/src/children", "a child"),
     ("threads/src/synch/rwlock", "readers to leave"),
     ("threads/src/synch/condvar", "a condition"),
     ("threads/src/synch/semaphore", "a semaphore"),
@@ -44,7 +43,7 @@ impl Context {
             .find(|(file, _)| places.iter().any(|place| place.file.starts_with(file)));
         Self {
             reason: reason.map_or("a semaphore or condition", |(_, reason)| reason),
-            place: first_own.and_then(|_| places.pop()),
+            place: first_own.and_then(|_| places.pop()).map(code::plain),
         }
     }
 
@@ -57,8 +56,8 @@ impl Context {
             WaitKind::Lock => (format!("lock {lock}"), "held by"),
             WaitKind::UserLock => (format!("user lock {lock}"), "held by"),
             WaitKind::UserSemaphore => (format!("user semaphore {lock}"), ""),
-            WaitKind::Join => (format!("the end of thread id {which}"), "which is"),
-            WaitKind::Child => (format!("child {which}"), "which is"),
+            WaitKind::Join => (format!("the thread with id {which}"), "which is"),
+            WaitKind::Child => (format!("the child with id {which}"), "which is"),
         };
         match holder {
             Some(holder) => format!("waits for {what}, {link} {holder}"),

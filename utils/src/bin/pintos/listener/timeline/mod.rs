@@ -93,13 +93,13 @@ impl Timeline {
             }
             Event::FaultHandled => sheet.end(lane, Row::Faults),
             Event::Evicted(page, frame, departure) => {
-                let fate = match departure {
-                    Departure::Dropped => "is clean, so nothing is written",
-                    Departure::ToSwap => "goes to swap",
-                    Departure::ToFile => "goes to its file",
+                let label = match departure {
+                    Departure::Dropped => format!("evict clean page {page:#x}"),
+                    Departure::ToSwap => format!("evict page {page:#x} to swap"),
+                    Departure::ToFile => format!("evict page {page:#x} to its file"),
                 };
-                let item = Item::new(lane, Row::Evictions, "eviction", format!("evict {page:#x}"));
-                sheet.mark(item.detail(format!("The page was in frame {frame}, and {fate}.")));
+                let item = Item::new(lane, Row::Evictions, "eviction", label);
+                sheet.mark(item.detail(format!("from frame {frame}")));
             }
             Event::Killed(_, cause, _) => {
                 let label = format!("killed: {}", printable(cause));

@@ -38,44 +38,43 @@ struct Errand {
 impl Storage {
     /// `thread` is the running thread's lane.
     pub fn follow(&mut self, event: Event<'_>, thread: LaneId, sheet: &mut Sheet) -> Option<()> {
-        let mut mark = |kind, first: u32, count: u32| {
-            let label = format!("{kind} {}", sectors(first, count));
-            sheet.mark(Item::new(thread, Row::Cache, kind, label).amount(count));
+        let mut mark = |kind, sector: u32| {
+            let label = format!("{kind}: sector {sector}");
+            sheet.mark(Item::new(thread, Row::Cache, kind, label));
         };
         match event {
             Event::CacheHit(index) => {
                 let slot = self.slots.get_mut(&index)?;
-                mark("hit", slot.sector, 1);
+                mark("hit", slot.sector);
                 if std::mem::take(&mut slot.is_ahead) && self.state(index, sheet)? == "unused" {
                     self.show(index, "clean", sheet);
                 }
             }
-            Event::CacheMissed(first, count @ 1..) => mark("miss", first, count),
-            Event::WrittenBack(first, count @ 1..) => mark("write-back", first, count),
-            Event::ReadAhead(first, count @ 1..) => {
-                mark("read-ahead", first, count);
-                self.errands.entry(thread).or_default().sectors_ahead = count;
-                for slot in self.slots.values_mut() {
-                    slot.is_ahead |= slot.sector.wrapping_sub(first) < count;
-                }
-            }
-            Event::SlotAssigned(index, sector, inode) => {
+            Event::CacheMiss(index, sector, inode) | Event::ReadAhead(index, sector, inode) => {
+                let is_ahead = matches!(event, Event::ReadAhead(..));
+                mark(if is_ahead { "read-ahead" } else { "miss" }, sector);
                 let slot = Slot {
                     sector,
                     inode,
-                    is_ahead: false,
+                    is_ahead,
                 };
                 self.slots.insert(index, slot);
-                self.errands.entry(thread).or_default().loading.push(index);
+                let errand = self.errands.entry(thread).or_default();
+                errand.loading.push(index);
+                errand.sectors_ahead += u32::from(is_ahead);
                 self.show(index, "loading", sheet);
             }
-            Event::SlotDirty(index, is_dirty) => {
+            Event::SlotDirtied(index) => {
                 if let Some(errand) = self.errands.get_mut(&thread) {
                     errand.loading.retain(|&other| other != index);
                 }
-                if (self.state(index, sheet)? == "dirty") != is_dirty {
-                    self.show(index, if is_dirty { "dirty" } else { "clean" }, sheet);
+                if self.state(index, sheet)? != "dirty" {
+                    self.show(index, "dirty", sheet);
                 }
+            }
+            Event::WrittenBack(index) => {
+                mark("write-back", self.slots.get(&index)?.sector);
+                self.show(index, "clean", sheet);
             }
             Event::SlotEmptied(index) => {
                 self.slots.remove(&index);

@@ -49,13 +49,17 @@ impl Threads {
                 sheet.begin(Item::new(lane, Row::Main, "idle", "booting"));
             }
             Event::Created(id, name, priority) => {
-                let note = format!("thread {id}, priority {priority}");
+                let note = format!("priority {priority}");
                 let lane = sheet.add_lane(LaneKind::Thread, printable(name), note);
                 self.admit(id, lane, priority);
                 sheet.begin(own_priority(lane, priority));
                 sheet.begin(ready(lane));
             }
-            Event::Woken(id) => {
+            Event::Identified(id) => {
+                let life = self.alive.get(&running)?;
+                sheet.lanes[life.lane].note = format!("id {id}, priority {}", life.priority);
+            }
+            Event::Ready(id) => {
                 let life = self.alive.get_mut(&id)?;
                 let wait = life.wait.take()?;
                 if wait.kind == WaitKind::Lock {
@@ -85,10 +89,13 @@ impl Threads {
                 let life = self.alive.get_mut(&id)?;
                 life.priority = priority;
                 let item = own_priority(life.lane, priority);
-                sheet.begin(match priority > own {
+                let item = match priority > own {
                     true => donated(item, self.donor(id, running)?, own, sheet),
                     false => item,
-                });
+                };
+                if sheet.current(item.lane, Row::Priority)?.label != item.label {
+                    sheet.begin(item);
+                }
             }
             _ => {}
         }
@@ -115,7 +122,9 @@ impl Threads {
         let life = self.alive.get_mut(&id)?;
         life.wait = Some(wait);
         let lane = life.lane;
-        self.holders.extend(wait.holder.map(|id| (wait.which, id)));
+        if let (WaitKind::Lock, Some(holder)) = (wait.kind, wait.holder) {
+            self.holders.insert(wait.which, holder);
+        }
 
         let (kind, lock) = match wait.kind {
             WaitKind::Alarm => ("sleeping", String::new()),
@@ -144,8 +153,10 @@ impl Threads {
 
     fn lock_name(&mut self, wait: Wait, lane: LaneId, sheet: &Sheet, code: &mut Code) -> String {
         let name = self.lock_names.entry(wait.which).or_insert_with(|| {
-            waits::variable(wait, &sheet.lanes[lane].name, code).unwrap_or_else(|| {
-                let letter = ('A'..='Z').nth(self.letters_used.into());
+            let path = waits::variable(wait, &sheet.lanes[lane].name, code);
+            let variable = path.and_then(|path| path.rsplit("::").next().map(String::from));
+            variable.unwrap_or_else(|| {
+                let letter = ('a'..='z').nth(self.letters_used.into());
                 self.letters_used += u8::from(letter.is_some());
                 letter.map_or_else(|| format!("{:#x}", wait.which), String::from)
             })
@@ -175,8 +186,8 @@ fn own_priority(lane: LaneId, priority: u8) -> Item {
 fn donated(item: Item, donor: LaneId, own: u8, sheet: &Sheet) -> Item {
     Item {
         kind: "donated",
-        label: format!("{}, donated by {}", item.label, sheet.lanes[donor].name),
-        detail: format!("Its own priority is {own}."),
+        label: format!("{} from {}", item.label, sheet.lanes[donor].name),
+        detail: format!("This priority is donated. The thread's own is {own}."),
         donor: Some(donor),
         ..item
     }

@@ -1,0 +1,218 @@
+//! `--trace`, held against what is known to have happened.
+
+use serde_json::Value;
+
+use crate::lab::{Lab, Outcome};
+
+/// An event of the JSON form. Times are in microseconds.
+#[derive(Debug)]
+struct Event {
+    lane: String,
+    kind: String,
+    name: String,
+    start: f64,
+    end: f64,
+    amount: u64,
+}
+
+struct Trace {
+    events: Vec<Event>,
+    lost: u64,
+    outcome: Outcome,
+}
+
+impl Trace {
+    fn of(lab: &Lab, arguments: &str) -> Self {
+        lab.copy_built("tests/observed", "observed");
+        let outcome = lab.run(&format!("pintos --trace=run.json {arguments}"));
+        outcome.exits(0).says("events to run.json");
+        let json: Value = serde_json::from_slice(&lab.read("run.json")).unwrap();
+        let all = json["traceEvents"].as_array().unwrap();
+        let text = |value: &Value| value.as_str().unwrap().to_owned();
+        let lanes: Vec<_> = all.iter().filter(|e| e["name"] == "process_name").collect();
+        let events = all.iter().filter(|e| e["cat"].is_string()).map(|event| {
+            let lane = lanes.iter().find(|lane| lane["pid"] == event["pid"]);
+            let start = event["ts"].as_f64().unwrap();
+            Event {
+                lane: text(&lane.unwrap()["args"]["name"]),
+                kind: text(&event["cat"]),
+                name: text(&event["name"]),
+                start,
+                end: start + event["dur"].as_f64().unwrap_or(0.0),
+                amount: event["args"]["amount"].as_u64().unwrap_or(1),
+            }
+        });
+        Self {
+            events: events.collect(),
+            lost: json["otherData"]["lost"].as_u64().unwrap(),
+            outcome,
+        }
+    }
+
+    fn of_kinds<'a>(&'a self, kinds: &'a [&str]) -> impl Iterator<Item = &'a Event> {
+        (self.events.iter()).filter(|event| kinds.contains(&&*event.kind))
+    }
+
+    /// As in `main: ready`, in the order of their starts.
+    fn story(&self, kinds: &[&str]) -> Vec<String> {
+        let events = self.of_kinds(kinds);
+        events.map(|e| format!("{}: {}", e.lane, e.name)).collect()
+    }
+
+    fn total(&self, kinds: &[&str], part_of_name: &str) -> u64 {
+        let events = self.of_kinds(kinds);
+        let named = events.filter(|event| event.name.contains(part_of_name));
+        named.map(|event| event.amount).sum()
+    }
+
+    /// The numbers in the line of the kernel's statistics that has `label`.
+    fn statistics(&self, label: &str) -> Vec<u64> {
+        let (_, rest) = self.outcome.stdout.split_once(label).expect(label);
+        let words = rest.lines().next().unwrap().split(' ');
+        words.filter_map(|word| word.parse().ok()).collect()
+    }
+}
+
+#[test]
+fn nested_donation_comes_in_the_scenarios_order() {
+    let lab = Lab::new();
+    let trace = Trace::of(&lab, "-- -q run priority-donate-nest");
+    assert_eq!(
+        trace.story(&["donated", "lock"]),
+        [
+            "main: 32 from medium",
+            "medium: waits for lock A, held by main",
+            "medium: 33 from high",
+            "main: 33 from medium",
+            "high: waits for lock B, held by medium",
+        ]
+    );
+    let mut turns: Vec<_> = trace.of_kinds(&["running"]).map(|e| &*e.lane).collect();
+    turns.dedup();
+    let expected = "main medium main high main medium high medium main";
+    assert_eq!(turns.join(" "), expected);
+
+    let printed: Vec<_> = trace.of_kinds(&["output"]).map(|e| &*e.name).collect();
+    assert!(trace.outcome.stdout.ends_with(&(printed.join("\n") + "\n")));
+    assert!(printed[0].starts_with("Pintos booting"));
+}
+
+#[test]
+fn one_thread_runs_at_a_time_and_a_tick_takes_ten_milliseconds() {
+    let trace = Trace::of(&Lab::new(), "-- -q run alarm-single");
+    let turns: Vec<_> = trace.of_kinds(&["running", "idle"]).collect();
+    for pair in turns.windows(2) {
+        assert!((pair[0].end - pair[1].start).abs() < 0.01, "{pair:?}");
+    }
+    let ticks = (turns.last().unwrap().end - turns[0].end) / 10_000.0;
+    assert!((ticks - trace.statistics("Timer:")[0] as f64).abs() < 4.0);
+    assert!(trace.total(&["sleeping"], "") >= 5);
+}
+
+#[test]
+fn cache_and_disk_events_add_up_to_the_kernels_counters() {
+    let lab = Lab::new();
+    lab.write("data", vec![7; 200_000]);
+    let files = "--filesys-size=2 -p observed -p data";
+    let run = "run 'observed work::checksum data'";
+    let trace = Trace::of(&lab, &format!("{files} -- -q -f {run}"));
+
+    let cache = ["hit", "miss", "read-ahead", "write-back"].map(|kind| trace.total(&[kind], ""));
+    assert_eq!(cache[..], trace.statistics("Cache:")[..4]);
+    assert!(cache.iter().all(|&count| count > 0), "{cache:?}");
+    let reads = trace.total(&["disk read", "disk read-ahead"], "of filesys");
+    let writes = trace.total(&["disk write"], "of filesys");
+    assert_eq!([reads, writes][..], trace.statistics("(filesys):"));
+    let flushes = trace.statistics("(filesys) commands:")[1];
+    assert_eq!(trace.total(&["flush"], ""), flushes);
+    // 48 whole blocks, the rest, and the end of the file.
+    assert_eq!(trace.total(&["call"], "read(2, "), 50);
+}
+
+#[test]
+fn faults_and_evictions_add_up_to_the_kernels_counters() {
+    let machine = "-m 2 --filesys-size=2 --swap-size=2 -p observed";
+    let run = "run 'observed work::sweep 300'";
+    let trace = Trace::of(&Lab::new(), &format!("{machine} -- -q -f {run}"));
+    let faults = trace.statistics("Exception:")[0];
+    assert_eq!(trace.total(&["fault"], ""), faults);
+    let pages_to_swap = trace.statistics("(swap):")[1] / 8;
+    assert!(pages_to_swap > 0);
+    assert_eq!(trace.total(&["eviction"], "to swap"), pages_to_swap);
+}
+
+#[test]
+fn a_long_run_keeps_its_end_without_a_gap_and_counts_the_rest() {
+    // These calls go round the ring more than once.
+    let (calls, limit) = (150_000, 3000);
+    let options = format!("--trace-limit={limit} --filesys-size=2 -p observed");
+    let run = format!("run 'observed work::chatter {calls}'");
+    let trace = Trace::of(&Lab::new(), &format!("{options} -- -q -f {run}"));
+    let lost = trace.lost;
+    (trace.outcome).says(&format!("the {lost} events before those are lost"));
+    assert_eq!(trace.events.len(), limit);
+    assert!(lost as usize + limit > calls);
+
+    let mut kept = trace.story(&["call"]);
+    assert_eq!(kept.pop().unwrap(), "observed: exit(0) = ?");
+    let expected =
+        (calls - kept.len()..calls).map(|n| format!("observed: practice({n}) = {}", n + 1));
+    assert!(kept.len() > limit / 2 && kept.into_iter().eq(expected));
+}
+
+#[test]
+fn a_panic_is_in_the_trace() {
+    let trace = Trace::of(&Lab::new(), "-- -q run panic-explicit");
+    let story = trace.story(&["trouble"]);
+    assert!(story.len() == 1 && story[0].ends_with("asked for by the scenario"));
+}
+
+#[test]
+fn a_hang_is_explained_and_traced_to_the_end_even_with_interrupts_off() {
+    let trace = Trace::of(&Lab::new(), "-T 1 -- -q run hang-deadlock");
+    (trace.outcome.prints("\nTIMEOUT after").never_prints("thread 2"))
+        .says(
+            "pintos: deadlock:\n    \
+            thread 2 (left) waits for lock thread_tests::hangs::FORK, held by thread 3 (right)\n    \
+            thread 3 (right) waits for lock thread_tests::hangs::KNIFE, held by thread 2 (left)\n",
+        )
+        .says("thread 1 (main), priority 30, is running with interrupts off\n")
+        .says("    thread_tests::hangs::deadlock_and_spin (tests/threads/src/hangs.rs:")
+        .says("    thread_tests::hangs::take_both (tests/threads/src/hangs.rs:");
+
+    let spin = trace.of_kinds(&["running"]).last().unwrap();
+    let waits = trace
+        .of_kinds(&["lock"])
+        .filter(|wait| (wait.end - spin.end).abs() < 0.01);
+    assert_eq!((&*spin.lane, waits.count()), ("main", 2));
+}
+
+#[test]
+fn the_name_chooses_the_form_and_a_bad_one_is_refused_before_the_run() {
+    let lab = Lab::new();
+    lab.run("pintos --trace=both.1 -- -q").exits(0);
+    assert!(lab.read("both.1.html").starts_with(b"<!doctype html>"));
+    assert!(lab.read("both.1.json").starts_with(b"{"));
+    lab.write("folder.html/file", "");
+    for (name, complaint) in [
+        ("absent/run.html", "cannot create absent/run.html"),
+        ("folder.html", "name a file"),
+        ("tmp/", "takes the name of a file"),
+    ] {
+        let outcome = lab.run(&format!("pintos --trace={name} -- -q"));
+        outcome.refuses(complaint);
+    }
+}
+
+#[test]
+fn a_kernel_with_no_side_channel_is_left_alone() {
+    let lab = Lab::new();
+    // It shows what reaches the launcher's monitor, as a C kernel would complain of an interrupt.
+    lab.fake_qemu(
+        r#"monitor=$(echo "$@" | sed 's/.*id=launcher,fd=\([0-9]*\).*/\1/')
+        echo "listening on $monitor"; exec bash -c "exec cat <&$monitor""#,
+    );
+    let outcome = lab.run("pintos -T 1 --trace=run.html -- -q");
+    (outcome.prints("TIMEOUT after").never_prints("nmi")).says("sent no events");
+    assert!(!lab.path("run.html").exists());
+}
