@@ -105,9 +105,12 @@ def dumpprocesses() -> None:
         resident = [page for page, e in process.entries.items() if e.frame is not None]
         in_common = sum(bool(process.sharers(page, processes)) for page in resident)
         threads = ", ".join(
-            f"{thread.id} (tid {number(user['id'])})" for thread, user in process.threads
+            f"{thread.id} (tid {number(user['id'])})"
+            for thread, user in process.threads
         )
-        rows.append([process.id, process.name, parent, len(resident), in_common, threads])
+        rows.append(
+            [process.id, process.name, parent, len(resident), in_common, threads]
+        )
     print_table(["Pid", "Name", "Parent", "Resident", "Shared", "Threads"], rows)
 
 

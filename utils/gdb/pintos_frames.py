@@ -83,13 +83,15 @@ class Local:
         return self.variable
 
     def value(self) -> gdb.Value:
+        return self.variable.value(self.frame)
+
+    def is_printable(self) -> bool:
         """Under a filter, one variable that cannot be printed would cost the frame's others."""
         try:
-            value = self.variable.value(self.frame)
-            str(value)
+            str(self.value())
         except gdb.error:
-            return gdb.Value("<unreadable>")
-        return value
+            return False
+        return True
 
 
 class Call(FrameDecorator):
@@ -104,7 +106,8 @@ class Call(FrameDecorator):
         while block.function is None and block.superblock is not None:
             block = block.superblock
             own += block
-        return (Local(symbol, frame) for symbol in own if symbol.is_variable)
+        variables = (Local(symbol, frame) for symbol in own if symbol.is_variable)
+        return filter(Local.is_printable, variables)
 
 
 class Filter:

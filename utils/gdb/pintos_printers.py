@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import gdb
-from pintos_values import array_vec_items, scalar, text, vec_start
+from pintos_values import array_vec_items, is_compound, scalar, text, vec_start
 
 
 class Items:
@@ -24,16 +25,27 @@ class Items:
 
 
 class Plain:
-    def __init__(self, shown: str) -> None:
+    def __init__(self, shown: str | gdb.Value) -> None:
         self.shown = shown
 
-    def to_string(self) -> str:
+    def to_string(self) -> Any:
         return self.shown
+
+
+def lacks_its_variant(value: gdb.Value) -> bool:
+    """Gdb 13 picks no variant for an enum in an array or in registers, and may die printing it."""
+    if not (value.type.dynamic and is_compound(value)):
+        return False
+    fields = value.type.fields()
+    return len(fields) > 2 and fields[0].artificial
 
 
 def printer_for(value: gdb.Value) -> Items | Plain | None:
     name = value.type.name or ""
     try:
+        if lacks_its_variant(value):
+            reread = value if value.address is None else value.address.dereference()
+            return Plain("<optimized out>" if lacks_its_variant(reread) else reread)
         if name.startswith("alloc::vec::Vec<"):
             first = gdb.Value(vec_start(value)).cast(
                 value.type.template_argument(0).pointer()
