@@ -166,9 +166,9 @@ def dumpcache() -> None:
     for slot, buffer in enumerate(buffers):
         if empty >> slot & 1:
             continue
-        entry = inside(table["entries"])[slot]
+        entry = inside(table["entries"].dereference())[slot]
         sector = number(entry["sector"])
-        copy_of, stage = some(locked(buffer)["valid"]), some(entry["dirty"])
+        copy_of, stage = some(locked(buffer)["valid"]), some(entry["stage"])
         state = (
             "valid" if copy_of is not None and number(copy_of) == sector else "loading"
         )

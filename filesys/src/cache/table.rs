@@ -2,6 +2,8 @@
 //!
 //! One lock guards all of it, and nothing here sleeps or touches a sector's bytes.
 
+use alloc::boxed::Box;
+
 use arrayvec::ArrayVec;
 use pintos_lib::block::Sector;
 
@@ -15,7 +17,7 @@ use super::write_back::Stage;
 use super::{CacheStats, RUN_MAX, Role, Tag};
 use crate::Error;
 use crate::layout::Extent;
-use crate::platform::trace;
+use crate::platform::{trace, try_box};
 use crate::superblock::SUPERBLOCK;
 
 const BUCKETS: usize = 128;
@@ -23,13 +25,14 @@ const BUCKETS: usize = 128;
 pub struct Table {
     /// The first slot of each hash chain.
     buckets: [Option<Slot>; BUCKETS],
-    entries: PerSlot<Entry>,
+    /// The large fields are boxed, since unoptimized code copies a new table many times.
+    entries: Box<PerSlot<Entry>>,
     all: SlotSet,
     empty: SlotSet,
     dirty: SlotSet,
     /// A few slots stay clean, so that reads can go on if the disk stops taking writes.
     dirty_max: usize,
-    policy: Replacer,
+    policy: Box<Replacer>,
     streams: Streams,
     /// A dirty victim that cut the last read short. The next read writes it back first.
     pub in_the_way: Option<Slot>,
@@ -57,12 +60,12 @@ impl Table {
     pub fn new(policy: Policy, slots: usize) -> Result<Self, Error> {
         Ok(Self {
             buckets: [None; BUCKETS],
-            entries: PerSlot::default(),
+            entries: try_box(PerSlot::default())?,
             all: SlotSet::all(slots),
             empty: SlotSet::all(slots),
             dirty: SlotSet::EMPTY,
             dirty_max: slots - slots / 32,
-            policy: Replacer::new(policy, slots),
+            policy: try_box(Replacer::new(policy, slots))?,
             streams: Streams::new(),
             in_the_way: None,
             readers: Readers::new(slots),

@@ -44,7 +44,8 @@ fn all_ram_is_reported_and_up_to_512_mb_is_used() {
         assert!((megabytes * 1024 - 256..=megabytes * 1024).contains(&reported_kb));
         let free_kb = 4 * number_after(&outcome, "Resources before: ");
         let usable_kb = megabytes.min(512) * 1024;
-        assert!((usable_kb * 7 / 8 - 1024..usable_kb).contains(&free_kb));
+        let least_kb = usable_kb * 7 / 8 - 768 - lab.read("kernel.bin").len() as u64 / 1024;
+        assert!((least_kb..usable_kb).contains(&free_kb), "{free_kb} kB");
     }
 }
 

@@ -187,3 +187,34 @@ fn the_writes_of_several_processes_do_not_mix() {
         |line: &str| line.len() == 19_999 && line.bytes().all(|it| it == line.as_bytes()[0]);
     assert_eq!(lines.map(is_whole).collect::<Vec<_>>(), [true; 3]);
 }
+
+#[test]
+fn ctrl_c_gets_past_type_ahead_and_leaves_it_alone() {
+    const KEYS_KEPT: usize = 256;
+    const PASTED_LINES: usize = 1000;
+    const PROGRAM: &[u8] = b"threading ending::forever\n";
+    let lab = Lab::new();
+    lab.copy_built("tests/threading", "threading");
+    make_boot_disk(&lab, "-q run sh");
+    make_file_system(&lab, &["threading"], &["sh", "rm"]);
+    let (input, mut serial) = io::pipe().unwrap();
+    let mut qemu = machine::qemu(&lab, DISKS, SERIAL);
+    qemu.stdin(input);
+    let mut machine = Running::start(qemu);
+    machine.wait_for("/$ ");
+    let mut monitor = Monitor::connect(&lab);
+    let ended_then_prompts = |count| format!("exit(-1)\n{}/$ ", "/$ \n".repeat(count));
+
+    serial.write_all(PROGRAM).unwrap();
+    machine.wait_for("spinning\n");
+    monitor.press(&["ret"; KEYS_KEPT + 5].join(" "));
+    monitor.press("ctrl-c");
+    machine.wait_for(&ended_then_prompts(KEYS_KEPT));
+
+    serial.write_all(&[b"rm note\n", PROGRAM].concat()).unwrap();
+    machine.wait_for("rm: exit(0)\n/$ threading ending::forever\nspinning\n");
+    serial.write_all(&[b'\n'; PASTED_LINES]).unwrap();
+    serial.write_all(b"\x03\x04").unwrap();
+    let outcome = machine.finish();
+    outcome.prints(&ended_then_prompts(PASTED_LINES));
+}

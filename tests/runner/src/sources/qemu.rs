@@ -11,6 +11,7 @@ use super::manifest::{self, Case};
 use crate::job::{Debuggee, Effort, Job, Settings, Verdict};
 use crate::process;
 use crate::transcript::{Ending, Expectation};
+use crate::variables;
 use crate::workspace::{self, built, tool};
 
 const DISK: &str = "test.dsk";
@@ -55,6 +56,15 @@ pub fn load(effort: Effort) -> Result<Vec<Box<dyn Job>>> {
         }
     }
     Ok(jobs)
+}
+
+/// The debug kernel's image and stacks are three times as large, and it is far slower. So it
+/// gets that much more RAM and time.
+fn allowance() -> u32 {
+    match variables::text("DEBUG").as_deref() {
+        None | Some("0") => 1,
+        Some(_) => 3,
+    }
 }
 
 fn sorted_entries(folder: &Path) -> Result<Vec<PathBuf>> {
@@ -104,7 +114,7 @@ impl QemuTest {
         options: &[String],
     ) -> Result<Command> {
         let case = &self.case;
-        let memory_mb = case.memory_mb.unwrap_or(DEFAULT_MEMORY_MB);
+        let memory_mb = case.memory_mb.unwrap_or(DEFAULT_MEMORY_MB) * allowance();
         let mut pintos = tool("pintos", folder);
         pintos.args(options);
         pintos.args(["-v", "-m", &memory_mb.to_string()]);
@@ -134,6 +144,7 @@ impl QemuTest {
 
     fn boot(&self, boot: Boot, lines: &str, settings: Settings, folder: &Path) -> Result<()> {
         let seconds = self.case.timeout_seconds.unwrap_or(DEFAULT_TIMEOUT_SECONDS);
+        let seconds = seconds * u64::from(allowance());
         let options = ["-k", "-T", &seconds.to_string()].map(String::from);
         let mut pintos = self.launcher(boot, settings, folder, &options)?;
         let [log, errors] = match boot {
