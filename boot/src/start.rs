@@ -162,9 +162,10 @@ extern "C" fn rust_start(ram_kb: usize, kernel_end: usize) -> ! {
     crate::main(ram_kb, boot_sector)
 }
 
-/// Gives the heap a twelfth of RAM, and the page allocator what is left.
+/// Gives the heap a twelfth of RAM and room for what boot puts there, and the page allocator what is left.
 fn divide_ram(ram_bytes: usize, kernel_end: usize) -> (Range<usize>, [Range<usize>; 2]) {
-    let heap_end = kernel_end + (ram_bytes / 12).next_multiple_of(PAGE_SIZE);
+    const BOOT_HEAP_BYTES: usize = 40 << 10;
+    let heap_end = kernel_end + (BOOT_HEAP_BYTES + ram_bytes / 12).next_multiple_of(PAGE_SIZE);
     let frames = [
         PAGE_SIZE..LOW_MEMORY_END,
         heap_end..ram_bytes / PAGE_SIZE * PAGE_SIZE,

@@ -180,17 +180,14 @@ impl Block {
     fn transfer(
         &self,
         verb: &str,
-        sectors: &Counter,
         first: Sector,
         count: usize,
         carry_out: impl FnOnce(Sector) -> Result<(), IoError>,
     ) -> Result<(), IoError> {
         self.check_range(first, count)?;
         self.traffic.transfers.add(1);
-        let outcome = carry_out(Sector(self.start + first.0));
-        // Only now: other threads run while the sectors are on their way.
-        sectors.add(count);
-        outcome.inspect_err(|error| println!("{self}: cannot {verb} sector {first}: {error}"))
+        carry_out(Sector(self.start + first.0))
+            .inspect_err(|error| println!("{self}: cannot {verb} sector {first}: {error}"))
     }
 }
 
@@ -206,15 +203,16 @@ impl BlockDevice for Block {
     }
 
     fn read(&self, first: Sector, buffers: &mut [&mut SectorBytes]) -> Result<(), IoError> {
-        let sectors = &self.traffic.sectors_read;
-        self.transfer("read", sectors, first, buffers.len(), |at| {
-            self.disk.read(at, buffers)
-        })
+        let count = buffers.len();
+        let outcome = self.transfer("read", first, count, |at| self.disk.read(at, buffers));
+        // Only now are they here: other threads ran while the sectors were on their way.
+        self.traffic.sectors_read.add(count);
+        outcome
     }
 
     fn write(&self, first: Sector, buffers: &[&SectorBytes]) -> Result<(), IoError> {
-        let sectors = &self.traffic.sectors_written;
-        self.transfer("write", sectors, first, buffers.len(), |at| {
+        self.traffic.sectors_written.add(buffers.len());
+        self.transfer("write", first, buffers.len(), |at| {
             self.disk.write(at, buffers)
         })
     }

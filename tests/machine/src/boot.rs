@@ -61,14 +61,15 @@ fn a_disk_whose_map_barely_fits_the_heap_is_used_or_refused() {
             "pintos --filesys-size={megabytes} -p echo -- -q -f run echo run priority-fifo"
         ));
         outcome.prints("Powering off").never_prints("PANIC");
-        if outcome.stdout.contains("does not fit in memory") {
+        let refusals = ["does not fit in memory", "cannot put 'echo': out of memory"];
+        if refusals.iter().any(|text| outcome.stdout.contains(text)) {
             too_large = megabytes;
         } else {
             outcome.prints("echo: exit(");
             fits = megabytes;
         }
     }
-    assert!((900..1200).contains(&fits), "{fits} MB");
+    assert!((945..1200).contains(&fits), "{fits} MB");
 }
 
 #[test]
