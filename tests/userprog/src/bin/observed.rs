@@ -31,7 +31,7 @@ mod crash {
 
     pub fn null_call() {
         // SAFETY: as above.
-        unsafe { asm!("call {}", in(reg) 0) };
+        unsafe { asm!("call {}", in(reg) 0usize) };
     }
 
     pub fn privileged() {
