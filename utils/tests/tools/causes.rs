@@ -75,41 +75,29 @@ fn a_crowd_of_kills_is_cut_short_and_counted() {
 #[test]
 fn the_shell_shows_each_cause_in_one_line_before_the_next_prompt() {
     let lab = lab();
-    lab.write("notes", "no program");
-    lab.write(
-        "input",
-        "/observed crash::privileged\n".repeat(2) + "/notes\n",
-    );
+    lab.write("input", "/observed crash::privileged\n".repeat(2));
     let both = r#""$0" "$@" <input 2>&1"#;
-    let line = "pintos --shell -p observed -p notes";
-    let output = lab.command_under(&["sh", "-c", both], line).output();
-    let output = String::from_utf8(output.unwrap().stdout).unwrap();
-    // On a very slow host a cause may come before its line, so only the prompts set the order.
-    let answers: Vec<_> = output
-        .split("$ ")
-        .map(|text| Vec::from_iter(text.lines()))
-        .collect();
-    for (lines, usual, cause) in [
-        (
-            &answers[1],
-            "/observed: exit(-1)",
-            "pintos: /observed was killed: privileged",
-        ),
-        (
-            &answers[2],
-            "/observed: exit(-1)",
-            "pintos: /observed was killed: privileged",
-        ),
-        (
-            &answers[3],
-            "load: /notes: error loading executable",
-            "pintos: /notes cannot run: not an i386",
-        ),
-    ] {
-        assert!(lines.contains(&usual), "{output}");
-        assert!(lines.iter().any(|line| line.starts_with(cause)), "{output}");
-        assert!(!lines.iter().any(|line| line.starts_with(' ')), "{output}");
+    let mut pintos = lab.command_under(&["sh", "-c", both], "pintos --shell -p observed");
+    let output = String::from_utf8(pintos.output().unwrap().stdout).unwrap();
+    let answers: Vec<_> = output.split("$ ").collect();
+    for answer in &answers[1..=2] {
+        // The command, its exit line and its cause.
+        assert_eq!(answer.matches('\n').count(), 3, "{output}");
+        assert!(
+            answer.contains("pintos: /observed was killed: privileged"),
+            "{output}"
+        );
     }
+}
+
+#[test]
+fn a_file_that_cannot_be_loaded_gets_the_checkers_line_and_its_reason_apart() {
+    let lab = Lab::new();
+    lab.write("notes", "no program");
+    lab.run("pintos --filesys-size=2 -p notes -- -q -f run notes run absent")
+        .prints("\nload: notes: error loading executable\nnotes: exit(-1)\n")
+        .prints("\nload: absent: open failed\n")
+        .says("pintos: notes cannot run: not an i386 ELF executable\n");
 }
 
 #[test]

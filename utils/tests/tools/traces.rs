@@ -102,7 +102,9 @@ fn one_thread_runs_at_a_time_and_a_tick_takes_ten_milliseconds() {
     let trace = Trace::of(&Lab::new(), "-- -q run alarm-single");
     let turns: Vec<_> = trace.of_kinds(&["running", "idle"]).collect();
     for pair in turns.windows(2) {
-        assert!((pair[0].end - pair[1].start).abs() < 0.01, "{pair:?}");
+        // In between, the scheduler chooses.
+        let gap = pair[1].start - pair[0].end;
+        assert!((-0.01..1000.0).contains(&gap), "{pair:?}");
     }
     let ticks = (turns.last().unwrap().end - turns[0].end) / 10_000.0;
     assert!((ticks - trace.statistics("Timer:")[0] as f64).abs() < 4.0);
