@@ -22,6 +22,7 @@ pub struct Case {
     pub options: Vec<String>,
     each: Option<Vec<String>>,
     pub memory_mb: Option<u32>,
+    pub debug_memory_mb: Option<u32>,
     pub filesys_mb: Option<f64>,
     pub swap_mb: Option<f64>,
     pub input: Option<String>,

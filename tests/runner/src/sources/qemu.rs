@@ -18,6 +18,9 @@ const DISK: &str = "test.dsk";
 const DEFAULT_MEMORY_MB: u32 = 4;
 const DEFAULT_FILESYS_MB: f64 = 2.0;
 const DEFAULT_TIMEOUT_SECONDS: u64 = 60;
+/// The debug kernel's image and stacks are three times as large, and it is far slower. So it gets
+/// this many times the RAM and the time.
+const DEBUG_ALLOWANCE: u32 = 3;
 const TOOL_LIMIT: Duration = Duration::from_secs(60);
 
 struct QemuTest {
@@ -58,13 +61,8 @@ pub fn load(effort: Effort) -> Result<Vec<Box<dyn Job>>> {
     Ok(jobs)
 }
 
-/// The debug kernel's image and stacks are three times as large, and it is far slower. So it
-/// gets that much more RAM and time.
-fn allowance() -> u32 {
-    match variables::text("DEBUG").as_deref() {
-        None | Some("0") => 1,
-        Some(_) => 3,
-    }
+fn has_debug_kernel() -> bool {
+    variables::text("DEBUG").is_some_and(|value| value != "0")
 }
 
 fn sorted_entries(folder: &Path) -> Result<Vec<PathBuf>> {
@@ -114,7 +112,11 @@ impl QemuTest {
         options: &[String],
     ) -> Result<Command> {
         let case = &self.case;
-        let memory_mb = case.memory_mb.unwrap_or(DEFAULT_MEMORY_MB) * allowance();
+        let memory_mb = case.memory_mb.unwrap_or(DEFAULT_MEMORY_MB);
+        let memory_mb = match has_debug_kernel() {
+            true => case.debug_memory_mb.unwrap_or(memory_mb * DEBUG_ALLOWANCE),
+            false => memory_mb,
+        };
         let mut pintos = tool("pintos", folder);
         pintos.args(options);
         pintos.args(["-v", "-m", &memory_mb.to_string()]);
@@ -144,7 +146,12 @@ impl QemuTest {
 
     fn boot(&self, boot: Boot, lines: &str, settings: Settings, folder: &Path) -> Result<()> {
         let seconds = self.case.timeout_seconds.unwrap_or(DEFAULT_TIMEOUT_SECONDS);
-        let seconds = seconds * u64::from(allowance());
+        let seconds = seconds
+            * if has_debug_kernel() {
+                DEBUG_ALLOWANCE.into()
+            } else {
+                1
+            };
         let options = ["-k", "-T", &seconds.to_string()].map(String::from);
         let mut pintos = self.launcher(boot, settings, folder, &options)?;
         let [log, errors] = match boot {
