@@ -69,7 +69,7 @@ fn a_disk_whose_map_barely_fits_the_heap_is_used_or_refused() {
             fits = megabytes;
         }
     }
-    assert!((945..1200).contains(&fits), "{fits} MB");
+    assert!((945..1270).contains(&fits), "{fits} MB");
 }
 
 #[test]

@@ -148,7 +148,7 @@ fn a_c_program_is_stepped_examined_and_caught_crashing() {
             back after
             ! wrong
             ! after 0
-        (gdb) tbreak filesys::cache::Cache::write_slots
+        (gdb) tbreak filesys::cache::write_back::Writer::write
         (gdb) continue
         (gdb) dumpcache
             valid
