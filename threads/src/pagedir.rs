@@ -115,7 +115,7 @@ impl PageDirectory {
 
     /// Frees the table. Pages that it still maps are leaked, and so stay safe to reach.
     pub fn remove_table_for(&self, page: UserPage) {
-        let _alone = preemption::disable();
+        let _alone = alone_to_free();
         let bits = self.root().0[page.start().0 / TABLE_SPAN].swap(0, Relaxed);
         assert!(bits & PRESENT != 0, "the page has no table");
         self.flush(page);
@@ -211,7 +211,7 @@ impl PageDirectory {
 
     /// Returns the old entry.
     fn replace(&self, page: UserPage, bits: usize) -> usize {
-        let alone = preemption::disable();
+        let alone = alone_to_free();
         let slot = self.slot(page, &alone).expect("the page has no table");
         let old = slot.swap(bits, Relaxed);
         if old & PRESENT != 0 {
@@ -260,6 +260,12 @@ impl PageDirectory {
     pub(crate) fn physical(&self) -> usize {
         self.frame.number() * PAGE_SIZE
     }
+}
+
+/// A handler runs even with preemption off, so it could free what a thread is in the midst of using.
+fn alone_to_free() -> PreemptionOff {
+    assert!(!interrupt::in_handler(), "a handler must not unmap");
+    preemption::disable()
 }
 
 /// Frees the tables. Pages that are still mapped are leaked, so unmap them first.

@@ -3,6 +3,8 @@
 //! The console may stall for as long as the host likes, so no page is pinned for it. Bytes go out
 //! through a small buffer, and a turn keeps other processes' output from coming in between.
 
+use core::fmt;
+
 use devices::{console, println};
 use pintos_lib::text::Lossy;
 use threads::synch::Lock;
@@ -29,19 +31,26 @@ pub(crate) fn write(
     for done in (0..length).step_by(BUFFER_BYTES) {
         if done.is_multiple_of(TURN_BYTES) {
             turn = None;
+        }
+        let bytes = &mut buffer[..BUFFER_BYTES.min(length - done)];
+        memory.read_bytes(start.offset(done), bytes)?;
+        if turn.is_none() {
+            turn = Some(TURN.lock());
             if thread::is_cancelled() {
                 break;
             }
         }
-        let bytes = &mut buffer[..BUFFER_BYTES.min(length - done)];
-        memory.read_bytes(start.offset(done), bytes)?;
-        turn.get_or_insert_with(|| TURN.lock());
         console::lock().write(bytes);
     }
     Ok(())
 }
 
-pub(crate) fn announce_exit(name: &[u8], status: i32) {
+/// Prints a line about a process, between the others' writes.
+pub(crate) fn announce(line: fmt::Arguments<'_>) {
     let _turn = TURN.lock();
-    println!("{}: exit({status})", Lossy(name));
+    println!("{line}");
+}
+
+pub(crate) fn announce_exit(name: &[u8], status: i32) {
+    announce(format_args!("{}: exit({status})", Lossy(name)));
 }

@@ -2,7 +2,6 @@
 
 use alloc::sync::Arc;
 
-use devices::println;
 use filesys::Dir;
 use pintos_lib::syscall::CHILD_MAX;
 use pintos_lib::text::Lossy;
@@ -105,10 +104,11 @@ fn record_child(children: &Arc<Children>) -> Result<Notice, Refusal> {
 /// The console gets the words that courses' checkers know, and the side channel the reason.
 fn report_load_error(command: &[u8], error: LoadError) {
     let program = program_of(command);
-    if let LoadError::File(filesys::Error::NotFound) = error {
-        println!("load: {}: open failed", Lossy(program));
+    let words = if let LoadError::File(filesys::Error::NotFound) = error {
+        "open failed"
     } else {
         trace::not_loaded(program, &error);
-        println!("load: {}: error loading executable", Lossy(program));
-    }
+        "error loading executable"
+    };
+    console::announce(format_args!("load: {}: {words}", Lossy(program)));
 }

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 
 use threads::OutOfMemory;
 use threads::synch::Lock;
+use vm::Reservation;
 
 use crate::children::{Children, Id, Notice};
 use crate::console;
@@ -73,11 +74,15 @@ impl Process {
     }
 
     /// The last act of each thread. A process whose threads all just leave has the status 0.
-    pub fn leave(self: Arc<Self>) {
+    ///
+    /// The exit line may wait long for the console, and the thread's stack stays promised meanwhile.
+    pub fn leave(self: Arc<Self>, kernel_stack: Reservation) {
         if let Some(process) = Arc::into_inner(self) {
             let status = process.status.lock().unwrap_or(0);
             console::announce_exit(&process.name, status);
-            process.into_notice().report(status);
+            let notice = process.into_notice();
+            drop(kernel_stack);
+            notice.report(status);
         }
     }
 

@@ -35,7 +35,7 @@ pub(crate) struct UserThread {
     seats: [Option<Seat>; 2],
     /// For the thread that joins it.
     notice: Notice,
-    _kernel_stack: Reservation,
+    kernel_stack: Reservation,
 }
 
 /// Why a thread leaves its program.
@@ -68,7 +68,7 @@ impl UserThread {
             floating_point: None,
             seats: [Some(process.crew.reserve()?), job_seat],
             notice,
-            _kernel_stack: Reservation::wired(STACK_PAGES)?,
+            kernel_stack: Reservation::wired(STACK_PAGES)?,
             process,
         })?)
     }
@@ -79,9 +79,9 @@ impl UserThread {
         let text = self.process.name.utf8_chunks().next();
         let name = thread::short_name(text.map_or("", |chunk| chunk.valid()));
         let body = move || {
-            let (notice, process) = self.run(&registers);
+            let (notice, process, kernel_stack) = self.run(&registers);
             notice.report(0);
-            process.leave();
+            process.leave(kernel_stack);
         };
         thread::spawn_with_frames(&name, Priority::DEFAULT, vm::allocate_wired_frame, body)?;
         Ok(id)
@@ -89,7 +89,7 @@ impl UserThread {
 
     /// Returns what must outlast the thread's memory.
     #[expect(clippy::boxed_local, reason = "the kernel stack has no room for it")]
-    fn run(mut self: Box<Self>, registers: &Registers) -> (Notice, Arc<Process>) {
+    fn run(mut self: Box<Self>, registers: &Registers) -> (Notice, Arc<Process>, Reservation) {
         debug::tag_thread(Some(&*self));
         trace::identify(self.id.0);
         self.seats.iter_mut().flatten().for_each(Seat::take);
@@ -104,7 +104,7 @@ impl UserThread {
             self.end(Ending::Cancelled, registers);
         }
         debug::tag_thread(None::<&Self>);
-        (self.notice, self.process)
+        (self.notice, self.process, self.kernel_stack)
     }
 
     fn handle(&mut self, trap: Trap, registers: &mut Registers) -> ControlFlow<Ending> {

@@ -9,13 +9,13 @@
 //! 2. A pin stops nothing but eviction. Another thread may unmap the pages, or `fork` and make
 //!    them read-only, and need not wait. Hence [`Pinned`] lends no reference. It copies through
 //!    the page table, piece by piece, and stops at the first piece that the program itself could
-//!    no longer reach. The caller pins again from there, which mends the page or ends the process.
+//!    no longer reach. The caller starts over, and its new pin mends the page or ends the process.
 //! 3. Threads that wait for a frame with pages pinned could all wait for each other's. Only one
 //!    at a time may do so, the holder of [`TURN`], and it pins fewer pages than are kept unpromised.
 //!
 //! For example, thread A reads 8 kB from a file, and sleeps for the disk with 4 kB copied. Thread
-//! B forks, which makes A's buffer read-only. A's next piece is refused, so A counts 4 kB as read
-//! and lets go of the file. Pinning the rest gives A its own copy of that page, and it reads on.
+//! B forks, which makes A's buffer read-only. A's next piece is refused, so A lets go of the file.
+//! Pinning again gives A its own copy of the pages, and it reads all 8 kB anew.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -96,9 +96,9 @@ impl Pinned<'_> {
         self.length
     }
 
-    /// How many bytes were copied before the first miss, if there was one.
-    pub fn copied(&self) -> usize {
-        self.copied
+    /// Whether some piece could not be copied.
+    pub fn has_missed(&self) -> bool {
+        self.has_missed
     }
 
     /// Stores `piece` in the program's next bytes. Never sleeps.

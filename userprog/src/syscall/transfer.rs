@@ -21,7 +21,8 @@ impl UserThread {
     pub(super) fn read(&mut self, fd: u32, buffer: UserAddress, length: usize) -> CallResult {
         self.memory.check(buffer, length, Access::Write)?;
         if fd as i32 == STDIN {
-            for index in 0..length {
+            // What is typed after Ctrl-C is for the next reader.
+            for index in (0..length).take_while(|_| !thread::is_cancelled()) {
                 (self.memory).write_bytes(buffer.offset(index), &[input::read_byte()?])?;
             }
             return Ok(length as u32);
@@ -66,11 +67,13 @@ impl UserThread {
                 Err(error) if done == 0 => return Err(error.into()),
                 result => (result.inspect_err(|error| trace::refused(error))).unwrap_or(0),
             };
-            // Less, if another thread took the pages away meanwhile.
-            let moved = count.min(pinned.copied());
-            *position += moved as u32;
-            done += moved;
-            if moved == count && count < pinned.length() {
+            if pinned.has_missed() {
+                // Another thread took the pages away meanwhile, so this part is done again.
+                continue;
+            }
+            *position += count as u32;
+            done += count;
+            if count < pinned.length() {
                 break;
             }
         }

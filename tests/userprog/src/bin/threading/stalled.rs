@@ -7,7 +7,7 @@ use pintos_user::syscall::STDOUT;
 use pintos_user::{File, console as keyboard, println, raw, system};
 use test_support::memory::{PAGE, peek, settle, touch, with_stack_pages};
 use test_support::pattern::Pattern;
-use test_support::together::{in_thread, let_others_run, started};
+use test_support::together::{forked, in_thread, let_others_run, started};
 use test_support::{Counter, counter, open, rise, spawn};
 
 /// Runs `wait` in one thread and, while that is stuck, all that should not need the device.
@@ -73,11 +73,13 @@ pub fn console() {
     for _ in 0..8 {
         spawn!("stalled::flood").detach();
     }
+    let mut report = File::create(c"report").unwrap();
     keyboard::read_byte();
+    // Nor may those who wait to print their exit line take frames that were not promised them.
+    while forked(|| ()) > 0 {}
     with_stack_pages(OWN_PAGES, &mut |pages| {
         let is_resident = (0..20).any(|_| rise(Counter::PageFaults, || touch(pages)) == 0);
         let verdict = if is_resident { "fits" } else { "pages" };
-        let mut report = File::create(c"report").unwrap();
         report
             .write_all(alloc::format!("<{verdict}>").as_bytes())
             .unwrap();
