@@ -77,6 +77,9 @@ impl UserThread {
     /// Breaks if the thread is to end instead.
     pub(crate) fn system_call(&mut self, registers: &mut Registers) -> ControlFlow<Ending> {
         let stack = registers.stack_pointer();
+        if trace::is_on() {
+            self.trace_call(stack);
+        }
         // Usually the words of the longest call lie in one resident page.
         let words = self.memory.peek_words(stack);
         let [number, arguments @ ..] = match words.map_or_else(|| self.fetch_call(stack), Ok) {
@@ -84,11 +87,9 @@ impl UserThread {
             Err(fault) => return Break(Ending::Killed(Cause::BadStack(fault))),
         };
         let Some(call) = self.system.abi.decode(number) else {
-            trace!(CalledUnknown(number));
             registers.set_result(MINUS_ONE);
             return Continue(());
         };
-        trace::called(call, arguments);
         let result = match self.dispatch(call, arguments, registers) {
             Ok(result) => result,
             Err(CallError::Refused(refusal)) => error_value(call, refusal),
@@ -97,9 +98,35 @@ impl UserThread {
             }
             Err(CallError::Ends(ending)) => return Break(ending),
         };
-        trace::returned(call, arguments, result);
         registers.set_result(result);
+        if trace::is_on() {
+            self.trace_return(registers.stack_pointer(), result);
+        }
         Continue(())
+    }
+
+    /// The two hooks fetch the call for themselves. Keeping it for them would slow every call.
+    #[cold]
+    #[inline(never)]
+    fn trace_call(&mut self, stack: UserAddress) {
+        if let Ok([number, arguments @ ..]) = self.fetch_call(stack) {
+            match self.system.abi.decode(number) {
+                Some(call) => trace::called(call, arguments),
+                None => trace!(CalledUnknown(number)),
+            }
+        }
+    }
+
+    /// Quotes the arguments again, since a page may have come in only because the call read it.
+    #[cold]
+    #[inline(never)]
+    fn trace_return(&mut self, stack: UserAddress, result: u32) {
+        if let Ok([number, arguments @ ..]) = self.fetch_call(stack)
+            && let Some(call) = self.system.abi.decode(number)
+        {
+            trace::quote(call, arguments);
+        }
+        trace!(Returned(result));
     }
 
     /// Reads no more words than the call has, since the next one may be past the stack's end.

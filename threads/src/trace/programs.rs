@@ -81,16 +81,9 @@ impl Drop for Fault {
 }
 
 /// A system call begins.
-#[inline]
-pub fn called(call: Call, arguments: [u32; 3]) {
-    #[cold]
-    fn explain(call: Call, arguments @ [first, second, third]: [u32; 3]) {
-        send(&Event::Called(call as u32, first, second, third));
-        quote(call, arguments);
-    }
-    if is_on() {
-        explain(call, arguments);
-    }
+pub fn called(call: Call, arguments @ [first, second, third]: [u32; 3]) {
+    trace!(Called(call as u32, first, second, third));
+    quote(call, arguments);
 }
 
 /// Why the call is about to return its error value, or less than was asked for.
@@ -106,18 +99,9 @@ pub fn refused(reason: &dyn Display) {
     }
 }
 
-/// Quotes the arguments again, since a page may have come in only because the call read it.
-#[inline]
-pub fn returned(call: Call, arguments: [u32; 3], result: u32) {
-    if is_on() {
-        quote(call, arguments);
-        send(&Event::Returned(result));
-    }
-}
-
-#[cold]
+/// Records the first bytes of the strings and buffers that a call is given.
 #[inline(never)]
-fn quote(call: Call, arguments: [u32; 3]) {
+pub fn quote(call: Call, arguments: [u32; 3]) {
     for (index, (kind, address)) in call.arguments().iter().zip(arguments).enumerate() {
         let wanted = match kind {
             Argument::Text => QUOTED_TEXT_MAX,
@@ -127,7 +111,7 @@ fn quote(call: Call, arguments: [u32; 3]) {
         let mut buffer = [0; QUOTED_TEXT_MAX];
         let off = interrupt::disable();
         let bytes = Memory::current(&off).read_user(address as usize, &mut buffer[..wanted]);
-        send(&Event::Quoted(index, bytes));
+        trace!(Quoted(index, bytes));
     }
 }
 
