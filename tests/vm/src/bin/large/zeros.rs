@@ -14,7 +14,7 @@ const ZERO_BYTES: usize = 5 << 20;
 #[repr(align(4096))]
 struct Zeros(UnsafeCell<[u8; ZERO_BYTES]>);
 
-// SAFETY: a process has one thread.
+// SAFETY: only `zeros` reaches the bytes, and it lends them out once.
 unsafe impl Sync for Zeros {}
 
 static ZEROS: Zeros = Zeros(UnsafeCell::new([0; ZERO_BYTES]));
