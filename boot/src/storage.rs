@@ -101,7 +101,9 @@ pub fn mount(
     let mounted = FileSystem::mount(Box::new(device), settings)
         .inspect_err(|error| println!("{device}: not mounted: {error}"))
         .map_err(NoFilesys::Unmountable)?;
-    if mounted.was_repaired() {
+    if mounted.disk_state() != DiskState::Working {
+        announce(mounted.disk_state());
+    } else if mounted.was_repaired() {
         println!("{device}: repaired after an unclean shutdown");
     }
     Ok(FILESYS.call_once(|| mounted))
@@ -145,6 +147,10 @@ fn announce(state: DiskState) {
         DiskState::WriteFailed => {
             println!("{device}: a write failed; read-only until a sync succeeds; {REMEDY}")
         }
+        DiskState::RepairFailed => println!(
+            "{device}: a write failed in the repair after an unclean shutdown; read-only until \
+             the next boot; {REMEDY}"
+        ),
         DiskState::FlushFailed => println!(
             "{device}: a flush failed, so changes since the last sync may be lost; read-only \
              until the next boot; {REMEDY}"

@@ -77,7 +77,8 @@ pub struct FileSystem {
 
 impl FileSystem {
     /// Opens the file system on `device`, and repairs it if it was not shut down cleanly. A
-    /// device of another format or version is left untouched.
+    /// device of another format or version is left untouched. One that refuses to store the repair
+    /// is mounted all the same, in the state [`DiskState::RepairFailed`].
     pub fn mount(device: Box<dyn BlockDevice>, options: Options) -> Result<Self, MountError> {
         let found = device.sector_count();
         if found < SECTORS_MIN {
@@ -108,7 +109,8 @@ impl FileSystem {
         })?;
         // This erases an intent, and has the shutdown store the new map. A disk of version 1 is
         // left as it is until something changes, so that the release that wrote it still can read it.
-        if was_repaired && superblock.version == VERSION {
+        let is_writable = root.volume().cache.check_writable().is_ok();
+        if was_repaired && is_writable && superblock.version == VERSION {
             root.volume().mark_unclean()?;
         }
         Ok(Self {

@@ -7,13 +7,13 @@
 //! None of this needs a sync. A hole and a block without entries mean the same, so it does not
 //! matter which of the two a power cut leaves.
 
-use crate::Error;
 use crate::cache::{Role, Tag};
 use crate::index::{Index, Pointers};
 use crate::layout::{
     BLOCK_BYTES, DOUBLY_INDIRECT_WORD, Extent, HOLE, INDIRECT_WORD, Route, WORDS, ZEROS,
 };
 use crate::volume::{Reservation, Volume};
+use crate::{Damage, Error};
 
 impl Index<'_> {
     /// The most sectors that `fill` takes: one for the block, and one for each index sector.
@@ -42,8 +42,8 @@ impl Index<'_> {
         let extent = match block {
             // Version 1 of the format had unwritten blocks where there are holes now.
             _ if !run.is_hole() => run.extent,
-            0 => space.take(1),
-            _ => space.take_from_gap(),
+            0 => self.check_space(space)?.take(1),
+            _ => self.check_space(space)?.take_from_gap(),
         };
         drop(self.cache.zeroed(self.block_tag(extent.first))?);
         self.mark_written(block, extent)
@@ -79,7 +79,9 @@ impl Index<'_> {
     /// Makes the index sectors on the way to `block` that are holes.
     fn fill_route(&self, block: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
         let mut descend = |holder: Tag, word| match self.follow(holder, word, Role::Index)? {
-            tag if tag.sector == HOLE => self.add_index_sector(holder, word, Role::Index, space),
+            tag if tag.sector == HOLE => {
+                self.add_index_sector(holder, word, Role::Index, self.check_space(space)?)
+            }
             tag => Ok(tag),
         };
         match Route::to(block) {
@@ -89,6 +91,18 @@ impl Index<'_> {
                 let top = descend(self.inode_tag(), DOUBLY_INDIRECT_WORD)?;
                 descend(top, outer).map(drop)
             }
+        }
+    }
+
+    /// On a damaged disk another directory may share an index sector with this one, and make a
+    /// hole in it after `cost_of_filling` has looked.
+    fn check_space<'s, 'v>(
+        &self,
+        space: &'s mut Reservation<'v>,
+    ) -> Result<&'s mut Reservation<'v>, Error> {
+        match space.count() {
+            0 => Err(Damage::Inode.at(self.inode)),
+            _ => Ok(space),
         }
     }
 

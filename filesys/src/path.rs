@@ -134,10 +134,10 @@ impl Dir {
         target.admits(kind)?;
         let volume = self.0.volume();
         let change = volume.begin_change()?;
-        let mut space =
-            volume.reserve_exactly(cost_of_file(length)? + directory.cost_of(place)?)?;
+        let entry_cost = directory.cost_of(place)?;
+        let mut space = volume.reserve_exactly(cost_of_file(length)? + entry_cost)?;
         let mut build = || {
-            directory.prepare(place, &mut space)?;
+            directory.prepare(place, &mut space.split_off(entry_cost))?;
             let mut child = Index::create(volume, kind, &mut space)?;
             let inode = child.inode;
             match kind {

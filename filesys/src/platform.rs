@@ -45,15 +45,15 @@ pub fn try_vec<T>(capacity: usize) -> Result<Vec<T>, Error> {
 /// The standard locks, with the interface of the kernel's.
 #[cfg(not(target_os = "none"))]
 mod host {
+    use core::ops::{Deref, DerefMut};
+
     #[cfg(test)]
     use shuttle::sync;
     #[cfg(not(test))]
     use std::sync;
     use std::sync::PoisonError;
 
-    pub use sync::{
-        MutexGuard as LockGuard, RwLockReadGuard as ReadGuard, RwLockWriteGuard as WriteGuard,
-    };
+    pub use sync::{MutexGuard as LockGuard, RwLockReadGuard as ReadGuard};
 
     /// Lets a thread run that the caller has just woken. The host has other cores for that.
     pub fn make_way() {}
@@ -78,27 +78,70 @@ mod host {
         }
     }
 
-    pub struct RwLock<T>(sync::RwLock<T>);
+    pub struct RwLock<T> {
+        /// Each writer holds this too. Shuttle's lock has no `downgrade`, and this makes one.
+        gate: Lock<()>,
+        data: sync::RwLock<T>,
+    }
 
     impl<T> RwLock<T> {
         pub fn new(value: T) -> Self {
-            Self(sync::RwLock::new(value))
+            Self {
+                gate: Lock::new(()),
+                data: sync::RwLock::new(value),
+            }
         }
 
         pub fn read(&self) -> ReadGuard<'_, T> {
-            self.0.read().unwrap_or_else(PoisonError::into_inner)
+            self.data.read().unwrap_or_else(PoisonError::into_inner)
         }
 
         pub fn write(&self) -> WriteGuard<'_, T> {
-            self.0.write().unwrap_or_else(PoisonError::into_inner)
+            WriteGuard {
+                lock: self,
+                _gate: self.gate.lock(),
+                data: self.data.write().unwrap_or_else(PoisonError::into_inner),
+            }
         }
 
         pub fn try_read(&self) -> Option<ReadGuard<'_, T>> {
-            self.0.try_read().ok()
+            self.data.try_read().ok()
         }
 
         pub fn try_write(&self) -> Option<WriteGuard<'_, T>> {
-            self.0.try_write().ok()
+            Some(WriteGuard {
+                lock: self,
+                _gate: self.gate.0.try_lock().ok()?,
+                data: self.data.try_write().ok()?,
+            })
+        }
+    }
+
+    pub struct WriteGuard<'a, T> {
+        lock: &'a RwLock<T>,
+        data: sync::RwLockWriteGuard<'a, T>,
+        _gate: LockGuard<'a, ()>,
+    }
+
+    impl<'a, T> WriteGuard<'a, T> {
+        /// Turns a writer into a reader, with no other writer in between.
+        pub fn downgrade(guard: Self) -> ReadGuard<'a, T> {
+            drop(guard.data);
+            guard.lock.read()
+        }
+    }
+
+    impl<T> Deref for WriteGuard<'_, T> {
+        type Target = T;
+
+        fn deref(&self) -> &T {
+            &self.data
+        }
+    }
+
+    impl<T> DerefMut for WriteGuard<'_, T> {
+        fn deref_mut(&mut self) -> &mut T {
+            &mut self.data
         }
     }
 

@@ -8,13 +8,15 @@
 //! synced, so either file will do: the one that a search finds stays. That spares `create` from
 //! knowing what was removed.
 //!
-//! Both edits can be made again, so a second cut during the repair does no harm.
+//! Both edits can be made again, so a second cut during the repair does no harm. If the disk refuses
+//! to store them, they stay in the cache, and the mount is for reading only.
 //!
 //! The walk takes a fixed amount of memory however deep the tree is: it climbs back by `..`.
 
 use arrayvec::ArrayVec;
 use pintos_lib::block::Sector;
 
+use crate::cache::DiskState;
 use crate::directory::{Directory, Search};
 use crate::entry::{Entry, Name, Place};
 use crate::index::Index;
@@ -38,7 +40,18 @@ pub fn repair(volume: &Volume, superblock: &Superblock) -> Result<(), Error> {
         })?;
     }
     walk_tree(volume, superblock)?;
-    volume.sync()
+    tolerate_refusal(volume, volume.sync())
+}
+
+/// One unwritable sector must not keep all files from being read.
+fn tolerate_refusal(volume: &Volume, result: Result<(), Error>) -> Result<(), Error> {
+    match (result, volume.cache.disk_state()) {
+        (Err(_), DiskState::WriteFailed | DiskState::RepairFailed) => {
+            volume.cache.abandon_repair();
+            Ok(())
+        }
+        _ => result,
+    }
 }
 
 fn walk_tree(volume: &Volume, superblock: &Superblock) -> Result<(), Error> {
@@ -51,7 +64,7 @@ fn walk_tree(volume: &Volume, superblock: &Superblock) -> Result<(), Error> {
         if let Some(entry) = directory.next_entry(&mut position)? {
             let place = Place(position - 1);
             if may_repeat_names && is_shadowed(&directory, place, entry.name)? {
-                directory.put(place, Entry::FREE)?;
+                tolerate_refusal(volume, directory.put(place, Entry::FREE))?;
             } else if let Some(child) = visit(volume, entry.inode, directory.inode())? {
                 bookmarks.leave(directory.inode(), position);
                 (directory, position) = (child, 0);

@@ -206,6 +206,14 @@ impl Reservation<'_> {
         self.count
     }
 
+    /// Moves `count` of the sectors to a reservation of their own.
+    pub fn split_off(&mut self, count: u32) -> Self {
+        assert!(count <= self.count);
+        self.count -= count;
+        let volume = self.volume;
+        Self { volume, count }
+    }
+
     /// Allocates from 1 to `limit` adjacent sectors.
     pub fn take(&mut self, limit: u32) -> Extent {
         assert!((1..=self.count).contains(&limit));

@@ -1,5 +1,7 @@
 //! Makes the *mutant*: a copy of the `filesys` sources in which each rule of `rules.rs` can be
 //! broken at run time. The kernel's own code needs no switches for that.
+//!
+//! The mutant can also be made to write back before any one use of the cache, as another thread might.
 
 use std::cmp::Reverse;
 use std::path::Path;
@@ -10,6 +12,10 @@ mod rules;
 use rules::{RULES, Rule};
 
 const SOURCES: &str = "../../filesys/src";
+
+/// Where a call comes to the cache for a sector, holding none.
+const CACHE_USE: &str = "self.record_use(tag, 1);";
+const INTERRUPTION: &str = "if crate::mutants::is_write_back_due() { let _ = self.sync(); }";
 
 fn main() -> io::Result<()> {
     println!("cargo::rerun-if-changed={SOURCES}");
@@ -67,6 +73,7 @@ fn copy_as_module(from: &Path, to: &Path) -> io::Result<()> {
         {
             let text = fs::read_to_string(from.join(&name))?
                 .replace("crate::", "crate::mutant::")
+                .replace(CACHE_USE, &format!("{INTERRUPTION} {CACHE_USE}"))
                 .replace("cfg(test)", "cfg(false)")
                 .replace("cfg(not(test))", "cfg(true)");
             let is_code = |line: &&str| !line.starts_with("//!") && !line.starts_with("#![");

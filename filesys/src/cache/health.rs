@@ -24,6 +24,8 @@ pub enum DiskState {
     WriteFailed,
     /// Changes are refused until the next mount, and those since the last sync may be lost.
     FlushFailed,
+    /// The mount could not store its repair. Changes are refused until the next one.
+    RepairFailed,
 }
 
 pub struct Health {
@@ -51,14 +53,14 @@ impl Health {
     pub fn check_writable(&self) -> Result<(), Error> {
         match self.state {
             DiskState::Working => Ok(()),
-            DiskState::WriteFailed | DiskState::FlushFailed => Err(Error::ReadOnly),
+            _ => Err(Error::ReadOnly),
         }
     }
 
     pub fn check_nothing_lost(&self) -> Result<(), Error> {
         match self.state {
             DiskState::Working | DiskState::WriteFailed => Ok(()),
-            DiskState::FlushFailed => Err(Error::ReadOnly),
+            DiskState::FlushFailed | DiskState::RepairFailed => Err(Error::ReadOnly),
         }
     }
 
@@ -134,6 +136,11 @@ impl Cache {
             count: 0,
         };
         let _ = self.table.lock().health.unflushed.try_push(unknown);
+    }
+
+    /// Writes nothing more. The dirty slots stay, so that reads show the repaired tree.
+    pub fn abandon_repair(&self) {
+        self.update_health(|health| health.state = DiskState::RepairFailed);
     }
 
     #[cold]

@@ -156,15 +156,16 @@ impl Cache {
         self.record_use(tag, 1);
         loop {
             let found = self.table.lock().hit(tag);
-            let slot = match found {
-                Some(slot) => Some(slot),
+            let buffer = match found {
+                Some(slot) => self.share(slot, tag.sector),
                 // Looked at in place: `?` would put a second copy of it on the stack.
-                None => match &self.load(tag, 1, 0) {
-                    Ok(claims) => claims.first().map(|claim| claim.slot),
+                None => match &mut self.load(tag, 1, 0) {
+                    // If we let go first, threads could evict each other's sectors for ever.
+                    Ok(claims) => claims.pop().map(|it| WriteGuard::downgrade(it.buffer)),
                     Err(error) => return Err(*error),
                 },
             };
-            if let Some(buffer) = slot.and_then(|slot| self.share(slot, tag.sector)) {
+            if let Some(buffer) = buffer {
                 return Ok(buffer);
             }
         }

@@ -289,6 +289,12 @@ impl Table {
         self.stage(self.find(sector)?)
     }
 
+    /// The latest stage among the dirty sectors of one file.
+    pub fn last_stage_owned_by(&self, owner: Sector) -> Option<Stage> {
+        let owned = self.owned_by(owner, self.dirty);
+        owned.iter().filter_map(|slot| self.stage(slot)).max()
+    }
+
     /// The dirty slots whose stage is `last` or an earlier one.
     pub fn dirty_through(&self, last: Stage) -> SlotSet {
         let is_due = |&slot: &Slot| self.stage(slot).is_some_and(|stage| stage <= last);

@@ -79,12 +79,12 @@ impl Cache {
         Ok(())
     }
 
-    /// Call this before making an entry for a new inode. If the inode went to the disk half
-    /// built, it is no longer `New` and the entry could overtake the rest, so that goes out now.
+    /// Call this before making an entry for a new inode. A sector of it that went to the disk half
+    /// built is no longer `New`, and the entry could overtake the rest, so that goes out now.
     pub fn finish_inode(&self, inode: Sector) -> Result<(), Error> {
-        let stage = self.table.lock().stage_of(inode);
+        let stage = self.table.lock().last_stage_owned_by(inode);
         match stage {
-            Some(Stage::Inodes) => Writer::new(self).write_stages(Stage::Inodes, SlotSet::EMPTY),
+            Some(last) if last > Stage::New => Writer::new(self).write_stages(last, SlotSet::EMPTY),
             _ => Ok(()),
         }
     }

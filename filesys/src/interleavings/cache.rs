@@ -119,3 +119,16 @@ fn a_parent_never_overtakes_its_child() {
         });
     });
 }
+
+/// Otherwise readers that are short of slots could evict each other's sectors for ever.
+#[test]
+fn a_loaded_sector_is_used_before_it_is_evicted() {
+    explore(|| {
+        let cache = small_cache(&SlowDisk::new(4, |_, _| {}));
+        let shared = cache.clone();
+        in_parallel(4, move |thread| {
+            drop(shared.read(tag(thread, Role::Inode)).unwrap());
+        });
+        assert_eq!(cache.stats().misses, 4);
+    });
+}

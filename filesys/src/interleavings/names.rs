@@ -2,7 +2,7 @@
 
 use super::files::explore_disk;
 use super::in_parallel;
-use crate::Error;
+use crate::{Damage, Error};
 
 /// If both succeeded, the two would form a ring that the root does not lead to.
 #[test]
@@ -90,6 +90,22 @@ fn a_file_is_shortened_between_reads_and_never_under_a_mapping() {
                 let _mapped = file.keep_length();
                 assert_eq!(file.length(), file.length());
             }
+        });
+    });
+}
+
+/// What a call finds if a directory that shares an index sector with its own got in between.
+#[test]
+fn a_hole_that_was_not_reserved_for_is_damage() {
+    explore_disk(|fs| {
+        let root = fs.root().0;
+        in_parallel(2, move |thread| {
+            let _writing = root.lock.write();
+            let mut nothing = root.volume().reserve_exactly(0).unwrap();
+            // One lacks its own sector, and the other an index sector.
+            let block = [1, 123][thread as usize];
+            let filled = root.index().unwrap().fill(block, &mut nothing);
+            assert_eq!(filled, Err(Damage::Inode.at(root.sector)));
         });
     });
 }

@@ -1,8 +1,11 @@
 //! Short workloads that go straight to states which random ones take long to find.
 
+use pintos_utils::fsck::format::name_hash;
+
 use crate::failing::fail_each_command;
 use crate::harness::Verdict;
 use crate::harness::disk::formatted;
+use crate::harness::long_directory::{self, BRIMFUL};
 use crate::harness::proof::Proof;
 use crate::harness::workload::{Call, EDGES, Offset};
 use crate::power_loss::{alone, prepared};
@@ -53,6 +56,20 @@ pub fn directory_grows_through_one_slot(proof: &mut Proof) -> Verdict {
     proof
         .try_workload(&formatted(60).into(), &workload, 5)
         .map(drop)
+}
+
+/// Block 507 is stored first, so the length already covers 379 when that gets its index sector.
+pub fn hole_under_a_stored_index_sector(proof: &mut Proof) -> Verdict {
+    let [in_507, in_379] = [252, 124].map(|low_byte| {
+        let mut names = (0..).map(|number| format!("x{number}"));
+        let name = names.find(|name| name_hash(name.as_bytes()) % 256 == low_byte);
+        Call::Create(format!("/long/{}", name.unwrap()), 0)
+    });
+    let mut setup = long_directory::setup(BRIMFUL[2]);
+    setup.push(in_507);
+    let start = prepared(proof, 280, setup)?.into();
+    let workload = alone(proof, &[64], vec![in_379]);
+    proof.try_workload(&start, &workload, 16).map(drop)
 }
 
 /// A failed flush drops sectors that a small cache no longer has, and then they are wanted.

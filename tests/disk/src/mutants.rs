@@ -2,8 +2,10 @@
 
 use std::cell::Cell;
 
+use crate::harness::disk::formatted;
 use crate::harness::proof::Proof;
 use crate::harness::system::MUTANT;
+use crate::harness::workload::{Call, EDGES};
 use crate::harness::{Verdict, require};
 use crate::power_loss::{self, Scenario};
 use crate::{corners, failing};
@@ -23,6 +25,8 @@ const SCENARIOS: &[Scenario] = &[
 /// A rule whose name has one of these words goes straight to the scenarios that can catch it.
 #[rustfmt::skip]
 const SHORTCUTS: &[(&str, &[Scenario])] = &[
+    ("half-built directory", &[write_back_at_each_step]),
+    ("new metadata", &[corners::hole_under_a_stored_index_sector]),
     ("data before an evicted leaf", &[corners::data_outlasts_its_leaf]),
     ("leaf", &[corners::data_outlasts_its_leaf, power_loss::long_files]),
     ("dropped together", &[corners::removal_with_a_dirty_leaf]),
@@ -47,11 +51,41 @@ const ROUNDS_MAX: usize = 500;
 
 thread_local! {
     static BROKEN: Cell<&'static str> = const { Cell::new("") };
+    static USES_UNTIL_WRITE_BACK: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
 /// The mutant asks this at each rule.
 pub fn is_broken(rule: &str) -> bool {
     BROKEN.get() == rule
+}
+
+/// The mutant asks this at each use of the cache.
+pub fn is_write_back_due() -> bool {
+    let left = USES_UNTIL_WRITE_BACK.get();
+    USES_UNTIL_WRITE_BACK.set(left.and_then(|left| left.checked_sub(1)));
+    left == Some(0)
+}
+
+/// Each call that makes an inode, with another thread's write-back at each of its steps in turn.
+fn write_back_at_each_step(proof: &mut Proof) -> Verdict {
+    let start = formatted(140).into();
+    for call in [
+        Call::Mkdir("/d".into()),
+        Call::Create("/f".into(), EDGES[0] + 1),
+        Call::Replace("/f".into(), 800),
+    ] {
+        let workload = power_loss::alone(proof, &[64], vec![call]);
+        for step in 0.. {
+            USES_UNTIL_WRITE_BACK.set(Some(step));
+            let verdict = proof.try_workload(&start, &workload, 16);
+            let is_past_the_end = USES_UNTIL_WRITE_BACK.take().is_some();
+            verdict?;
+            if is_past_the_end {
+                break;
+            }
+        }
+    }
+    Ok(())
 }
 
 fn round(proof: &mut Proof, scenarios: &[Scenario]) -> Verdict {

@@ -1,8 +1,9 @@
-//! What a mount costs, by the disk's and the cache's counters.
+//! What a mount costs, by the disk's and the cache's counters, and what it does if the disk refuses
+//! the repair.
 
 use std::collections::HashSet;
 
-use filesys::{Dir, FileSystem, Options};
+use filesys::{Dir, DiskState, Error, FileSystem, Options};
 use pintos_utils::fsck::Kind;
 
 use crate::harness::disk::{Disk, formatted};
@@ -129,4 +130,60 @@ fn a_clean_mount_reads_only_the_superblock_the_map_and_the_root() {
     mounted.unmount().unwrap();
     let (map, root) = ([1, 2], 4);
     assert_eq!(cost_of_mount(&disk).0, [0, map[0], map[1], root]);
+}
+
+/// The sector of one block of the directory `name`.
+fn block_of(disk: &Disk, name: &[u8], block: usize) -> u32 {
+    let nodes = require(judge::sound(disk)).nodes;
+    nodes.iter().find(|node| node.name == name).unwrap().blocks[block].unwrap()
+}
+
+/// While `bad` is unwritable, each mount can read `path` and change nothing. Then one repairs.
+fn assert_readable_until_repaired(disk: &Disk, bad: u32, path: &[u8]) {
+    for _ in 0..2 {
+        disk.state().unwritable = Some(bad);
+        let mounted = mount(disk);
+        assert_eq!(mounted.disk_state(), DiskState::RepairFailed);
+        let file = mounted.root().open_file(path).unwrap();
+        assert_eq!(file.read_at(0, &mut [0; 2]), Ok(1));
+        disk.state().unwritable = None;
+        assert_eq!(mounted.sync(), Err(Error::ReadOnly));
+        assert_eq!(mounted.root().mkdir(b"new"), Err(Error::ReadOnly));
+    }
+    let mounted = mount(disk);
+    assert!(mounted.root().open_file(path).is_ok());
+    mounted.unmount().unwrap();
+    assert!(!require(judge::sound(disk)).needs_edits());
+}
+
+fn two_directories(files_each: usize) -> (Disk, FileSystem) {
+    grow(1000, |root| {
+        for name in [b"a", b"b"] {
+            root.mkdir(name).unwrap();
+            files(&root.open_dir(name).unwrap(), files_each, 1);
+        }
+    })
+}
+
+#[test]
+fn a_rename_into_an_unwritable_block_leaves_the_disk_readable() {
+    let (disk, mounted) = two_directories(1);
+    let bad = block_of(&disk, b"b", 0);
+    disk.state().unwritable = Some(bad);
+    let renamed = mounted.root().rename(b"a/f0", b"b/moved");
+    assert_eq!(renamed, Err(Error::UnfinishedRename));
+    assert_readable_until_repaired(&disk, bad, b"b/moved");
+}
+
+/// The walk evicts the first edit, so the cache already refuses changes when it comes to the second.
+#[test]
+fn repeated_names_in_an_unwritable_block_leave_the_disk_readable() {
+    let (disk, _running) = two_directories(200);
+    let blocks = [b"a", b"b"].map(|name| block_of(&disk, name, 1));
+    for block in blocks {
+        let first_name = &mut disk.state().image[block as usize][4..18];
+        first_name.fill(0);
+        first_name[..2].copy_from_slice(b"f0");
+    }
+    assert_readable_until_repaired(&disk, blocks[0], b"b/f0");
 }

@@ -136,6 +136,14 @@ pub struct WriteGuard<'a, T> {
     _gate: LockGuard<'a, ()>,
 }
 
+impl<'a, T> WriteGuard<'a, T> {
+    /// Turns a writer into a reader, with no other writer in between.
+    pub fn downgrade(guard: Self) -> ReadGuard<'a, T> {
+        guard.lock.admission.readers.fetch_add(1, SeqCst);
+        ReadGuard { lock: guard.lock }
+    }
+}
+
 impl<T> Deref for WriteGuard<'_, T> {
     type Target = T;
 
