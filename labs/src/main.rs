@@ -1,6 +1,7 @@
 //! Reads the variables of the `make` command line. It starts at the root of the checkout.
 
 use std::env;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -25,7 +26,7 @@ fn run() -> Result<()> {
     let root = env::current_dir()?;
     let labs = lab::choose(&root, variable("LAB").as_deref())?;
     match env::args().nth(1).as_deref() {
-        Some("labs") => print!("{}", list(&labs)),
+        Some("labs") => show(&list(&labs)),
         Some("handout") => hand_out(&root, &labs)?,
         Some("grade") => grade(&root, &labs)?,
         Some("prove-labs") => proof::run(&root, &labs)?,
@@ -50,7 +51,9 @@ fn hand_out(root: &Path, labs: &[Lab]) -> Result<()> {
     handout.tree.write_new(&folder)?;
     let (folder, lines) = (folder.display(), handout.lines_removed());
     let list = list(labs);
-    print!("Wrote {folder}, which lacks {lines} lines of the kernel:\n{list}");
+    show(&format!(
+        "Wrote {folder}, which lacks {lines} lines of the kernel:\n{list}"
+    ));
     Ok(())
 }
 
@@ -68,6 +71,11 @@ fn grade(root: &Path, labs: &[Lab]) -> Result<()> {
     grade.save(root)?;
     print!("{grade}");
     Ok(())
+}
+
+/// A reader such as `head` may stop early, which is no error.
+fn show(text: &str) {
+    let _ = io::stdout().write_all(text.as_bytes());
 }
 
 /// To make, an empty variable is one that is not set.
