@@ -3,10 +3,10 @@
 //! The cache may write back between any two steps of a call, so each step leaves a sound file. Say
 //! a file of 600 bytes gets 500 more at offset 700:
 //!
-//! 1. `make_room` gives block 2 a sector. Its pointer says *unwritten*, and lies past the length.
-//! 2. `zero_gap_before` clears block 1 from byte 600 of the file on, where old bytes may linger.
-//! 3. `overwrite` puts the bytes into blocks 1 and 2, and then marks the pointer of 2 as written.
-//! 4. `set_length` makes it 1,200. Only now does any of this show.
+//! 1. Block 2 gets a sector. Its pointer says *unwritten*, and lies past the length.
+//! 2. Block 1 is cleared from byte 600 of the file on, where old bytes may linger.
+//! 3. The bytes go into blocks 1 and 2, and then the pointer of 2 is marked as written.
+//! 4. The length becomes 1,200. Only now does any of this show.
 //!
 //! `cache/write_back.rs` sees to it that the disk gets these changes in the same order.
 

@@ -28,8 +28,9 @@ pub enum Obstacle {
 
 impl Cache {
     /// Reads, with one command, up to `wanted` sectors from `first` on and `ahead` more after
-    /// them. Stops at a sector that is cached already, or when no slot is to be had at once. The
-    /// result may be empty, but then the way has been cleared for another try.
+    /// them. Read-ahead wants none. Stops at a sector that is cached already, or when no clean slot
+    /// is to be had at once. The result may be empty, but then the way has been cleared for another
+    /// try. A disk error fails the whole run, and the caller may try again without `ahead`.
     #[inline(never)]
     pub(super) fn load(
         &self,

@@ -189,7 +189,7 @@ impl Table {
         self.streams.pass(self.owned_by(owner, self.streams.ahead));
     }
 
-    /// Forgets all that was learnt from earlier reads, and zeroes the counters.
+    /// Forgets the queued read-ahead and the past evictions, and zeroes the counters.
     pub fn reset(&mut self) {
         self.requests.clear();
         self.streams.forget_evictions();
