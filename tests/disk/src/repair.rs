@@ -179,7 +179,7 @@ fn a_rename_into_an_unwritable_block_leaves_the_disk_readable() {
 #[test]
 fn repeated_names_in_an_unwritable_block_leave_the_disk_readable() {
     let (disk, _running) = two_directories(200);
-    let blocks = [b"a", b"b"].map(|name| block_of(&disk, name, 1));
+    let blocks = [block_of(&disk, b"a", 1), block_of(&disk, b"b", 6)];
     for block in blocks {
         let first_name = &mut disk.state().image[block as usize][4..18];
         first_name.fill(0);

@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use filesys::{FileSystem, Options};
+
 use super::rig::Rig;
 
 const ONCE: &str = "once = \"on\"";
@@ -88,6 +90,24 @@ fn a_sector_that_cannot_be_written_is_never_called_saved() {
         let (_, shutdown) = transcript.split_once("Resources after").unwrap();
         assert!(shutdown.contains("Error: "), "{transcript}");
         assert_eq!(data.len(), 2000, "the length went ahead of the data");
+    }
+}
+
+#[test]
+fn a_disk_that_refuses_its_repair_is_mounted_for_reading() {
+    let rig = Rig::new(1);
+    let (start, disk) = rig.snapshot();
+    disk.state().unwritable = rig.sound().nodes[0].blocks[0];
+    let mounted = FileSystem::mount(Box::new(disk.clone()), Options::default()).unwrap();
+    mounted.root().rename(b"data", b"moved").unwrap_err();
+    let (mut whole, part) = (fs::read(rig.path("fs.dsk")).unwrap(), disk.into_image());
+    whole.as_chunks_mut().0[start as usize..][..part.len()].copy_from_slice(&part);
+    fs::write(rig.path("fs.dsk"), whole).unwrap();
+
+    inject(&rig, "fs.dsk", "write", &[ALWAYS]);
+    let transcript = rig.boot("-- -q", "ls");
+    for words in ["a write failed in the repair", "moved"] {
+        assert!(transcript.contains(words), "{transcript}");
     }
 }
 
