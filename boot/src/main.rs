@@ -39,6 +39,9 @@ static DEBUG_NOTICE: [u8; pintos_lib::DEBUG_KERNEL_NOTICE.len()] = *pintos_lib::
     .unwrap();
 
 /// Runs with interrupts off, as the thread that is to become the idle thread.
+///
+/// Its symbol is plain `main`, since gdb 16 finds no Rust function by the end of its path.
+#[unsafe(no_mangle)]
 #[inline(never)]
 fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     console::init();

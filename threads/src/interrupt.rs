@@ -172,12 +172,13 @@ pub(crate) unsafe extern "C" fn dispatch(frame: *mut InterruptFrame) -> Resume {
     Resume::InterruptedCode
 }
 
-/// A function of its own, so that `break page_fault` stops at each one, as in every Pintos.
+/// It has a plain symbol, so that `break page_fault` stops at each one, as in every Pintos.
 ///
 /// # Safety
 ///
 /// `frame` is the frame of that fault.
 #[inline(never)]
+#[unsafe(no_mangle)]
 unsafe fn page_fault(frame: *mut InterruptFrame) -> Resume {
     // SAFETY: as in `dispatch`.
     unsafe {

@@ -57,11 +57,11 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
             0 idle Ready 0 0
             * 1 main Running 33 31
             2 medium Waiting 33 32 lock 0x..<thread_tests::donation::A>, held by 1 (main)
-            3 visitor Waiting 33 33 lock 0x..<thread_tests::donation::B>, held by 2 (medium)
+            3 high Waiting 33 33 lock 0x..<thread_tests::donation::B>, held by 2 (medium)
         (gdb) frame 2
         (gdb) btthreadall
             Thread 0 (idle):
-            kernel::start::rust_start
+            kernel::main (
             Thread 1 (main):
             ::bequeath
             thread_tests::donation::nested
@@ -69,19 +69,19 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
             #0 ..switch_threads
             threads::synch::lock::Lock<
             threads::thread::thread_entry
-            Thread 3 (visitor):
-            thread_tests::donation::spawn_visitor
+            Thread 3 (high):
+            thread_tests::donation::visit
         (gdb) frame
             #2
         (gdb) btthread medium
             thread_tests::donation::nested
-            ! spawn_visitor
+            ! donation::visit
         (gdb) btthread 3
-            spawn_visitor
+            donation::visit
         (gdb) btthread nobody
             There is no thread 'nobody'.
         (gdb) print threads::scheduler::SCHEDULER
-            slots: Vec(len=4) = ..name: "idle"..name: "visitor"
+            slots: Vec(len=4) = ..name: "idle"..name: "high"
         (gdb) dumpfds
             Thread 1 (main) runs no program.
         (gdb) dumpcache
