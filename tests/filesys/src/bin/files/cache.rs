@@ -117,6 +117,9 @@ fn the_next_sector_is_on_its_way_when_a_read_returns() {
     assert!(late <= 2, "read-ahead had not begun after {late} reads");
     let misses = counter(CacheMisses);
     assert!(misses <= 4, "{misses} sectors were not read ahead");
+    // Otherwise sectors would still be on their way, and count against the next check.
+    let rest = file.length().unwrap() - file.position();
+    Pattern(4).read(&mut file, rest as usize);
 }
 
 fn random_reads_are_not() {
