@@ -4,6 +4,8 @@ use devices::println;
 use filesys::{Dir, FileSystem};
 use pintos_lib::command_line::{Action, Options};
 use pintos_lib::text::Lossy;
+use threads::palloc;
+use threads::vaddr::PAGE_SIZE;
 use userprog::System;
 
 use crate::archive::Archive;
@@ -27,6 +29,9 @@ impl Kernel {
             SYSTEM.call_once(|| System {
                 filesys,
                 abi: options.abi,
+                heap_max: options
+                    .abi
+                    .heap_max(palloc::frame_number_limit() * PAGE_SIZE),
                 fault_injection: options.faults,
                 halt: shutdown::power_off,
             })

@@ -7,7 +7,7 @@ use devices::block::{self, Block};
 use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector, SectorBytes};
 use pintos_lib::partition::Role;
 use pintos_lib::text::Lossy;
-use pintos_lib::ustar::Header;
+use pintos_lib::ustar::{self, Header};
 
 use crate::shutdown::{OrFail, fail};
 
@@ -23,16 +23,14 @@ pub struct Archive {
 }
 
 impl Archive {
-    /// `None` at the end of the archive, which is also the end of the device. Not inlined, so
-    /// that its sector leaves the stack when it returns.
-    #[inline(never)]
+    /// `None` at the end of the archive, which is also the end of the device.
     pub fn read_header(&mut self) -> Option<Header> {
         if self.sectors_left() == 0 {
             return None;
         }
-        let (place, mut sector) = (self.next, [[0; SECTOR_SIZE]]);
-        self.read(&mut sector);
-        let header = Header::parse(&sector[0])
+        let place = self.next;
+        let header = self
+            .parse_next_sector()
             .or_fail(format_args!("bad archive in scratch sector {place}"))?;
         // Found out now, so that half a file does not replace a whole one.
         if header.data_sectors() > self.sectors_left() {
@@ -42,6 +40,14 @@ impl Archive {
             ));
         }
         Some(header)
+    }
+
+    /// Not inlined, so that the sector has left the stack before a failure starts the shutdown.
+    #[inline(never)]
+    fn parse_next_sector(&mut self) -> Result<Option<Header>, ustar::Error> {
+        let mut sector = [[0; SECTOR_SIZE]];
+        self.read(&mut sector);
+        Header::parse(&sector[0])
     }
 
     /// Ends the archive here, until more is written.

@@ -35,6 +35,7 @@ impl Dir {
     /// place of a file, or of a directory that `remove` would take. Whatever is open stays so.
     ///
     /// The new name is durable when this returns, and so is all that was written before.
+    #[inline(never)]
     pub fn rename(&self, from: &[u8], to: &[u8]) -> Result<(), Error> {
         let (from, to) = (self.walk(from)?, self.walk(to)?);
         let _renaming = self.0.mount.renaming.lock();

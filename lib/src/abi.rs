@@ -1,5 +1,5 @@
-//! The courses that teach with Pintos, as data: how each numbers its calls, and what it calls
-//! the system. To add one, give it a variant and a row.
+//! The courses that teach with Pintos, as data: how each numbers its calls, what it calls the
+//! system, and how large it lets a heap get. To add one, give it a variant and a row.
 
 use crate::syscall::Call::{self, *};
 
@@ -27,12 +27,15 @@ struct Course {
     system_name: &'static str,
     /// From [`FIRST_OWN_NUMBER`] on.
     calls: &'static [Call],
+    /// Set where programs take all the heap that they can get, and expect it to stay in RAM.
+    heap_percent_of_ram: Option<usize>,
 }
 
 const STANFORD: Course = Course {
     name: "stanford",
     system_name: "Pintos",
     calls: &[Mmap, Munmap, Chdir, Mkdir, Readdir, Isdir, Inumber],
+    heap_percent_of_ram: None,
 };
 
 impl Abi {
@@ -51,6 +54,8 @@ impl Abi {
             Self::Cs162 => &Course {
                 name: "cs162",
                 calls: &[Practice, Mmap, Munmap, Chdir, Mkdir, Readdir, Isdir, Inumber, Sbrk],
+                // About what its own kernel keeps for user pages.
+                heap_percent_of_ram: Some(35),
                 ..STANFORD
             },
             Self::Cs162Of2022 => &Course {
@@ -88,6 +93,11 @@ impl Abi {
     /// The first word that the kernel prints, as the course's checkers spell it.
     pub const fn system_name(self) -> &'static str {
         self.course().system_name
+    }
+
+    /// The most bytes that `sbrk` gives one process, on a machine with this much RAM.
+    pub fn heap_max(self, ram_bytes: usize) -> usize {
+        (self.course().heap_percent_of_ram).map_or(usize::MAX, |percent| ram_bytes / 100 * percent)
     }
 
     #[inline(always)]

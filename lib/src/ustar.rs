@@ -80,6 +80,7 @@ impl Header {
     }
 
     /// Returns `None` at the end of the archive.
+    #[inline(never)]
     pub fn parse(sector: &SectorBytes) -> Result<Option<Self>, Error> {
         if sector.iter().all(|&byte| byte == 0) {
             return Ok(None);

@@ -33,6 +33,8 @@ use pintos_lib::syscall::Abi;
 pub struct System {
     pub filesys: FileSystem,
     pub abi: Abi,
+    /// The most bytes in the heap of one process.
+    pub heap_max: usize,
     /// Whether programs may make the kernel's allocations fail.
     pub fault_injection: bool,
     /// Shuts the machine down in good order.

@@ -173,7 +173,10 @@ impl UserThread {
                 self.memory.space().unmap(MappingId(first as usize))?;
                 Ok(NOTHING)
             }
-            Call::Sbrk => Ok(self.memory.space().move_break(first as isize)?.0 as u32),
+            Call::Sbrk => {
+                let space = self.memory.space();
+                Ok(space.move_break(first as isize, self.system.heap_max)?.0 as u32)
+            }
 
             Call::ThreadCreate => self.thread_create(address(first), [second, third]),
             Call::ThreadExit => Err(CallError::Ends(Ending::ThreadExit)),

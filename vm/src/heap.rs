@@ -38,7 +38,7 @@ impl Heap {
 
 impl AddressSpace {
     /// Moves the break by `bytes`, and returns where it was. New pages are zeros.
-    pub fn move_break(&self, bytes: isize) -> Result<UserAddress, LayoutError> {
+    pub fn move_break(&self, bytes: isize, length_max: usize) -> Result<UserAddress, LayoutError> {
         let reshaping = &mut self.reshaping.lock();
         let mut layout = self.layout.lock();
         let Heap {
@@ -46,6 +46,9 @@ impl AddressSpace {
         } = layout.heap;
         let length = (end.0 - old.start().0).checked_add_signed(bytes);
         let length = length.ok_or(LayoutError::BadAddress)?;
+        if length > length_max {
+            return Err(LayoutError::OutOfMemory);
+        }
         let new = placeable(old.start(), length).ok_or(LayoutError::BadAddress)?;
         if new.count() > old.count() {
             drop(layout);

@@ -93,6 +93,14 @@ pub fn largest_grant() -> usize {
     pages
 }
 
+/// Under the course whose programs fill their heap, it stops well short of needing swap.
+pub fn stays_in_ram() {
+    let pages = largest_grant();
+    assert!((256..512).contains(&pages), "{pages} pages");
+    stamp(grant(pages * PAGE), 1);
+    assert_eq!(counter(Counter::SwapSlotsUsed), 0);
+}
+
 /// Marks each page in a way of its own, which is quicker than filling it.
 pub fn stamp(bytes: &mut [u8], seed: u32) {
     for (index, page) in bytes.chunks_mut(PAGE).enumerate() {
