@@ -3,7 +3,7 @@
 //! Each thread has a slot of virtual memory: an unmapped guard page, and its stack above. Running
 //! off the end faults at once instead of overwriting a neighbour.
 //!
-//! While [measuring](start_measuring), a stack starts out as zeros. Its lowest word that is no
+//! A stack starts out as zeros. While [measuring](start_measuring), its lowest word that is no
 //! longer zero shows how deep its thread has been.
 
 use core::arch::asm;
@@ -14,7 +14,7 @@ use crate::pagedir::KERNEL_DIRECTORY;
 use crate::palloc::{self, Frame};
 use crate::pte::{ADDRESS, PRESENT, TABLE_SPAN, WRITABLE};
 use crate::thread::STACK_PAGES;
-use crate::vaddr::{PAGE_SIZE, PageBytes, STACKS_BASE};
+use crate::vaddr::{PAGE_SIZE, STACKS_BASE};
 
 pub const STACK_BYTES: usize = STACK_PAGES * PAGE_SIZE;
 const SLOT_SIZE: usize = PAGE_SIZE + STACK_BYTES;
@@ -83,20 +83,6 @@ pub fn deepest_use() -> Option<usize> {
     })
 }
 
-/// In far fewer instructions than `fill`, which would shift the timing of what is being audited.
-fn wipe(page: &mut PageBytes) {
-    // SAFETY: this writes exactly the bytes of `page`.
-    unsafe {
-        asm!(
-            "rep stosd",
-            in("eax") 0,
-            inout("edi") page.as_mut_ptr() => _,
-            inout("ecx") PAGE_SIZE / 4 => _,
-            options(nostack, preserves_flags),
-        );
-    }
-}
-
 /// # Safety
 ///
 /// A stack is mapped from `bottom` up.
@@ -128,9 +114,8 @@ impl KernelStack {
         let mut frames = frames.into_iter();
         for (_, entry) in stack.pages() {
             let mut frame = frames.next().expect("too few frames for a stack");
-            if IS_MEASURING.load(Relaxed) {
-                wipe(frame.bytes_mut());
-            }
+            // Measuring needs that, and QEMU is very slow at stores to a frame with old code in it.
+            frame.clear();
             let previous = entry.swap(frame.into_physical() | PRESENT | WRITABLE, Relaxed);
             assert_eq!(previous, 0, "the stack slot is in use");
         }

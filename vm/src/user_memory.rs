@@ -193,7 +193,7 @@ impl UserMemory {
 }
 
 /// Calls `copy` with each page's part of `length` bytes until it fails, and returns the count.
-#[inline]
+#[inline(always)]
 fn page_by_page(
     start: UserAddress,
     length: usize,

@@ -14,7 +14,7 @@ use super::readers::Readers;
 use super::slots::{PerSlot, Slot, SlotSet};
 use super::streams::Streams;
 use super::write_back::Stage;
-use super::{CacheStats, RUN_MAX, Role, Tag};
+use super::{CacheStats, RUN_MAX, Role, SLOTS_MAX, Tag};
 use crate::Error;
 use crate::layout::Extent;
 use crate::platform::{trace, try_box};
@@ -85,7 +85,7 @@ impl Table {
     }
 
     /// Like `find`, but counts as a use of the sector.
-    #[inline]
+    #[inline(always)]
     pub fn hit(&mut self, tag: Tag) -> Option<Slot> {
         let slot = self.find(tag.sector)?;
         // The sector may have been freed and given to another file since it was loaded.
@@ -238,8 +238,8 @@ impl Table {
     }
 
     pub fn vacate_owned_by(&mut self, owner: Sector) {
-        for slot in self.full().iter() {
-            if self.entries[slot].owner == owner {
+        for slot in (0..SLOTS_MAX).map(Slot::new) {
+            if self.entries[slot].owner == owner && self.full().contains(slot) {
                 self.vacate(slot);
             }
         }
