@@ -63,6 +63,7 @@ fn wind_down() {
     mem::forget(SHUTTING_DOWN.lock());
     if let Some(filesys) = FILESYS.get() {
         go_first();
+        userprog::stop_output();
         if let Err(error) = vm::write_back_mappings() {
             println!("Error: the latest changes to mapped files are lost: {error}");
         }

@@ -124,7 +124,7 @@ impl PageDirectory {
         drop(unsafe { Frame::from_physical(bits & ADDRESS) });
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn entry(&self, page: UserPage) -> Entry {
         let alone = preemption::disable();
         let bits = self.slot(page, &alone).map_or(0, |slot| slot.load(Relaxed));

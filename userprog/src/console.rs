@@ -3,7 +3,7 @@
 //! The console may stall for as long as the host likes, so no page is pinned for it. Bytes go out
 //! through a small buffer, and a turn keeps other processes' output from coming in between.
 
-use core::fmt;
+use core::{fmt, mem};
 
 use devices::{console, println};
 use pintos_lib::text::Lossy;
@@ -53,4 +53,10 @@ pub(crate) fn announce(line: fmt::Arguments<'_>) {
 
 pub(crate) fn announce_exit(name: &[u8], status: i32) {
     announce(format_args!("{}: exit({status})", Lossy(name)));
+}
+
+/// For the shutdown: lets the write in progress finish, and allows no more. Call this while page
+/// faults are still served.
+pub fn stop_output() {
+    mem::forget(TURN.lock());
 }

@@ -41,4 +41,5 @@ pub struct System {
     pub halt: fn() -> !,
 }
 
+pub use console::stop_output;
 pub use exec::run;

@@ -107,6 +107,7 @@ impl PageTable {
         }
     }
 
+    #[inline(never)]
     pub fn state(&self, page: UserPage) -> State {
         match self.directory.entry(page) {
             Entry::Present(mapped) => State::Resident(mapped),

@@ -30,12 +30,18 @@ impl Admission {
         !barred
     }
 
+    #[inline(always)]
     fn enter(&self) {
         interrupt::assert_may_sleep();
         if !self.try_enter() {
-            let _gate = self.gate.lock();
-            self.readers.fetch_add(1, SeqCst);
+            self.enter_by_the_gate();
         }
+    }
+
+    #[cold]
+    fn enter_by_the_gate(&self) {
+        let _gate = self.gate.lock();
+        self.readers.fetch_add(1, SeqCst);
     }
 
     fn leave(&self) {

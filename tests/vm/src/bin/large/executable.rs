@@ -29,11 +29,16 @@ fn check_table() {
 
 /// Most of the table takes memory only when it is read. The kernel may load a little ahead.
 pub fn loads_on_demand() {
+    // One copy of the code for both passes, or the second might fault on a page of its own.
+    #[inline(never)]
+    fn faults_in_a_pass() -> u32 {
+        rise(Counter::PageFaults, check_table)
+    }
     let free_before = counter(Counter::FreeFrames);
-    check_table();
+    faults_in_a_pass();
     let loaded = free_before - counter(Counter::FreeFrames);
     assert!(loaded as usize >= TABLE_PAGES * 3 / 4, "{loaded} pages");
-    assert_eq!(rise(Counter::PageFaults, check_table), 0);
+    assert_eq!(faults_in_a_pass(), 0);
 }
 
 /// With fewer frames than the table has pages, it comes from the file again and again.
