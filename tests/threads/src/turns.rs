@@ -127,7 +127,9 @@ pub fn launch() {
     let ticks = (thread::now() - start).0;
     let verdict = if ticks < 100 { "quick" } else { "FAIL" };
     say!("Starting 12 spinners took {ticks} ticks: {verdict}.");
-    say!("At most {most_unstarted} had yet to run.");
+    // The exact number depends on where the ticks fall.
+    let verdict = if most_unstarted <= 8 { "few" } else { "FAIL" };
+    say!("At most {most_unstarted} had yet to run: {verdict}.");
     // The rest have their first turn, so that none leaves a count behind.
     (0..unstarted).for_each(|_| STARTED.down());
 }

@@ -29,8 +29,9 @@ pub fn limit_counts_pages_on_their_way() {
             (0..3).for_each(|_| sweep(6, &note));
         })
     });
-    (0..2).for_each(|_| sweep(30, &|| ()));
-    let free_at_the_limit = counter(Counter::FreeFrames);
+    // One eviction frees several frames, so a single look may find fewer in use than the limit.
+    (0..2).for_each(|_| sweep(30, &note));
+    let free_at_the_limit = LEAST_FREE.swap(u32::MAX, Relaxed);
     (0..THREADS).for_each(|_| start.send());
     for thread in threads {
         thread.join().unwrap();
