@@ -28,6 +28,9 @@ pub fn bystander() {
     fs::create(c"settled", 0).unwrap();
 
     while counter(Counter::SwapSectorsWritten) == 0 {}
+    // The write is counted as it starts. Give the hog a few turns to get it to the drive.
+    let counted_at = counter(Counter::TimerTicks);
+    while counter(Counter::TimerTicks) < counted_at + 20 {}
     drop(spare);
     let faults = rise(Counter::PageFaults, || {
         with_stack_pages(8 + PAGES, &mut |pages| pages.fill(3));
