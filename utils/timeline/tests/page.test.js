@@ -48,6 +48,42 @@ async function detailsOf(page, kind) {
   return textOf(page, "#details");
 }
 
+/**
+ * How many boxes and texts the page paints for the whole trace, which is what a frame costs.
+ * @param {Page} page
+ */
+function strokesToShowAll(page) {
+  return page.evaluate(async () => {
+    const pen = CanvasRenderingContext2D.prototype;
+    const { fillRect, fillText } = pen;
+    let strokes = 0;
+    pen.fillRect = pen.fillText = () => void strokes++;
+    document.getElementById("show-all")?.click();
+    await new Promise(requestAnimationFrame);
+    Object.assign(pen, { fillRect, fillText });
+    return strokes;
+  });
+}
+
+/**
+ * The processor time of a frame, in milliseconds.
+ * @param {Page} page
+ */
+async function frameTime(page) {
+  const session = await page.createCDPSession();
+  await session.send("Performance.enable", { timeDomain: "threadTicks" });
+  const spent = async () => {
+    const { metrics } = await session.send("Performance.getMetrics");
+    return 1000 * (metrics.find(({ name }) => name === "TaskDuration")?.value ?? NaN);
+  };
+  const [keys, before] = ["0+-0+-0+-0", await spent()];
+  for (const key of keys) {
+    await page.keyboard.type(key);
+    await settle(page);
+  }
+  return ((await spent()) - before) / keys.length;
+}
+
 describe("the timeline's page", () => {
   /** @type {Browser} */
   let browser;
@@ -101,17 +137,19 @@ describe("the timeline's page", () => {
       const slots = () => page.$$eval("#slots div", (cells) => cells.map((cell) => cell.title));
       await goToNext(page, "disk reading ahead");
       const { x, y } = await longestBar(page, "disk read-ahead");
+      // Read here, since the moment's line will cut this bar, and may leave another the longest.
       await page.mouse.click(x, y);
       await settle(page);
-      const details = await detailsOf(page, "disk read-ahead");
+      const details = await textOf(page, "#details");
       const [, first, last = first] = details.match(/^read ahead (\d+)(?:–(\d+))?/) ?? [];
+      assert.ok(first, details);
       const loading = (await slots()).flatMap((title) => title.match(/sector (\d+).*being read/)?.[1] ?? []);
       for (let sector = Number(first); sector <= Number(last); sector++) {
         assert.ok(loading.includes(String(sector)), `${details}, but ${loading}`);
       }
 
       await page.click("#show-all");
-      await page.mouse.click(GUTTER + 1, y);
+      await page.mouse.click(GUTTER, y);
       await settle(page);
       assert.equal((await slots()).filter((title) => title.endsWith("empty")).length, 64);
     }));
@@ -127,26 +165,14 @@ describe("the timeline's page", () => {
     });
   });
 
-  it("stays responsive with 200,000 events, and owns up to those that are lost", (test) => {
+  it("paints 200,000 events with few strokes, and owns up to those that are lost", (test) => {
     const options = ["--trace-limit=200000"];
     return use(recordProgram("work::chatter 220000", { options }), async (page) => {
       assert.match(await textOf(page, "#summary"), /^200,000 events/);
       assert.match(await textOf(page, "#lost"), /^The [\d,]+ events before .* are lost/);
-      // Processor time, since a busy host may take any time on the clock.
-      const session = await page.createCDPSession();
-      await session.send("Performance.enable", { timeDomain: "threadTicks" });
-      const spent = async () => {
-        const { metrics } = await session.send("Performance.getMetrics");
-        return 1000 * (metrics.find(({ name }) => name === "TaskDuration")?.value ?? NaN);
-      };
-      const [keys, before] = ["0+-0+-0+-0", await spent()];
-      for (const key of keys) {
-        await page.keyboard.type(key);
-        await settle(page);
-      }
-      const milliseconds = ((await spent()) - before) / keys.length;
-      test.diagnostic(`${milliseconds.toFixed(0)} ms for a frame with every event in view`);
-      assert.ok(milliseconds > 0 && milliseconds < 150, `${milliseconds} ms`);
+      const strokes = await strokesToShowAll(page);
+      assert.ok(strokes > 0 && strokes < 20_000, `${strokes} strokes`);
+      test.diagnostic(`${(await frameTime(page)).toFixed(0)} ms for a frame with every event in view`);
     });
   });
 });
