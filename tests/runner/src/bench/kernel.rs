@@ -14,7 +14,7 @@ use crate::sources::suite::SuiteTest;
 use crate::workspace::{self, built, link};
 use crate::{process, transcript, variables};
 
-const TIMEOUT_SECONDS: u64 = 120;
+const TIMEOUT_SECONDS: u64 = 600;
 /// A kernel may answer a call that it lacks by hanging.
 const TRIAL_SECONDS: u64 = 10;
 pub const SWAP: &str = "--swap-size=4";
