@@ -14,6 +14,7 @@ mod rest;
 mod shutdown;
 mod start;
 mod storage;
+mod string;
 
 use core::fmt::Write;
 
@@ -45,13 +46,7 @@ static DEBUG_NOTICE: [u8; pintos_lib::DEBUG_KERNEL_NOTICE.len()] = *pintos_lib::
 #[inline(never)]
 fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     console::init();
-    println!(
-        "{} booting with {ram_kb} kB RAM...",
-        system_name(boot_sector)
-    );
-    #[cfg(debug_assertions)]
-    println!("{}", Lossy(&DEBUG_NOTICE));
-    let CommandLine { options, actions } = read_command_line(boot_sector);
+    let CommandLine { options, actions } = greet(ram_kb, boot_sector);
     if options.help {
         println!("{USAGE}");
         shutdown::power_off();
@@ -90,22 +85,25 @@ fn open_filesys(options: &Options<'_>) -> Result<FileSystem, NoFilesys> {
     Ok(filesys.clone())
 }
 
-/// The greeting comes before any complaint about the command line, yet depends on it.
-fn system_name(boot_sector: &SectorBytes) -> &'static str {
-    let words = boot_sector::arguments(boot_sector).ok();
-    let line = words.and_then(|words| CommandLine::parse(words).ok());
-    line.unwrap_or_default().options.abi.system_name()
-}
+/// Prints the first lines, and returns the command line or stops at a mistake in it.
+fn greet(ram_kb: usize, boot_sector: &'static SectorBytes) -> CommandLine<'static> {
+    let words = boot_sector::arguments(boot_sector);
+    let line = words.clone().map(CommandLine::parse);
+    let abi = match &line {
+        Ok(Ok(line)) => line.options.abi,
+        _ => Default::default(),
+    };
+    println!("{} booting with {ram_kb} kB RAM...", abi.system_name());
+    #[cfg(debug_assertions)]
+    println!("{}", Lossy(&DEBUG_NOTICE));
 
-fn read_command_line(boot_sector: &'static SectorBytes) -> CommandLine<'static> {
-    let words =
-        boot_sector::arguments(boot_sector).or_fail(format_args!("cannot read the command line"));
+    let line = line.or_fail(format_args!("cannot read the command line"));
     let mut console = console::lock();
     console.write(b"Kernel command line:");
-    for word in words.clone() {
+    for word in words.into_iter().flatten() {
         let quote = if word.contains(&b' ') { "'" } else { "" };
         let _ = write!(console, " {quote}{}{quote}", Lossy(word));
     }
     console.write(b"\n");
-    CommandLine::parse(words).unwrap_or_else(|error| fail(format_args!("{error}")))
+    line.unwrap_or_else(|error| fail(format_args!("{error}")))
 }

@@ -12,19 +12,31 @@
 
 use core::ops::Range;
 
-use pintos_lib::block::{SECTOR_SIZE, Sector, SectorBytes};
+use pintos_lib::block::{SECTOR_SIZE, SectorBytes};
 
 use crate::Error;
 use crate::index::{Index, Run};
 use crate::layout::{BLOCK_BYTES, Extent, LENGTH_MAX, ZEROS, cost_of_file, sectors_for};
 use crate::volume::{Reservation, Volume};
 
+/// Fills each piece that it is given with the next bytes of a write.
+pub type Source<'a> = &'a mut dyn FnMut(&mut [u8]);
+
 /// The blocks that hold the given bytes.
 fn blocks_of(bytes: Range<u32>) -> Range<u32> {
     bytes.start / BLOCK_BYTES..bytes.end.div_ceil(BLOCK_BYTES)
 }
 
-/// Fills each piece that it is given with the next of `bytes`.
+/// Takes from the front of `bytes` those that share a block, and returns their place in it.
+#[inline]
+fn take_piece(bytes: &mut Range<u32>) -> Range<usize> {
+    let start = bytes.start as usize % SECTOR_SIZE;
+    let piece = start..SECTOR_SIZE.min(start + bytes.len());
+    bytes.start += piece.len() as u32;
+    piece
+}
+
+/// A [`Source`] of these bytes.
 pub fn source_of(mut bytes: &[u8]) -> impl FnMut(&mut [u8]) {
     move |piece| {
         let now;
@@ -36,14 +48,9 @@ pub fn source_of(mut bytes: &[u8]) -> impl FnMut(&mut [u8]) {
 impl Index<'_> {
     /// Lends `sink` the given bytes, at most a sector at a time. They must lie within the length.
     #[inline]
-    pub fn read(&self, bytes: Range<u32>, mut sink: impl FnMut(&[u8])) -> Result<(), Error> {
+    pub fn read(&self, mut bytes: Range<u32>, mut sink: impl FnMut(&[u8])) -> Result<(), Error> {
         let mut blocks = blocks_of(bytes.clone());
-        let (mut skip, mut left) = (bytes.start as usize % SECTOR_SIZE, bytes.len());
-        let mut visit = |sector: &SectorBytes| {
-            let piece = &sector[skip..SECTOR_SIZE.min(skip + left)];
-            (skip, left) = (0, left - piece.len());
-            sink(piece);
-        };
+        let mut visit = |sector: &SectorBytes| sink(&sector[take_piece(&mut bytes)]);
         while !blocks.is_empty() {
             let Run { extent, written } = self.run(blocks.clone())?;
             match written {
@@ -59,36 +66,26 @@ impl Index<'_> {
     }
 
     /// Has `source` fill in as many of `length` bytes as fit the file and the disk, and returns
-    /// how many. A disk error gives a short count too, unless it comes before the first byte.
+    /// how many. After a disk error it counts only those within the old length, or else fails.
     pub fn write_with(
         &mut self,
         volume: &Volume,
         offset: u32,
         length: usize,
-        source: &mut dyn FnMut(&mut [u8]),
+        source: Source<'_>,
     ) -> Result<usize, Error> {
-        let count = length.min(LENGTH_MAX.saturating_sub(offset) as usize);
-        if count == 0 {
-            return Ok(0);
+        let room = self.make_room(volume, offset, length)?;
+        let mut left = room.clone();
+        let Err(error) = self.store(&mut left, source) else {
+            return Ok(room.len());
+        };
+        // The length has not moved, so new sectors are lost until the next mount takes them back.
+        if blocks_of(room).end > self.blocks() {
+            volume.add_loose_end();
         }
-        let mut end = offset + count as u32;
-        if end > self.length {
-            end = match self.make_room(volume, offset + 1, end) {
-                Err(Error::DiskFull) => return Ok(0),
-                result => result?,
-            };
-        }
-        let mut position = offset;
-        let mut result = self
-            .zero_gap_before(offset)
-            .and_then(|()| self.overwrite(&mut position, end, source));
-        if position > self.length.max(offset) {
-            result = self.set_length(position).and(result);
-        }
-        self.note_stranded_blocks(volume, end);
-        match position.min(self.length).saturating_sub(offset) {
-            0 => result.map(|()| 0),
-            written => Ok(written as usize),
+        match (offset..left.start.min(self.length)).len() {
+            0 => Err(error),
+            overwritten => Ok(overwritten),
         }
     }
 
@@ -120,32 +117,66 @@ impl Index<'_> {
         volume.sync().and(cut)
     }
 
-    /// Allocates blocks for a length of `wanted`, or for as much of it as the disk has room
-    /// for, and returns that length. Allocates nothing if it would be less than `least`.
-    fn make_room(&self, volume: &Volume, least: u32, wanted: u32) -> Result<u32, Error> {
-        let cost = |blocks| sectors_for(blocks) - sectors_for(self.blocks());
-        let mut blocks = wanted.div_ceil(BLOCK_BYTES);
-        if blocks == self.blocks() {
-            return Ok(wanted);
+    /// Gives sectors to as many of `length` bytes as fit the file and the disk, and returns those.
+    fn make_room(&self, volume: &Volume, offset: u32, length: usize) -> Result<Range<u32>, Error> {
+        let end = offset + length.min(LENGTH_MAX.saturating_sub(offset) as usize) as u32;
+        let wanted = blocks_of(offset..end);
+        if offset == end || wanted.end <= self.blocks() {
+            return Ok(offset..end);
         }
-        let fewest = least.div_ceil(BLOCK_BYTES).max(self.blocks());
-        let mut space = volume.reserve(cost(fewest), cost(blocks))?;
-        blocks = blocks.min(self.blocks() + space.count());
+        let cost = |blocks| sectors_for(blocks).saturating_sub(sectors_for(self.blocks()));
+        let mut space = match volume.reserve(cost(wanted.start + 1), cost(wanted.end)) {
+            Err(Error::DiskFull) => return Ok(offset..offset),
+            space => space?,
+        };
+        let mut blocks = wanted.end.min(self.blocks() + space.count());
         while cost(blocks) > space.count() {
             blocks -= 1;
         }
-        let length = wanted.min(blocks * BLOCK_BYTES);
         self.allocate(blocks, &mut space)
             .inspect_err(|_| volume.add_loose_end())?;
-        Ok(length)
+        Ok(offset..end.min(blocks * BLOCK_BYTES))
     }
 
-    /// If a disk error kept the file from growing to `allocated`, the blocks past its length
-    /// are lost until the next mount repairs the free map.
-    fn note_stranded_blocks(&self, volume: &Volume, allocated: u32) {
-        if allocated.div_ceil(BLOCK_BYTES) > self.blocks() {
-            volume.add_loose_end();
+    /// Writes bytes that have their sectors, and takes those that are done from `left`.
+    fn store(&mut self, left: &mut Range<u32>, source: Source<'_>) -> Result<(), Error> {
+        if left.start == left.end {
+            return Ok(());
         }
+        self.zero_gap_before(left.start)?;
+        while left.start < left.end {
+            self.store_run(left, source)?;
+        }
+        if left.end > self.length {
+            self.set_length(left.end)?;
+        }
+        Ok(())
+    }
+
+    /// Writes as many of the bytes as lie in adjacent sectors.
+    fn store_run(&self, left: &mut Range<u32>, source: Source<'_>) -> Result<(), Error> {
+        let blocks = blocks_of(left.clone());
+        let run = self.run(blocks.clone())?;
+        let mut rest = left.clone();
+        for sector in run.extent.sectors() {
+            let (tag, piece) = (self.block_tag(sector), take_piece(&mut rest));
+            // The sector is read from the disk only if it has old bytes that must stay.
+            let mut buffer = match (piece.len(), run.written) {
+                (SECTOR_SIZE, _) => self.cache.replace(tag)?,
+                (_, true) => self.cache.modify(tag)?,
+                (_, false) => self.cache.zeroed(tag)?,
+            };
+            source(&mut buffer[piece]);
+            if run.written {
+                left.start = rest.start;
+            }
+        }
+        // Bytes in an unwritten run are not done until its pointers say so.
+        if !run.written {
+            self.mark_written(blocks.start, run.extent)?;
+            left.start = rest.start;
+        }
+        Ok(())
     }
 
     /// Clears the last block past the length, if a gap before `offset` is about to expose it. It
@@ -158,56 +189,6 @@ impl Index<'_> {
                 self.cache.modify(self.block_tag(last.extent.first))?[used..].fill(0);
             }
         }
-        Ok(())
-    }
-
-    /// Fills blocks that have sectors up to `end`, moving `position` past those that are done.
-    fn overwrite(
-        &self,
-        position: &mut u32,
-        end: u32,
-        source: &mut dyn FnMut(&mut [u8]),
-    ) -> Result<(), Error> {
-        while *position < end {
-            let blocks = blocks_of(*position..end);
-            let run = self.run(blocks.clone())?;
-            // Bytes in an unwritten run are not done until its pointers say so.
-            let mut reached = *position;
-            for sector in run.extent.sectors() {
-                let start = reached as usize % SECTOR_SIZE;
-                let piece = start..SECTOR_SIZE.min(start + (end - reached) as usize);
-                self.write_piece(run, sector, piece.clone(), source)?;
-                reached += piece.len() as u32;
-                if run.written {
-                    *position = reached;
-                }
-            }
-            if !run.written {
-                self.mark_written(blocks.start, run.extent)?;
-                *position = reached;
-            }
-        }
-        Ok(())
-    }
-
-    /// Reads the sector from the disk only if it has old bytes that must stay.
-    #[inline]
-    fn write_piece(
-        &self,
-        run: Run,
-        sector: Sector,
-        piece: Range<usize>,
-        source: &mut dyn FnMut(&mut [u8]),
-    ) -> Result<(), Error> {
-        let tag = self.block_tag(sector);
-        let mut buffer = if piece.len() == SECTOR_SIZE {
-            self.cache.replace(tag)?
-        } else if run.written {
-            self.cache.modify(tag)?
-        } else {
-            self.cache.zeroed(tag)?
-        };
-        source(&mut buffer[piece]);
         Ok(())
     }
 

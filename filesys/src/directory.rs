@@ -52,6 +52,12 @@ impl Search {
     }
 }
 
+/// What one block holds.
+enum Scan {
+    Found(Place, Entry),
+    Missing { first_free: Option<Place> },
+}
+
 pub struct Directory<'a> {
     volume: &'a Volume,
     index: Index<'a>,
@@ -97,16 +103,10 @@ impl<'a> Directory<'a> {
             if is_filtered && self.volume.filters.rule_out((self.inode(), block), hash) {
                 continue;
             }
-            let mut first_free = None;
-            let found = self.scan(Place::first_in(block), |place, entry| {
-                if entry.is_free() {
-                    first_free.get_or_insert(place);
-                }
-                !entry.is_free() && entry.name == name
-            })?;
-            if let Some((place, entry)) = found {
-                return Ok(Search::Found(place, entry.inode));
-            }
+            let first_free = match self.scan(Place::first_in(block), |it| it.name == name)? {
+                Scan::Found(place, entry) => return Ok(Search::Found(place, entry.inode)),
+                Scan::Missing { first_free } => first_free,
+            };
             if is_filtered && first_free.is_none() {
                 self.make_filter(block)?;
             }
@@ -129,7 +129,7 @@ impl<'a> Directory<'a> {
             let run = self.index.run(from.block()..self.index.blocks())?;
             if !run.written {
                 from = Place::first_in(from.block() + run.extent.count);
-            } else if let Some((place, entry)) = self.scan(from, |_, entry| !entry.is_free())? {
+            } else if let Scan::Found(place, entry) = self.scan(from, |_| true)? {
                 if !entry.name.is_ordinary() {
                     return Err(Damage::Entry.at(run.extent.first));
                 }
@@ -188,7 +188,7 @@ impl<'a> Directory<'a> {
 
     fn make_filter(&self, block: u32) -> Result<(), Error> {
         let mut filter = Filter::default();
-        self.scan(Place::first_in(block), |_, entry| {
+        self.scan(Place::first_in(block), |entry| {
             filter.add(entry.name.hash());
             false
         })?;
@@ -198,27 +198,27 @@ impl<'a> Directory<'a> {
 
     fn is_vacant(&self, block: u32) -> Result<bool, Error> {
         let from = Place::AFTER_DOTS.max(Place::first_in(block));
-        Ok(self.scan(from, |_, entry| !entry.is_free())?.is_none())
+        Ok(matches!(self.scan(from, |_| true)?, Scan::Missing { .. }))
     }
 
-    /// The first entry that `wanted` accepts, between `from` and the end of its block.
-    fn scan(
-        &self,
-        from: Place,
-        mut wanted: impl FnMut(Place, &Entry) -> bool,
-    ) -> Result<Option<(Place, Entry)>, Error> {
+    /// The first entry in use that `wanted` accepts, between `from` and the end of its block.
+    fn scan(&self, from: Place, mut wanted: impl FnMut(&Entry) -> bool) -> Result<Scan, Error> {
         let sector = self.index.written_sector(from.block())?;
         let read = |sector| self.index.cache.read(self.index.block_tag(sector));
         let buffer = sector.map(read).transpose()?;
         let bytes = buffer.as_ref().map_or(&ZEROS, |buffer| buffer);
         let entries = &bytes.as_chunks().0[from.index_in_block()..];
-        for (number, entry) in (from.0..).zip(entries.iter().map(Entry::decode)) {
-            if wanted(Place(number), &entry) {
-                self.index
-                    .check(entry.inode.0, sector.unwrap_or_default())?;
-                return Ok(Some((Place(number), entry)));
+        let mut first_free = None;
+        for (place, stored) in (from.0..).map(Place).zip(entries) {
+            match Entry::decode_used(stored) {
+                None => _ = first_free.get_or_insert(place),
+                Some(entry) if wanted(&entry) => {
+                    (self.index).check(entry.inode.0, sector.unwrap_or_default())?;
+                    return Ok(Scan::Found(place, entry));
+                }
+                Some(_) => {}
             }
         }
-        Ok(None)
+        Ok(Scan::Missing { first_free })
     }
 }

@@ -12,8 +12,20 @@ pub const ENTRY_BYTES: usize = 4 + NAME_MAX;
 const ENTRIES_PER_BLOCK: u32 = (SECTOR_SIZE / ENTRY_BYTES) as u32;
 
 /// A name in a directory: 1 to 14 bytes, none of them `/` or NUL.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Eq)]
 pub struct Name([u8; NAME_MAX]);
+
+/// As two numbers that overlap, which spares a search a call of `memcmp` for each entry.
+impl PartialEq for Name {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        let halves = |Self(bytes): &Self| {
+            [bytes.first_chunk(), bytes.last_chunk()]
+                .map(|half| half.copied().map(u64::from_le_bytes))
+        };
+        halves(self) == halves(other)
+    }
+}
 
 impl Name {
     pub(crate) const DOT: Self = Self(*b".\0\0\0\0\0\0\0\0\0\0\0\0\0");
@@ -75,6 +87,11 @@ impl Entry {
     pub fn decode(bytes: &[u8; ENTRY_BYTES]) -> Self {
         let [a, b, c, d, name @ ..] = *bytes;
         Self::new(Name(name), Sector(u32::from_le_bytes([a, b, c, d])))
+    }
+
+    /// `None` for a free entry, whose name it does not read.
+    pub fn decode_used(bytes: &[u8; ENTRY_BYTES]) -> Option<Self> {
+        (bytes.first_chunk() != Some(&[0; 4])).then(|| Self::decode(bytes))
     }
 
     pub fn encode(self) -> [u8; ENTRY_BYTES] {

@@ -79,6 +79,7 @@ impl File {
         if self.denies_writes() {
             return Ok(0);
         }
+        self.0.changes.fetch_add(1, SeqCst);
         let volume = self.0.volume();
         let _change = volume.begin_change()?;
         self.0.index()?.write_with(volume, offset, length, source)
@@ -90,6 +91,7 @@ impl File {
         if self.denies_writes() {
             return Err(Error::Running);
         }
+        self.0.changes.fetch_add(1, SeqCst);
         let volume = self.0.volume();
         let _change = volume.begin_change()?;
         let mut index = self.0.index()?;
@@ -107,6 +109,11 @@ impl File {
 
     pub fn inumber(&self) -> u32 {
         self.0.sector.0
+    }
+
+    /// What was read between two equal answers is still what the file holds.
+    pub fn version(&self) -> u32 {
+        self.0.changes.load(SeqCst)
     }
 
     pub fn denies_writes(&self) -> bool {

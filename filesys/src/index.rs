@@ -240,7 +240,7 @@ impl<'a> Index<'a> {
     }
 
     /// Finds the pointers of as many of `blocks` as share a sector with the first.
-    #[inline]
+    #[inline(always)]
     pub fn pointers(&self, blocks: Range<u32>) -> Result<Pointers, Error> {
         let inode = self.inode_tag();
         let (holder, start, end) = match Route::to(blocks.start) {

@@ -52,6 +52,8 @@ pub struct Shared {
     pub lock: RwLock<()>,
     pub write_denials: AtomicU32,
     pub length_keepers: AtomicU32,
+    /// Counts the calls that may have changed the contents, and wraps around.
+    pub changes: AtomicU32,
     pub streak: Streak,
     openers: AtomicU32,
     /// No entry leads here, so the last close deletes the file.
@@ -80,6 +82,7 @@ impl Inode {
                     lock: RwLock::new(()),
                     write_denials: AtomicU32::new(0),
                     length_keepers: AtomicU32::new(0),
+                    changes: AtomicU32::new(0),
                     streak: Streak::default(),
                     openers: AtomicU32::new(0),
                     orphan: AtomicBool::new(false),

@@ -127,3 +127,18 @@ fn foreign_disks_are_named_and_left_untouched() {
         Err(MountError::TooSmall)
     );
 }
+
+#[test]
+fn the_version_changes_with_the_contents_for_every_opener() {
+    let fs = RamDisk::formatted(256).mount_default();
+    let writer = put(&fs.root(), "file", b"old");
+    let reader = fs.root().open_file(b"file").unwrap();
+    let moves = |action: &dyn Fn()| {
+        let before = reader.version();
+        action();
+        reader.version() != before
+    };
+    assert!(!moves(&|| drop(contents(&writer))));
+    assert!(moves(&|| writer.write_all_at(0, b"new").unwrap()));
+    assert!(moves(&|| writer.set_length(1).unwrap()));
+}

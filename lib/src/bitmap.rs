@@ -33,6 +33,13 @@ impl<Words: AsRef<[u32]> + AsMut<[u32]>> Bitmap<Words> {
         self.words()[index / WORD_BITS] & (1 << (index % WORD_BITS)) != 0
     }
 
+    /// Changes one bit, and returns what it was.
+    pub fn replace(&mut self, index: usize, value: bool) -> bool {
+        let old = self.get(index);
+        self.words.as_mut()[index / WORD_BITS] ^= u32::from(old != value) << (index % WORD_BITS);
+        old
+    }
+
     /// Sets every bit in `range`, and returns how many of them were clear.
     pub fn set(&mut self, range: Range<usize>) -> usize {
         self.fill(range, u32::MAX)
@@ -112,6 +119,9 @@ mod tests {
                 range.clone().filter(|&i| model[i] != value).count()
             );
             model[range].fill(value);
+            let (index, value) = (random.below(BITS as u32) as usize, random.below(2) == 0);
+            let old = core::mem::replace(&mut model[index], value);
+            assert_eq!(bitmap.replace(index, value), old);
             assert!((0..BITS).all(|i| bitmap.get(i) == model[i]));
             assert_eq!(bitmap.count_set(), model.iter().filter(|&&bit| bit).count());
 

@@ -1,7 +1,7 @@
 //! The kernel heap.
 //!
 //! Its size is fixed at boot. Allocating therefore never evicts a page and never sleeps, and is
-//! safe under any lock.
+//! safe under any lock. Only an interrupt handler must not do it.
 
 use alloc::vec::Vec;
 use core::alloc::{GlobalAlloc, Layout};
@@ -11,13 +11,13 @@ use core::ptr::{self, NonNull};
 use linked_list_allocator::Heap;
 
 use crate::fault_injection;
-use crate::interrupt::IrqLock;
+use crate::preemption::PreemptionLock;
 use crate::vaddr::kernel_pointer;
 
-struct KernelHeap(IrqLock<Heap>);
+struct KernelHeap(PreemptionLock<Heap>);
 
 #[global_allocator]
-static HEAP: KernelHeap = KernelHeap(IrqLock::new(Heap::empty()));
+static HEAP: KernelHeap = KernelHeap(PreemptionLock::new(Heap::empty()));
 
 // SAFETY: `Heap` hands out each block once, and the lock keeps its callers apart.
 unsafe impl GlobalAlloc for KernelHeap {

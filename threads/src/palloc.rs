@@ -13,7 +13,7 @@ use core::sync::atomic::{AtomicU16, Ordering::SeqCst};
 
 use pintos_lib::bitmap::{self, Bitmap};
 
-use crate::interrupt::IrqLock;
+use crate::preemption::PreemptionLock;
 use crate::vaddr::{PAGE_SIZE, PageBytes, kernel_pointer};
 use crate::{OutOfMemory, preemption};
 
@@ -31,7 +31,7 @@ struct Pool {
 }
 
 struct Ram {
-    pool: IrqLock<Pool>,
+    pool: PreemptionLock<Pool>,
     /// By frame number: how many [`SharedFrame`]s name it.
     holders: Vec<AtomicU16>,
     first_colored: usize,
@@ -52,7 +52,7 @@ pub(crate) unsafe fn init(memory: [Range<usize>; REGIONS]) {
     let mut taken = Bitmap::new(vec![u32::MAX; bitmap::words_for(last.end)], last.end);
     let free_count = regions.into_iter().map(|region| taken.clear(region)).sum();
     RAM.call_once(|| Ram {
-        pool: IrqLock::new(Pool {
+        pool: PreemptionLock::new(Pool {
             taken,
             lowest_free: 0,
             free_count,
@@ -73,7 +73,7 @@ pub fn frame_number_limit() -> usize {
 
 impl Pool {
     fn take(&mut self, number: usize) -> Option<Frame> {
-        (self.taken.set(number..number + 1) == 1).then(|| {
+        (!self.taken.replace(number, true)).then(|| {
             self.free_count -= 1;
             Frame { number }
         })
@@ -118,15 +118,8 @@ impl Frame {
         unsafe { &mut *self.pointer() }
     }
 
-    /// Fills it with zeros. QEMU is much quicker at plain stores than at `memset`'s `rep stos`.
     pub fn clear(&mut self) {
-        let rows = self.pointer::<[u32; 32]>();
-        for row in 0..PAGE_SIZE / size_of::<[u32; 32]>() {
-            for column in 0..32 {
-                // SAFETY: the word lies in the frame, which we own.
-                unsafe { (&raw mut (*rows.add(row))[column]).write_volatile(0) };
-            }
-        }
+        self.bytes_mut().fill(0);
     }
 
     pub fn share(self) -> SharedFrame {
@@ -156,7 +149,7 @@ impl Frame {
 impl Drop for Frame {
     fn drop(&mut self) {
         let mut pool = ram().pool.lock();
-        pool.taken.clear(self.number..self.number + 1);
+        pool.taken.replace(self.number, false);
         pool.lowest_free = pool.lowest_free.min(self.number);
         pool.free_count += 1;
     }

@@ -5,6 +5,7 @@
 //! such as page tables, and it costs two stores where `cli` and `sti` are slow.
 
 use core::marker::PhantomData;
+use core::ops::{Deref, DerefMut};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::sync::atomic::{AtomicBool, compiler_fence};
 
@@ -54,4 +55,45 @@ pub(crate) fn puts_off_switch() -> bool {
     let is_off = IS_OFF.load(Relaxed);
     IS_DUE.store(is_off, Relaxed);
     is_off
+}
+
+/// Data that no handler touches. Preemption is off for as long as it is locked, so nobody ever
+/// waits for it, and the holder must not sleep.
+pub(crate) struct PreemptionLock<T>(spin::Mutex<T>);
+
+impl<T> PreemptionLock<T> {
+    pub const fn new(data: T) -> Self {
+        Self(spin::Mutex::new(data))
+    }
+
+    #[inline(always)]
+    pub fn lock(&self) -> impl DerefMut<Target = T> {
+        assert!(
+            !interrupt::in_handler(),
+            "a handler must not allocate or free"
+        );
+        let _off = disable();
+        let data = self.0.try_lock().expect("a PreemptionLock is already held");
+        Guard { data, _off }
+    }
+}
+
+struct Guard<'a, T> {
+    // Fields drop in this order: unlock first, and only then let other threads in.
+    data: spin::MutexGuard<'a, T>,
+    _off: PreemptionOff,
+}
+
+impl<T> Deref for Guard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.data
+    }
+}
+
+impl<T> DerefMut for Guard<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.data
+    }
 }

@@ -67,7 +67,7 @@ pub(crate) fn exec(origin: Origin<'_>, command: &[u8]) -> Result<Id, Refusal> {
     process.foreground = origin.foreground;
 
     let directory = origin.working_directory.clone();
-    let first = UserThread::new(origin.system, Arc::try_new(process)?, memory, directory)?;
+    let first = UserThread::first(origin.system, process, memory, directory)?;
     let id = first.start(registers)?;
     // Otherwise a parent could fill the memory with short-lived children that have yet to start.
     thread::make_way();
@@ -84,10 +84,9 @@ impl UserThread {
         let mut process = Process::new(&parent.name, notice, parent.job.clone())?;
         process.descriptors = parent.descriptors.duplicate()?;
         process.synch = parent.synch.duplicate(self.id, process.id())?;
-        let process = Arc::try_new(process)?;
 
         let (memory, directory) = (self.memory.fork()?, self.working_directory.clone());
-        let mut double = UserThread::new(self.system, process, memory, directory)?;
+        let mut double = UserThread::first(self.system, process, memory, directory)?;
         double.floating_point = Some(fpu::Snapshot::take()?);
         let mut registers = registers.clone();
         registers.set_result(0);

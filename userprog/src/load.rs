@@ -60,9 +60,12 @@ const TRUNCATED: LoadError = LoadError::Malformed("the executable is cut short")
 pub(crate) fn open(directory: &Dir, path: &[u8]) -> Result<(UserAddress, Arc<Program>), LoadError> {
     let file = directory.open_file(path)?;
     // A file that will not load must not have anyone's writes refused, even for a moment.
-    read_headers(&file)?;
+    let version = file.version();
+    let (mut entry, mut segments) = read_headers(&file)?;
     let unchanged = file.deny_write();
-    let (entry, segments) = read_headers(&file)?;
+    if file.version() != version {
+        (entry, segments) = read_headers(&file)?;
+    }
     Ok((entry, Program::of(file, unchanged, segments)?))
 }
 

@@ -49,15 +49,31 @@ pub(crate) enum Ending {
 }
 
 impl UserThread {
-    /// One more thread for `process`. The first gets the process's own id.
-    pub fn new(
+    /// The first thread of a process, which gets the process's own id.
+    pub fn first(
         system: &'static System,
-        process: Arc<Process>,
+        process: Process,
         memory: UserMemory,
         working_directory: Dir,
     ) -> Result<Box<Self>, Refusal> {
-        let is_first = Arc::strong_count(&process) == 1;
-        let notice = (process.threads).add(is_first.then(|| process.id()), 1 + THREAD_MAX)?;
+        let (id, process) = (process.id(), Arc::try_new(process)?);
+        Self::new(system, process, Some(id), memory, working_directory)
+    }
+
+    /// Another thread of this process, in this thread's working directory.
+    pub fn sibling(&self, memory: UserMemory) -> Result<Box<Self>, Refusal> {
+        let (process, directory) = (Arc::clone(&self.process), self.working_directory.clone());
+        Self::new(self.system, process, None, memory, directory)
+    }
+
+    fn new(
+        system: &'static System,
+        process: Arc<Process>,
+        id: Option<Id>,
+        memory: UserMemory,
+        working_directory: Dir,
+    ) -> Result<Box<Self>, Refusal> {
+        let notice = process.threads.add(id, 1 + THREAD_MAX)?;
         let notice = notice.ok_or(Refusal::TooMany("threads"))?;
         let job_seat = process.job.as_ref().map(|job| job.reserve()).transpose()?;
         Ok(Box::try_new(Self {

@@ -111,23 +111,15 @@ impl Segments {
 pub(crate) fn read_exact(file: &File, offset: u32, bytes: &mut [u8]) -> Result<(), Problem> {
     let mut done = 0;
     let count = file.read_with(offset, bytes.len(), &mut |piece| {
-        copy_differences(&mut bytes[done..done + piece.len()], piece);
+        // A program that is run again gets its old frames, often with its code still in them. QEMU
+        // is slow at every store to such a frame, and then translates the code anew.
+        let target = &mut bytes[done..done + piece.len()];
+        if target != piece {
+            target.copy_from_slice(piece);
+        }
         done += piece.len();
     });
     (count == Ok(bytes.len()))
         .then_some(())
         .ok_or(Problem::DiskError)
-}
-
-/// A program that is run again gets its old frames, often with its code still in them. QEMU is
-/// slow at every store to such a frame, and then translates the code anew.
-fn copy_differences(target: &mut [u8], source: &[u8]) {
-    let (target_rows, target_rest) = target.as_chunks_mut::<16>();
-    let (source_rows, source_rest) = source.as_chunks();
-    for (old, new) in target_rows.iter_mut().zip(source_rows) {
-        if u128::from_ne_bytes(*old) != u128::from_ne_bytes(*new) {
-            *old = *new;
-        }
-    }
-    target_rest.copy_from_slice(source_rest);
 }

@@ -21,6 +21,13 @@ impl Slot {
 /// One value for each slot.
 pub struct PerSlot<T>([T; SLOTS_MAX]);
 
+impl<T> PerSlot<T> {
+    pub fn find_all(&self, holds: impl Fn(&T) -> bool) -> SlotSet {
+        let from_the_last = self.0.iter().rev();
+        SlotSet(from_the_last.fold(0, |bits, value| bits << 1 | u64::from(holds(value))))
+    }
+}
+
 impl<T: Default> Default for PerSlot<T> {
     fn default() -> Self {
         Self(core::array::from_fn(|_| T::default()))

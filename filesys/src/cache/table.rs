@@ -14,7 +14,7 @@ use super::readers::Readers;
 use super::slots::{PerSlot, Slot, SlotSet};
 use super::streams::Streams;
 use super::write_back::Stage;
-use super::{CacheStats, RUN_MAX, Role, SLOTS_MAX, Tag};
+use super::{CacheStats, RUN_MAX, Role, Tag};
 use crate::Error;
 use crate::layout::Extent;
 use crate::platform::{trace, try_box};
@@ -238,11 +238,8 @@ impl Table {
     }
 
     pub fn vacate_owned_by(&mut self, owner: Sector) {
-        for slot in (0..SLOTS_MAX).map(Slot::new) {
-            if self.entries[slot].owner == owner && self.full().contains(slot) {
-                self.vacate(slot);
-            }
-        }
+        let owned = self.entries.find_all(|entry| entry.owner == owner);
+        owned.iter().for_each(|slot| self.vacate(slot));
     }
 
     pub fn full(&self) -> SlotSet {

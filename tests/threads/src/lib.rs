@@ -25,6 +25,7 @@ mod priority;
 mod rwlock;
 mod spinners;
 mod stage;
+mod string;
 mod synch;
 mod turns;
 
@@ -176,6 +177,7 @@ static SCENARIOS: &[Scenario] = &[
     with_any("malloc-exhaust", memory::heap),
     with_any("thread-exhaust", memory::threads),
     with_any("stack-depth", memory::stack_depth),
+    with_any("string-functions", string::functions),
     with_any("panic-explicit", panics::explicit),
     with_any("panic-stack-overflow", panics::stack_overflow),
     with_any("panic-stack-leap", panics::stack_leap),

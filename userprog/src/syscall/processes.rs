@@ -1,7 +1,5 @@
 //! The calls on processes, threads, locks and semaphores.
 
-use alloc::sync::Arc;
-
 use pintos_lib::syscall::COMMAND_MAX;
 use threads::pagedir::Access;
 use threads::trace::WaitKind;
@@ -56,9 +54,7 @@ impl UserThread {
         let top = memory.stack_top();
         let stack_pointer = arguments::push_call(&mut memory, top, arguments);
         let registers = Registers::new(stub, stack_pointer.map_err(|_| Refusal::OutOfMemory)?);
-        let (process, directory) = (Arc::clone(&self.process), self.working_directory.clone());
-        let sibling = UserThread::new(self.system, process, memory, directory)?;
-        Ok(sibling.start(registers)?.0)
+        Ok(self.sibling(memory)?.start(registers)?.0)
     }
 
     /// Sleeps until another thread of this process has ended. Each can be joined once.
