@@ -9,6 +9,7 @@ mod actions;
 mod archive;
 mod audit;
 mod fsutil;
+mod no_bios;
 mod panic;
 mod rest;
 mod shutdown;

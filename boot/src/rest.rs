@@ -8,11 +8,11 @@
 //! They keep all registers but `%es`, or else print what is wrong and stop, as the loader does.
 
 use pintos_lib::block::SECTOR_SIZE;
-use pintos_lib::boot_sector::PARTITION_TABLE;
+use pintos_lib::boot_sector::{KERNEL_BYTES_MAX, PARTITION_TABLE};
 use pintos_lib::partition::{ENTRY_SIZE, Role};
 use threads::vaddr::PHYS_BASE;
 
-use crate::start::{HOME, LOADED_BYTES_MAX};
+use crate::start::HOME;
 
 core::arch::global_asm!(
     r#"
@@ -212,7 +212,7 @@ bad_rest_text:
     "#,
     phys_base = const PHYS_BASE,
     home = const HOME,
-    loaded_bytes_max = const LOADED_BYTES_MAX,
+    loaded_bytes_max = const KERNEL_BYTES_MAX,
     sector_size = const SECTOR_SIZE,
     table = const PARTITION_TABLE.start,
     table_end = const PARTITION_TABLE.end,

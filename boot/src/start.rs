@@ -8,15 +8,11 @@
 use core::ops::Range;
 
 use pintos_lib::block::SectorBytes;
+use pintos_lib::boot_sector::{self, KERNEL_ADDRESS, KERNEL_BYTES_MAX};
 use threads::stack::{BOOT_STACK, STACK_BYTES};
 use threads::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, kernel_pointer};
 
-const BOOT_SECTOR: usize = 0x7c00;
-const LOAD_ADDRESS: usize = 0x2_0000;
-/// The BIOS keeps data of its own from here to 1 MB.
-const LOW_MEMORY_END: usize = 0x9_f000;
-/// How much of the file the loader can be trusted to have read.
-pub const LOADED_BYTES_MAX: usize = LOW_MEMORY_END - LOAD_ADDRESS;
+const LOW_MEMORY_END: usize = KERNEL_ADDRESS + KERNEL_BYTES_MAX;
 /// The physical address at which the kernel runs.
 pub const HOME: usize = 0x10_0000;
 
@@ -47,10 +43,6 @@ core::arch::global_asm!(
 
     .global start
 start:
-    push %cs
-    pop %ds
-    cld
-
     # Ask the BIOS for the RAM from 1 MB to 16 MB in kB, and above that in units of 64 kB.
     xor %cx, %cx
     xor %dx, %dx
@@ -63,6 +55,12 @@ start:
     movzwl %bx, %ebx
     shl $6, %ebx
     lea 1024(%eax, %ebx), %ebx
+
+    .global start_with_ram_size
+start_with_ram_size:
+    push %cs
+    pop %ds
+    cld
 
     # From here on %ebx is the RAM in kB, %ebp the bytes that come from the file, and %edx the
     # physical address at which the kernel ends.
@@ -94,14 +92,17 @@ protected_mode:
     mov %eax, %\segment
     .endr
 
-    # Move what the loader read.
+    # Move what the loader read, in rows as `string.rs` does. The last may go past its end.
     mov ${load_address}, %esi
     mov ${home}, %edi
     mov ${loaded_bytes_max}, %ecx
     cmp %ecx, %ebp
     cmovb %ebp, %ecx
-    shr $2, %ecx
-    rep movsl
+1:  .rept 16
+    movsl
+    .endr
+    sub $16 * 4, %ecx
+    jg 1b
 
     # Zero the variables that are not in the file.
     lea {home}(%ebp), %edi
@@ -144,8 +145,8 @@ boot_gdt_pointer:
     phys_base = const PHYS_BASE,
     stack = sym BOOT_STACK,
     stack_size = const STACK_BYTES,
-    load_address = const LOAD_ADDRESS,
-    loaded_bytes_max = const LOADED_BYTES_MAX,
+    load_address = const KERNEL_ADDRESS,
+    loaded_bytes_max = const KERNEL_BYTES_MAX,
     home = const HOME,
     rust_start = sym rust_start,
     options(att_syntax),
@@ -155,7 +156,8 @@ static BOOT_SECTOR_COPY: spin::Once<SectorBytes> = spin::Once::new();
 
 extern "C" fn rust_start(ram_kb: usize, kernel_end: usize) -> ! {
     // SAFETY: the boot sector is still where the BIOS put it.
-    let boot_sector = BOOT_SECTOR_COPY.call_once(|| unsafe { *kernel_pointer(BOOT_SECTOR) });
+    let boot_sector =
+        BOOT_SECTOR_COPY.call_once(|| unsafe { *kernel_pointer(boot_sector::ADDRESS) });
     let (heap, frames) = divide_ram(ram_kb.min(RAM_MAX / 1024) * 1024, kernel_end);
     // SAFETY: interrupts are off, and the ranges avoid the kernel and the BIOS's data.
     unsafe { threads::init(heap, frames) };

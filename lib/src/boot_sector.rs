@@ -13,6 +13,13 @@ use core::ops::Range;
 
 use crate::block::SectorBytes;
 
+/// Where the BIOS puts the sector.
+pub const ADDRESS: usize = 0x7c00;
+/// Where a loader puts the kernel's file.
+pub const KERNEL_ADDRESS: usize = 0x2_0000;
+/// The room there. The BIOS keeps data of its own from its end to 1 MB.
+pub const KERNEL_BYTES_MAX: usize = 508 << 10;
+
 pub const LOADER: Range<usize> = 0..314;
 pub const ARGUMENT_COUNT: Range<usize> = 314..318;
 pub const ARGUMENTS: Range<usize> = 318..446;

@@ -52,7 +52,7 @@ fn all_ram_is_reported_and_up_to_512_mb_is_used() {
 /// The search ends at the disk that leaves the heap emptiest, where a panic would be.
 #[test]
 fn a_disk_whose_map_barely_fits_the_heap_is_used_or_refused() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.copy_built("programs/echo", "echo");
     let (mut fits, mut too_large) = (768, 1280);
     while too_large - fits > 2 {

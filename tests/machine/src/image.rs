@@ -18,11 +18,11 @@ const HOME: usize = MB;
 // Fields of the last program header.
 const OFFSET: usize = 0x58;
 const FILE_SIZE: usize = 0x64;
-const MEMORY_SIZE: usize = 0x68;
+pub const MEMORY_SIZE: usize = 0x68;
 
 /// Writes the kernel `name`, which ends in `length` bytes of noise, and returns them and their
 /// offset in the file.
-fn make_large_kernel(lab: &Lab, name: &str, length: usize) -> (Vec<u8>, usize) {
+pub fn make_large_kernel(lab: &Lab, name: &str, length: usize) -> (Vec<u8>, usize) {
     let mut file = fs::read(built("kernel.bin")).unwrap();
     let [offset, file_size, memory_size] = [OFFSET, FILE_SIZE, MEMORY_SIZE]
         .map(|at| u32::from_le_bytes(*file[at..].first_chunk().unwrap()) as usize);
@@ -64,8 +64,8 @@ fn a_megabyte_more_arrives_whole_and_stays_whole() {
 #[test]
 fn too_little_ram_is_met_with_the_amount_that_will_do() {
     let lab = Lab::new();
-    make_large_kernel(&lab, "large.bin", 3 * MB);
-    let refusal = lab.run("pintos --kernel=large.bin -m 4 -- -q");
+    make_large_kernel(&lab, "large.bin", MB / 2);
+    let refusal = lab.run("pintos --kernel=large.bin -m 2 -- -q");
     refusal.exits(1).says("too little RAM for this kernel");
     let (_, advice) = refusal.stderr.split_once("give pintos -m ").unwrap();
     let megabytes = advice.split(' ').next().unwrap();

@@ -7,6 +7,7 @@ mod actions;
 mod boot;
 mod console;
 mod disks;
+mod fast_boot;
 mod image;
 #[expect(dead_code, reason = "the tools' tests use the rest")]
 #[path = "../../../utils/tests/tools/lab.rs"]

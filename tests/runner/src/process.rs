@@ -17,7 +17,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::report::quote;
 
-const POLL_INTERVAL: Duration = Duration::from_millis(2);
+const POLL_INTERVAL: Duration = Duration::from_millis(5);
 /// How long a child gets to clean up after SIGTERM.
 const GRACE: Duration = Duration::from_secs(3);
 

@@ -5,7 +5,7 @@ use std::fs;
 use crate::lab::{Lab, Outcome, built};
 
 fn lab() -> Lab {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.copy_built("tests/observed", "observed");
     lab.copy_built("tests/observed.o", "observed.o");
     lab
@@ -92,7 +92,7 @@ fn the_shell_shows_each_cause_in_one_line_before_the_next_prompt() {
 
 #[test]
 fn a_file_that_cannot_be_loaded_gets_the_checkers_line_and_its_reason_apart() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.write("notes", "no program");
     lab.run("pintos --filesys-size=2 -p notes -- -q -f run notes run absent")
         .prints("\nload: notes: error loading executable\nnotes: exit(-1)\n")

@@ -34,7 +34,7 @@ pub fn start_on_terminal(lab: &Lab, line: &str) -> (Running, File) {
 
 #[test]
 fn no_signal_leaves_a_machine_or_a_file() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     for signal in [
         Signal::SIGINT,
         Signal::SIGTERM,
@@ -56,7 +56,7 @@ fn no_signal_leaves_a_machine_or_a_file() {
 
 #[test]
 fn ctrl_backslash_ends_a_shell_and_restores_the_terminal() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     let before = termios::tcgetattr(pty::openpty(None, None).unwrap().master).unwrap();
     let (mut pintos, mut keyboard) = start_on_terminal(&lab, "pintos --shell");
     pintos.wait_for("/$ ");
@@ -73,7 +73,7 @@ fn ctrl_backslash_ends_a_shell_and_restores_the_terminal() {
 
 #[test]
 fn ctrl_c_ends_any_other_run() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     let (mut pintos, mut keyboard) = start_on_terminal(&lab, "pintos -v --");
     pintos.wait_for("Boot complete");
     keyboard.write_all(b"\x03").unwrap();
@@ -82,7 +82,7 @@ fn ctrl_c_ends_any_other_run() {
 
 #[test]
 fn ctrl_c_also_ends_a_run_that_draws_the_screen() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     // QEMU's curses display does the same to the terminal.
     lab.fake_qemu(r#"stty raw; for last; do :; done; echo Pintos booting >"${last#file:}"; echo drawn; exec sleep 100"#);
     let (mut pintos, mut keyboard) = start_on_terminal(&lab, "pintos -t --");
@@ -97,7 +97,7 @@ fn ctrl_c_also_ends_a_run_that_draws_the_screen() {
 
 #[test]
 fn a_time_out_keeps_all_output_and_fails_only_on_request() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.fake_qemu("seq 30000; printf unfinished; exec sleep 100");
     let runs = [
         lab.start("pintos -vkT1 --"),
@@ -113,7 +113,7 @@ fn a_time_out_keeps_all_output_and_fails_only_on_request() {
 
 #[test]
 fn kill_on_failure_stops_a_machine_that_lingers() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.fake_qemu("echo '(test) FAILED'; exec sleep 100");
     lab.run("pintos -k --")
         .exits(0)
@@ -122,7 +122,7 @@ fn kill_on_failure_stops_a_machine_that_lingers() {
 
 #[test]
 fn a_reader_that_leaves_ends_the_run_and_one_that_stalls_does_not_block_a_signal() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.fake_qemu("touch started; exec yes");
     let start = |writer: io::PipeWriter| {
         let mut command = lab.command("pintos --");
@@ -146,7 +146,7 @@ fn a_reader_that_leaves_ends_the_run_and_one_that_stalls_does_not_block_a_signal
 
 #[test]
 fn exit_status_passes_on_the_verdict() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.copy_built("programs/sh", "sh");
     let run = "--filesys-size=1 -p sh -- -q -f run";
     lab.run_typing(&format!("pintos {run} sh"), "exit 3\n")
@@ -162,6 +162,6 @@ fn exit_status_passes_on_the_verdict() {
 
 #[test]
 fn no_serial_prints_nothing_but_still_watches() {
-    let outcome = Lab::new().run("pintos -s --exit-status -- -q -bogus");
+    let outcome = Lab::with_fast_boot().run("pintos -s --exit-status -- -q -bogus");
     assert_eq!(outcome.exits(1).stdout, "");
 }

@@ -8,7 +8,7 @@ use crate::lab::Lab;
 
 #[test]
 fn a_large_file_makes_the_round_trip_and_replaces_a_longer_one() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     let mut contents = vec![0; (2 << 20) + 123];
     Random::new(1).fill(&mut contents);
     lab.write("a folder/é, x", &contents);
@@ -29,7 +29,7 @@ fn a_large_file_makes_the_round_trip_and_replaces_a_longer_one() {
 
 #[test]
 fn files_before_a_missing_one_arrive_and_the_rest_are_left_alone() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.write("one", "1");
     lab.write("precious", "mine");
     let line = "pintos --filesys-size=1 -p one -g one -a copy -g precious -- -q -f";
@@ -45,7 +45,7 @@ fn files_before_a_missing_one_arrive_and_the_rest_are_left_alone() {
 
 #[test]
 fn a_file_that_never_reached_the_kernel_is_not_taken_for_its_answer() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.write("one", "1");
     lab.run("pintos --filesys-size=1 -p one -g one -a copy -- -q")
         .prints("\nError: ")
@@ -55,7 +55,7 @@ fn a_file_that_never_reached_the_kernel_is_not_taken_for_its_answer() {
 
 #[test]
 fn a_file_that_the_machine_did_not_finish_is_not_fetched() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.write("one", "1");
     lab.fake_qemu(r#"echo "Appending 'one' to ustar archive on scratch device...""#);
     lab.run("pintos --exit-status -p one -g one -a copy --")
@@ -66,7 +66,7 @@ fn a_file_that_the_machine_did_not_finish_is_not_fetched() {
 
 #[test]
 fn a_fetched_file_does_not_replace_the_disk_it_came_from() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.write("one", "1");
     lab.run("pintos-mkdisk d.dsk --filesys-size=1").exits(0);
     lab.run("pintos --disk=d.dsk -p one -g one -a d.dsk -- -q -f")
@@ -77,7 +77,7 @@ fn a_fetched_file_does_not_replace_the_disk_it_came_from() {
 
 #[test]
 fn a_scratch_partition_of_the_users_is_used_if_it_is_large_enough() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.run("pintos-mkdisk d.dsk --filesys-size=1 --scratch-size=0.01")
         .exits(0);
     lab.write("small", "text");
@@ -92,7 +92,7 @@ fn a_scratch_partition_of_the_users_is_used_if_it_is_large_enough() {
 
 #[test]
 fn a_full_disk_and_an_unformatted_one_fail_in_one_line() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.write("large", vec![1; 1 << 20]);
     for (kernel_arguments, cause) in [("-q -f", "full"), ("-q", "format")] {
         let outcome = lab.run(&format!(

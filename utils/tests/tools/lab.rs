@@ -45,15 +45,25 @@ fn words(line: &str) -> Vec<&str> {
 
 pub struct Lab {
     folder: TempDir,
+    boots_fast: bool,
 }
 
 impl Lab {
     pub fn new() -> Self {
         let lab = Self {
             folder: TempDir::with_prefix("pintos é, ").unwrap(),
+            boots_fast: false,
         };
         fs::create_dir(lab.path("tmp")).unwrap();
         lab
+    }
+
+    /// Gives `pintos` the option `--fast-boot`, for tests that begin where the boot ends.
+    pub fn with_fast_boot() -> Self {
+        Self {
+            boots_fast: true,
+            ..Self::new()
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -94,7 +104,10 @@ impl Lab {
 
     /// Like `command`, but has the program `wrapper` start the tool.
     pub fn command_under(&self, wrapper: &[&str], line: &str) -> Command {
-        let words = words(line);
+        let mut words = words(line);
+        if self.boots_fast && words[0] == "pintos" {
+            words.insert(1, "--fast-boot");
+        }
         let tool = built("bin").join(words[0]);
         let all = [wrapper, &[tool.to_str().unwrap()], &words[1..]].concat();
         let mut command = Command::new(all[0]);

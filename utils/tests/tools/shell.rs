@@ -7,7 +7,7 @@ use crate::lab::Lab;
 
 #[test]
 fn files_last_and_programs_are_refreshed() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     let line = "pintos --exit-status --shell --disk=home.dsk";
     lab.run_typing(line, "echo kept > note\necho spoilt > /bin/cat\nexit\n")
         .exits(0)
@@ -20,7 +20,7 @@ fn files_last_and_programs_are_refreshed() {
 
 #[test]
 fn a_disk_that_holds_anything_is_never_formatted() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     let mut foreign = vec![0; 1 << 20];
     foreign[(1 << 20) - 1] = 1;
     lab.write("foreign", foreign);
@@ -36,7 +36,7 @@ fn all_input_that_was_waiting_before_the_boot_arrives() {
         .map(|number| format!("line-{number}-{}", "x".repeat(80)))
         .collect();
     let input: String = lines.iter().map(|line| format!("echo {line}\n")).collect();
-    let outcome = Lab::new().run_typing("pintos --shell", &input);
+    let outcome = Lab::with_fast_boot().run_typing("pintos --shell", &input);
     let echoed: Vec<_> = outcome
         .stdout
         .lines()
@@ -47,7 +47,7 @@ fn all_input_that_was_waiting_before_the_boot_arrives() {
 
 #[test]
 fn ctrl_c_ends_the_program_and_all_that_it_started_but_loses_nothing() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.copy_built("tests/threading", "t");
     let line = "pintos --shell --disk=home.dsk -p t -- -audit";
     let (mut pintos, mut keyboard) = start_on_terminal(&lab, line);

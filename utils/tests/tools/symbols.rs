@@ -8,7 +8,7 @@ const PANICKING_RUN: &str = "-- -q run panic-explicit";
 
 #[test]
 fn a_panic_is_translated_on_the_spot_and_by_backtrace() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     let outcome = lab.run(&format!("pintos --exit-status {PANICKING_RUN}"));
     let after = |text| {
         outcome
@@ -36,7 +36,7 @@ fn a_panic_is_translated_on_the_spot_and_by_backtrace() {
 
 #[test]
 fn another_kernel_is_not_translated_with_the_bundled_symbols() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     let mut other = fs::read(built("kernel.bin")).unwrap();
     // This byte of an ELF header is padding.
     other[15] ^= 1;
@@ -48,7 +48,7 @@ fn another_kernel_is_not_translated_with_the_bundled_symbols() {
 
 #[test]
 fn backtrace_takes_each_address_from_the_binary_that_has_it() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.copy_built("kernel.o", "kernel.o");
     lab.copy_built("programs/echo.o", "my echo");
     let entry = u32::from_le_bytes(lab.read("my echo")[24..28].try_into().unwrap());
@@ -60,7 +60,7 @@ fn backtrace_takes_each_address_from_the_binary_that_has_it() {
 
 #[test]
 fn gdb_connects_on_loopback_only_and_finds_the_symbols() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     let pintos = lab.start("pintos --gdb --gdb-port=0 -- -q");
     eventually("the port is announced", || pintos.stderr().ends_with('\n'));
     let port: u16 = pintos
@@ -84,7 +84,7 @@ fn gdb_connects_on_loopback_only_and_finds_the_symbols() {
 
 #[test]
 fn the_monitor_starts_paused() {
-    let outcome = Lab::new().run_typing("pintos --monitor -- -q", "info status\ncont\n");
+    let outcome = Lab::with_fast_boot().run_typing("pintos --monitor -- -q", "info status\ncont\n");
     outcome
         .exits(0)
         .prints("VM status: paused")

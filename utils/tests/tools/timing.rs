@@ -37,7 +37,7 @@ fn the_debug_kernel_gets_a_faster_virtual_cpu() {
 
 #[test]
 fn a_seed_repeats_a_run_and_other_seeds_vary_it() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     let run = |seed: u32| {
         let outcome = lab.run(&format!("pintos -j {seed} -- -q run lock-stress"));
         // The date would do as a seed only if booting always took the host equally long.

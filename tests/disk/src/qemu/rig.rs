@@ -90,7 +90,7 @@ impl Rig {
 
     fn pintos(&self, options: &str) -> Command {
         self.tool(&format!(
-            "pintos -v -T {} --disk=fs.dsk {options}",
+            "pintos -v --fast-boot -T {} --disk=fs.dsk {options}",
             PATIENCE.as_secs()
         ))
     }

@@ -42,6 +42,10 @@ impl Kernel {
             _ => workspace::tool("pintos", folder),
         };
         launcher.args(["--qemu", "-v", "-k", "-T", &seconds.to_string()]);
+        if !matches!(work.timing, Timing::WholeRun) {
+            // A flush of a temporary disk would not reach the host's, and so cost too little.
+            launcher.arg("--make-disk=bench.dsk");
+        }
         launcher.args(["-m", &work.memory_mb.to_string()]);
         launcher.args([&format!("--filesys-size={}", work.filesys_mb), SWAP]);
         for program in &work.programs {

@@ -119,7 +119,7 @@ impl QemuTest {
         };
         let mut pintos = tool("pintos", folder);
         pintos.args(options);
-        pintos.args(["-v", "-m", &memory_mb.to_string()]);
+        pintos.args(["-v", "--fast-boot", "-m", &memory_mb.to_string()]);
         if let Some(size_mb) = case.swap_mb.filter(|size_mb| *size_mb > 0.0) {
             pintos.arg(format!("--swap-size={size_mb}"));
         }

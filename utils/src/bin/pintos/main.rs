@@ -5,6 +5,7 @@
 mod call_stack;
 mod console;
 mod disks;
+mod firmware;
 mod listener;
 mod machine;
 mod options;
@@ -108,6 +109,7 @@ fn run(
 ) -> Result<ExitCode> {
     qemu.add_disks(disks)?;
     qemu.add_clock(options, disks);
+    firmware::trim(&mut qemu, options, disks, &kernel.partition)?;
     let listener = Listener::plug_in(options, &mut qemu, kernel, transfers.puts.clone())?;
     if let Some(port) = qemu.gdb_port {
         report::say(format_args!(

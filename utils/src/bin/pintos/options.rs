@@ -42,6 +42,7 @@ const OPTIONS: &[Spec] = &[
     ("disk", None, Takes::Text),
     ("make-disk", None, Takes::Text),
     ("loader", None, Takes::Text),
+    ("fast-boot", None, Takes::Nothing),
     ("help", Some(b'h'), Takes::Nothing),
 ];
 
@@ -103,6 +104,7 @@ pub struct Options {
     pub disks: Vec<PathBuf>,
     pub make_disk: Option<PathBuf>,
     pub loader: Option<PathBuf>,
+    pub fast_boot: bool,
     pub recipe: Recipe,
     pub kernel_arguments: Vec<OsString>,
 }
@@ -204,6 +206,7 @@ impl Options {
             "disk" => self.disks.push(path()),
             "make-disk" => self.make_disk = Some(path()),
             "loader" => self.loader = Some(path()),
+            "fast-boot" => self.fast_boot = true,
             "help" => self.help = true,
             _ => self.recipe.apply(option)?,
         }

@@ -13,7 +13,6 @@ use std::process::Command;
 use anyhow::{Context, Result, anyhow, ensure};
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use pintos_lib::partition::Role;
-use pintos_utils::disk::Image;
 use pintos_utils::{bundle, report};
 
 use crate::disks::Disks;
@@ -34,6 +33,7 @@ pub struct Qemu {
     inherited: Vec<OwnedFd>,
     /// Where gdb can connect.
     pub gdb_port: Option<u16>,
+    pub has_screen: bool,
 }
 
 impl Qemu {
@@ -44,6 +44,7 @@ impl Qemu {
             arguments: Vec::new(),
             inherited: Vec::new(),
             gdb_port: None,
+            has_screen: false,
         };
         qemu.add(MACHINE);
         qemu.add(&format!("-m {}", options.memory_mb));
@@ -85,6 +86,7 @@ impl Qemu {
             None if !options.shell && env::var_os("DISPLAY").is_some() => self.window_system(),
             _ => None,
         };
+        self.has_screen = display.is_some();
         match display {
             Some(display) => self.add(&format!("-vga std -display {display}")),
             None => self.add("-display none"),
@@ -123,26 +125,21 @@ impl Qemu {
 
     pub fn add_disks(&mut self, disks: &Disks) -> Result<()> {
         for (index, image) in disks.images.iter().enumerate() {
-            let file = self.name_for(image)?;
+            let is_temporary = image.file().metadata()?.nlink() == 0;
+            // A path that needs no quoting reads better in `ps` than a descriptor does.
+            let file = match image.path().to_str().filter(|path| is_plain(path)) {
+                Some(path) if !is_temporary => path.to_owned(),
+                _ => format!("/dev/fd/{}", self.pass(image.file())?),
+            };
+            // No flush could make a file without a name outlast a crash of the host.
+            let cache = if is_temporary { ",cache=unsafe" } else { "" };
             // Without `werror`, QEMU answers a full host disk by pausing for ever.
             self.add(&format!(
-                "-drive file={file},format=raw,index={index},media=disk,werror=report"
+                "-drive file={file},format=raw,index={index},media=disk,werror=report{cache}"
             ));
             image.admit_qemu()?;
         }
         Ok(())
-    }
-
-    /// The image's own path if it has one that needs no quoting, since that reads better in `ps`.
-    fn name_for(&mut self, image: &Image) -> Result<String> {
-        let is_plain = |path: &&str| {
-            path.chars()
-                .all(|c| c.is_alphanumeric() || "/._-".contains(c))
-        };
-        match image.path().to_str().filter(is_plain) {
-            Some(path) if image.file().metadata()?.nlink() > 0 => Ok(path.to_owned()),
-            _ => Ok(format!("/dev/fd/{}", self.pass(image.file())?)),
-        }
     }
 
     /// Chooses between the host's clock and one that counts the guest's instructions.
@@ -161,9 +158,9 @@ impl Qemu {
         if is_virtual {
             // Skipping idle time would turn a moment's wait for the host's disk into a time-out.
             let sleep = if has_filesys { "on" } else { "off" };
-            let shift = match disks.has_debug_kernel() {
-                true => DEBUG_INSTRUCTION_SHIFT,
-                false => INSTRUCTION_SHIFT,
+            let shift = match disks.find_in_kernel(pintos_lib::DEBUG_KERNEL_NOTICE) {
+                Some(_) => DEBUG_INSTRUCTION_SHIFT,
+                None => INSTRUCTION_SHIFT,
             };
             self.add(&format!("-icount shift={shift},sleep={sleep}"));
             // C kernels seed their random numbers from the date. It goes at the host's pace, since
@@ -200,6 +197,10 @@ impl Qemu {
         self.add(&format!("-serial file:/dev/fd/{number}"));
         Ok(())
     }
+}
+
+fn is_plain(path: &str) -> bool {
+    (path.chars()).all(|c| c.is_alphanumeric() || "/._-".contains(c))
 }
 
 fn find() -> Result<PathBuf> {
