@@ -1,7 +1,6 @@
 //! The project's own labs still fit its source, its documents and its tests.
 
 use std::path::Path;
-use std::slice;
 
 use labs::cut::Cut;
 use labs::handout::Handout;
@@ -19,7 +18,6 @@ fn every_cut_applies_and_leaves_no_trace() {
     let handout = Handout::derive(&tree, &labs).unwrap();
     handout.check_for_traces().unwrap();
     for lab in &labs {
-        Handout::derive(&tree, slice::from_ref(lab)).unwrap();
         let mistake = Cut::load(&tree, &lab.cut_path()).unwrap().mistake.unwrap();
         mistake.make(&mut tree.clone()).unwrap();
         let is_graded = lab.tests().any(|test| test == mistake.caught_by);

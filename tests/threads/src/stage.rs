@@ -5,6 +5,7 @@
 use alloc::boxed::Box;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
+use core::arch::asm;
 use core::fmt::{self, Write};
 use core::hint::black_box;
 use core::mem;
@@ -128,11 +129,16 @@ pub fn random_below(bound: u32) -> u32 {
 }
 
 /// Keeps the CPU busy with interrupts on.
+///
+/// A step is four instructions. Nearly all are `nop`, which virtual time counts and the host skips.
 #[inline(never)]
 pub fn work(steps: u32) {
-    for step in 0..steps {
-        black_box(step);
+    const STEPS_AT_ONCE: u32 = 25;
+    for _ in 0..steps / STEPS_AT_ONCE {
+        // SAFETY: it does nothing.
+        unsafe { asm!(".fill {}, 1, 0x90", const 4 * STEPS_AT_ONCE, options(nomem, nostack)) };
     }
+    (0..steps % STEPS_AT_ONCE).for_each(|step| _ = black_box(step));
 }
 
 /// Keeps the CPU busy for a small part of a tick, and reads the clock. An emulator is slow at

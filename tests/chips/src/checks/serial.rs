@@ -32,7 +32,8 @@ fn output_keeps_to_the_pace_of_the_wire_with_interrupts_off_or_on() {
 
 #[test]
 fn a_handler_can_print_at_any_moment_of_a_write() {
-    let step = Duration::from_nanos(100);
+    let is_torture = std::env::var_os("PINTOS_TORTURE").is_some();
+    let step = Duration::from_nanos(if is_torture { 100 } else { 700 });
     let end = BYTE_TIME * (TEXT.len() as u32 - 2);
     for moment in (1..).map(|n| step * n).take_while(|&moment| moment < end) {
         machine::power_on([None, None]);

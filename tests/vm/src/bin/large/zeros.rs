@@ -7,7 +7,7 @@ use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use pintos_user::File;
 use test_support::memory::{PAGE, settle};
 use test_support::pattern::{Pattern, is_zero};
-use test_support::{Counter, counter, spawn};
+use test_support::{Case, Counter, counter, spawn};
 
 const ZERO_BYTES: usize = 5 << 20;
 
@@ -58,8 +58,8 @@ pub fn scribble() {
 }
 
 /// One `write` and one `read` each move more bytes than the machine has.
-pub fn hold_more_than_ram() {
-    let buffer = &mut zeros()[..(4 << 20) + 100 * PAGE];
+pub fn hold_more_than_ram(mut case: Case) {
+    let buffer = &mut zeros()[..case.number::<usize>() * PAGE];
     let length = buffer.len() - 1;
     Pattern(1).fill(0, buffer);
     let mut file = File::create(c"data").unwrap();

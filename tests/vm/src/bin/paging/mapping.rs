@@ -72,10 +72,13 @@ pub fn change_and_halt() {
     pintos_user::system::halt();
 }
 
+/// Together they are larger than the cache, so that writing them waits for the disk.
+const COPIES: u32 = 16;
+
 /// The changed pages are pinned by another process's `write` when the machine halts.
 pub fn halt_while_in_use() {
     spawn!("mapping::change_and_copy").detach();
-    while !exists(c"copy") || open(c"copy").length().unwrap() < 100 * LENGTH as u32 {}
+    while !exists(c"copy") || open(c"copy").length().unwrap() < COPIES * LENGTH as u32 {}
     pintos_user::system::halt();
 }
 
@@ -85,7 +88,7 @@ pub fn change_and_copy() {
     let mut copy = File::create(c"copy").unwrap();
     loop {
         copy.seek(0);
-        (0..100).for_each(|_| _ = copy.write(&mapping));
+        (0..COPIES).for_each(|_| _ = copy.write(&mapping));
     }
 }
 
