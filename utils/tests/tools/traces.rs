@@ -133,8 +133,8 @@ fn cache_and_disk_events_add_up_to_the_kernels_counters() {
 
 #[test]
 fn faults_and_evictions_add_up_to_the_kernels_counters() {
-    let machine = "-m 2 --filesys-size=2 --swap-size=2 -p observed";
-    let run = "run 'observed work::sweep 300'";
+    let machine = "--filesys-size=2 --swap-size=2 -p observed";
+    let run = "-ul=200 run 'observed work::sweep 300'";
     let trace = Trace::of(&Lab::new(), &format!("{machine} -- -q -f {run}"));
     let faults = trace.statistics("Exception:")[0];
     assert_eq!(trace.total(&["fault"], ""), faults);
