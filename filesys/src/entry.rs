@@ -19,6 +19,7 @@ pub struct Name([u8; NAME_MAX]);
 impl PartialEq for Name {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
+        const { assert!(NAME_MAX <= 2 * size_of::<u64>()) };
         let halves = |Self(bytes): &Self| {
             [bytes.first_chunk(), bytes.last_chunk()]
                 .map(|half| half.copied().map(u64::from_le_bytes))

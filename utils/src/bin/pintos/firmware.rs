@@ -21,6 +21,8 @@ const ROM_BYTES: u64 = 64 << 10;
 const RESET_CODE_BYTES: usize = 16;
 /// What the BIOS keeps for its ACPI tables. A run must not have more RAM for want of those.
 const ACPI_KB: u32 = 128;
+/// So much of a larger RAM is sure to lie below 4 GB.
+const LOW_RAM_KB_MAX: u32 = (3 << 20) - ACPI_KB;
 
 /// Where our kernel can be entered without a BIOS. It lies in the first page.
 const NOTICE: &str = "Pintos starts here without a BIOS:";
@@ -44,7 +46,7 @@ pub fn trim(qemu: &mut Qemu, options: &Options, disks: &Disks, kernel: &Region) 
     disks.images[0].whole().read_bytes(0, &mut sector)?;
 
     let entry = (notice + NOTICE.len()) as u16;
-    let code = reset_code(ram_kb, entry);
+    let code = reset_code(ram_kb.min(LOW_RAM_KB_MAX), entry);
     let rom = qemu.pass(file_with(&code, ROM_BYTES - RESET_CODE_BYTES as u64)?)?;
     // An APIC that no BIOS has set up would block every interrupt.
     qemu.add(&format!("-cpu qemu32,apic=off -bios /dev/fd/{rom}"));
