@@ -127,7 +127,7 @@ impl FileSystem {
         self.root.clone()
     }
 
-    /// Makes every change so far durable. Does no I/O if there is none. It also fails if any
+    /// Makes every change so far durable. Writes nothing if there is none. It also fails if any
     /// write to the disk has failed since the last call, even one that has now succeeded.
     pub fn sync(&self) -> Result<(), Error> {
         let synced = self.volume().sync();

@@ -22,7 +22,7 @@ use crate::entry::{Entry, Name, Place};
 use crate::index::Index;
 use crate::layout::{Extent, Kind};
 use crate::rename::make_edits;
-use crate::superblock::{SUPERBLOCK, State, Superblock};
+use crate::superblock::{Intent, SUPERBLOCK, State, Superblock};
 use crate::volume::Volume;
 use crate::{Damage, Error};
 
@@ -31,16 +31,26 @@ const REMEMBERED_LEVELS: usize = 128;
 
 /// Fills the volume's free map, which is empty, and makes the tree that it stands for durable.
 pub fn repair(volume: &Volume, superblock: &Superblock) -> Result<(), Error> {
-    // If only the kernel stopped, the drive may show changes that it has yet to make durable.
-    volume.cache.assume_unflushed();
     if let State::Renaming(intent) = superblock.state {
-        make_edits(volume, intent).map_err(|error| match error {
+        finish_rename(volume, intent).map_err(|error| match error {
             Error::NotADirectory => Damage::Superblock.at(SUPERBLOCK),
             other => other,
         })?;
     }
     walk_tree(volume, superblock)?;
     tolerate_refusal(volume, volume.sync())
+}
+
+/// A damaged intent must not cost some other file its name.
+fn finish_rename(volume: &Volume, intent: Intent) -> Result<(), Error> {
+    let (source, place) = intent.from;
+    let mut position = place.0;
+    let next = Directory::load(volume, source)?.next_entry(&mut position)?;
+    let old = next.filter(|_| position - 1 == place.0);
+    if old.is_some_and(|old| old.inode != intent.entry.inode) {
+        return Err(Damage::Superblock.at(SUPERBLOCK));
+    }
+    make_edits(volume, intent)
 }
 
 /// One unwritable sector must not keep all files from being read.

@@ -112,10 +112,6 @@ impl Volume {
         self.cache.dismiss_read_ahead();
         let tidy = self.loose_ends.load(SeqCst) == 0;
         let unclean = *self.marked_unclean.lock();
-        if !unclean {
-            // The kernel that set the flag may have been reset before it could flush it.
-            self.cache.assume_unflushed();
-        }
         self.sync()?;
         if tidy && unclean {
             let saved_map = self.free_map.lock().save(&self.cache, self.geometry)?;

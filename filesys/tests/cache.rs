@@ -114,9 +114,10 @@ fn looking_changes_nothing() {
     assert_eq!(contents(&fs.root().open_file(b"kept").unwrap()), b"bytes");
     let writes_and_flushes = |counts: Counts| (counts.writes, counts.flushes);
     fs.sync().unwrap();
-    assert_eq!(writes_and_flushes(disk.take_counts()), (0, 0));
-    fs.unmount().unwrap();
     assert_eq!(writes_and_flushes(disk.take_counts()), (0, 1));
+    fs.sync().unwrap();
+    fs.unmount().unwrap();
+    assert_eq!(writes_and_flushes(disk.take_counts()), (0, 0));
 }
 
 #[test]

@@ -41,10 +41,15 @@ pub struct Health {
 
 impl Health {
     pub fn new() -> Self {
+        // If only the kernel was reset, the drive may still hold writes of the last one.
+        let unknown = Extent {
+            first: Sector(0),
+            count: 0,
+        };
         Self {
             state: DiskState::Working,
             untold: None,
-            unflushed: ArrayVec::new(),
+            unflushed: ArrayVec::from_iter([unknown]),
             is_flushing: false,
             watcher: |_| {},
         }
@@ -126,16 +131,6 @@ impl Cache {
     pub fn take_write_error(&self) -> Result<(), Error> {
         let error = self.table.lock().health.untold.take();
         error.map_or(Ok(()), |error| Err(error.into()))
-    }
-
-    /// Notes that the drive may hold writes from before the mount that are not durable yet.
-    pub fn assume_unflushed(&self) {
-        let _turn = self.write_turn.lock();
-        let unknown = Extent {
-            first: Sector(0),
-            count: 0,
-        };
-        let _ = self.table.lock().health.unflushed.try_push(unknown);
     }
 
     /// Writes nothing more. The dirty slots stay, so that reads show the repaired tree.

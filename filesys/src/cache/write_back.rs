@@ -66,7 +66,7 @@ impl Stage {
 }
 
 impl Cache {
-    /// Makes every change so far durable. Does no I/O if there is none. If it fails, it has
+    /// Makes every change so far durable. Writes nothing if there is none. If it fails, it has
     /// still stored what it safely could.
     pub fn sync(&self) -> Result<(), Error> {
         let mut writer = Writer::new(self);

@@ -4,9 +4,9 @@ use pintos_utils::fsck::format::name_hash;
 
 use crate::failing::fail_each_command;
 use crate::harness::Verdict;
-use crate::harness::disk::formatted;
+use crate::harness::disk::{Event, formatted};
 use crate::harness::long_directory::{self, BRIMFUL};
-use crate::harness::proof::Proof;
+use crate::harness::proof::{Proof, Start};
 use crate::harness::workload::{Call, EDGES, Offset};
 use crate::power_loss::{alone, prepared};
 
@@ -83,4 +83,18 @@ pub fn reading_after_a_failed_flush(proof: &mut Proof) -> Verdict {
     ];
     let workload = alone(proof, &[6, 8], calls);
     fail_each_command(proof, &formatted(60).into(), &workload, 1)
+}
+
+/// A file grows within its last block, which leaves the disk clean. The kernel is reset before it
+/// flushes the new length, and the next one is asked to sync.
+pub fn sync_after_a_reset(proof: &mut Proof) -> Verdict {
+    let start = Start::from(prepared(proof, 60, vec![Call::Create("/f".into(), 100)])?);
+    let workload = alone(proof, &[64], vec![write(100, 10)]);
+    let events = proof.record(&start.disk(), &workload)?.events;
+    let last_flush = events
+        .iter()
+        .rposition(|event| matches!(event, Event::Flush));
+    let start = start.after(&events[..last_flush.expect("a shutdown flushes")]);
+    let workload = alone(proof, &[64], vec![Call::Sync]);
+    proof.try_workload(&start, &workload, 5).map(drop)
 }

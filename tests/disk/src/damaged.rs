@@ -11,7 +11,7 @@ use std::time::Duration;
 use filesys::{Dir, Error, File, FileSystem, LENGTH_MAX, Node, Options};
 use pintos_lib::random::Random;
 use pintos_utils::fsck::format::put_word;
-use pintos_utils::fsck::{self, Problem, Report, State};
+use pintos_utils::fsck::{self, Fault, Problem, Report, State};
 
 use crate::harness::corrupt::corrupt;
 use crate::harness::disk::{Disk, Image};
@@ -142,7 +142,16 @@ fn visit(image: Image, random: &mut Random, tally: &mut Tally) -> Verdict {
             .then_some(())
             .ok_or("a refused disk was written".into());
     };
-    if report.as_ref().is_none_or(repair_must_refuse) {
+    // The checker cannot foresee the edits of a rename that does not fit, so it looks again.
+    let misfit = |fault: &Fault| fault.problem == Problem::Intent;
+    let mounted_tree = match &report {
+        Some(report) if report.faults.iter().any(misfit) => {
+            mounted.sync().map_err(|error| error.to_string())?;
+            &fsck::check(&disk).ok()
+        }
+        _ => &report,
+    };
+    if mounted_tree.as_ref().is_none_or(repair_must_refuse) {
         return Err(format!("the disk was mounted in spite of {faults:?}"));
     }
 

@@ -33,6 +33,7 @@ const SHORTCUTS: &[(&str, &[Scenario])] = &[
     ("tail", &[corners::growth_over_cut_off_bytes]),
     ("block is zeroed", &[corners::directory_grows_through_one_slot]),
     ("may have dropped", &[corners::reading_after_a_failed_flush]),
+    ("last kernel", &[corners::sync_after_a_reset]),
     ("failed rename", &[failing::one_error_while_replacing]),
     ("failed", &[failing::one_error]),
     ("bad sector", &[failing::one_bad_sector]),

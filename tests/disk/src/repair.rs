@@ -5,6 +5,7 @@ use std::collections::HashSet;
 
 use filesys::{Dir, DiskState, Error, FileSystem, Options};
 use pintos_utils::fsck::Kind;
+use pintos_utils::fsck::format::{INTENT_BYTES, put_word, word};
 
 use crate::harness::disk::{Disk, formatted};
 use crate::harness::{judge, require};
@@ -186,4 +187,19 @@ fn repeated_names_in_an_unwritable_block_leave_the_disk_readable() {
         first_name[..2].copy_from_slice(b"f0");
     }
     assert_readable_until_repaired(&disk, blocks[0], b"b/f0");
+}
+
+#[test]
+fn a_rename_whose_old_place_holds_another_file_is_refused_as_damage() {
+    const OLD_PLACE_WORD: usize = INTENT_BYTES.start / 4 + 1;
+    let (disk, mounted) = two_directories(2);
+    disk.state().unwritable = Some(block_of(&disk, b"b", 0));
+    assert!(mounted.root().rename(b"a/f0", b"b/moved").is_err());
+    let mut image = disk.state().image.clone();
+    let next_place = word(&image[0], OLD_PLACE_WORD) + 1;
+    put_word(&mut image[0], OLD_PLACE_WORD, next_place);
+
+    let disk = Disk::new(image);
+    assert!(FileSystem::mount(Box::new(disk.clone()), Default::default()).is_err());
+    assert!(!disk.was_written());
 }

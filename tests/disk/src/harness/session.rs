@@ -2,6 +2,8 @@
 
 use std::thread;
 
+use pintos_utils::fsck::format::word;
+
 use super::Verdict;
 use super::actor::Actor;
 use super::disk::{Disk, Errors, Event};
@@ -12,6 +14,9 @@ use super::workload::Workload;
 /// `history` is what the disk holds at first. A disk that fails is healed before the last try at
 /// shutting down, which then succeeds unless a flush has failed.
 pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -> Verdict<History> {
+    // The mount of a clean disk does no flush, so it promises nothing about what the drive holds.
+    let is_clean = word(&disk.state().image[0], 4) == 1;
+    let is_unsettled = is_clean && !disk.state().events.is_empty();
     let mounted = loop {
         match (system.mount)(disk, workload.cache) {
             Ok(mounted) => break mounted,
@@ -20,7 +25,9 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
         }
     };
     // What the calls will build on must not be taken away by a later power cut.
-    disk.record(Event::Synced(0));
+    if !is_unsettled {
+        disk.record(Event::Synced(0));
+    }
     disk.state().errors = Errors::default();
 
     let mut actors: Vec<_> = (workload.threads.iter())
