@@ -20,12 +20,18 @@ IMPL = re.compile(r"\{impl#\d+\}")
 def functions_between(start: int, end: int) -> Iterator[gdb.Symbol]:
     """Inlined ones too, which gdb lists nowhere. Some come more than once."""
     address = start
+    seen: set[tuple[int, int, str]] = set()
     while address < end:
         line = gdb.find_pc_line(address)
         block = gdb.block_for_pc(address) if line.last else None
         while block is not None:
-            if block.function is not None:
-                yield block.function
+            if (function := block.function) is not None:
+                place = (block.start, block.end, function.name)
+                # The functions around one that was seen have been seen too.
+                if place in seen:
+                    break
+                seen.add(place)
+                yield function
             block = block.superblock
         address = max(address, line.last or 0) + 1
 

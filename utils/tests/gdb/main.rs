@@ -36,14 +36,61 @@ fn boot_probe() -> (Session, u16) {
     }
     fs::write(session.folder().join("note"), "hello\n").unwrap();
     let port = session
-        .boot("--filesys-size=2 --swap-size=1 -p probe -p cat -p note -- -q -f -ul=16 run probe");
+        .boot("--fast-boot --filesys-size=2 --swap-size=1 -p probe -p cat -p note -- -q -f -ul=16 run probe");
     (session, port)
+}
+
+/// For a kernel that is yet to run `alarm-single` and `panic-stack-overflow`.
+fn backtraces_across_interrupts_and_an_overflow(session: &Session) -> String {
+    // It has an interrupt come at the very end of a function.
+    let script = in_checkout("utils/tests/gdb/interrupt.gdb");
+    fs::copy(script, session.folder().join("interrupt.gdb")).unwrap();
+    let idle = line_with("threads/src/thread.rs", "hlt");
+    let tick = line_with("threads/src/scheduler/mod.rs", "self.now.0 += 1");
+    format!(
+        "
+        (gdb) tbreak thread_tests::stage::perform
+        (gdb) continue
+        (gdb) tbreak thread_tests::stage::say_line
+        (gdb) continue
+        (gdb) source interrupt.gdb
+        (gdb) tbreak threads::interrupt::dispatch
+        (gdb) continue
+        (gdb) backtrace
+            <timer interrupt>
+            thread_tests::stage::say_line
+            thread_tests::stage::perform
+            kernel::actions::Kernel::perform
+            threads::thread::thread_entry
+        (gdb) tbreak {idle}
+        (gdb) continue
+        (gdb) tbreak {tick}
+        (gdb) continue
+            {tick}
+        (gdb) backtrace
+            threads::interrupt::dispatch
+            <timer interrupt>
+            threads::thread::start
+            kernel::main
+        (gdb) dumpthreads
+            * 0 idle Running
+            Sleeping 31 31 .. more ticks
+        (gdb) tbreak kernel::panic::panic
+        (gdb) continue
+        (gdb) btthread diver 3
+            #1 ..descend
+            #2 ..descend
+        "
+    )
 }
 
 #[test]
 fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
     let mut session = Session::new();
-    let port = session.boot("-- -q run priority-donate-nest");
+    let port = session.boot(
+        "--fast-boot -- -q run priority-donate-nest run alarm-single run panic-stack-overflow",
+    );
+    let backtraces = backtraces_across_interrupts_and_an_overflow(&session);
     session.follow(&format!(
         r#"
         (gdb) debugpintos {port}
@@ -88,6 +135,7 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
             No file system is mounted.
         (gdb) btpagefault
             not in a page fault
+        {backtraces}
         (gdb) continue
         "#
     ));
@@ -98,40 +146,80 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
     );
 }
 
-#[test]
-fn a_backtrace_crosses_an_interrupt_and_a_stack_overflow() {
-    let mut session = Session::new();
-    let port = session.boot("-- -q run alarm-single run panic-stack-overflow");
-    let idle = line_with("threads/src/thread.rs", "hlt");
-    let tick = line_with("threads/src/scheduler/mod.rs", "self.now.0 += 1");
-    session.follow(&format!(
+/// Goes on from where `probe` is about to run `cat`.
+fn steps_through_a_rust_program_to_the_disk() -> String {
+    // Only `make DEBUG=1` promises locals. A sector from 4.02e9 up is a misread stack address.
+    let locals = match env::var("DEBUG").unwrap_or_default().as_str() {
+        "" | "0" => "",
+        _ => {
+            "   File::read_with
+                count = 6
+                UserThread::read (self=0x.., fd=2,
+                number = 8
+                cat::main
+                ! Tag {sector: ..Sector (402"
+        }
+    };
+    // As `cat` starts it has not slept yet, so `probe` is still in `exec`. Later on,
+    // where `probe` is depends on the disk's timing.
+    let cat = in_checkout("build/programs/cat");
+    format!(
         "
-        (gdb) debugpintos {port}
-        (gdb) tbreak {idle}
+        (gdb) loadusersymbols cat
+            cat is stripped
+        (gdb) loadusersymbols {cat:?}
+            cat.o
+        (gdb) tbreak enter_user
         (gdb) continue
-        (gdb) tbreak {tick}
+        (gdb) dumpfds
+            belongs to process 2 (cat).
+        (gdb) btthread probe
+            UserThread::system_call
+            <system call>
+            <probe: use loadusersymbols>
+        (gdb) loadusersymbols probe
+        (gdb) btthread probe
+            <system call>
+            call (number=
+            run_child (command=..\"cat note\")
+            _start
+        (gdb) loadusersymbols {cat:?}
+        (gdb) tbreak cat::main if $in_program()
         (gdb) continue
-            {tick}
+        (gdb) tbreak userprog::thread::UserThread::read
+        (gdb) continue
+            UserThread::read
+        (gdb) breakpath devices::ide::Disk::read
+        (gdb) condition $bpnum $in_program()
+        (gdb) continue
+        (gdb) delete
         (gdb) backtrace
-            threads::interrupt::dispatch
-            <timer interrupt>
-            threads::thread::start
-            kernel::main
-        (gdb) dumpthreads
-            * 0 idle Running
-            Sleeping 31 31 .. more ticks
-        (gdb) tbreak kernel::panic::panic
-        (gdb) continue
-        (gdb) btthread diver 3
-            #1 ..descend
-            #2 ..descend
+            filesys::cache::Cache::load
+            filesys::file::File::read_with
+            userprog::thread::UserThread::read
+            <system call>
+            pintos_user::fs::File::read
+            cat::main
+        (gdb) backtrace -full -frame-arguments all
+            {locals}
+        (gdb) dumpcache
+            Slot Sector Inode State Dirty Locked by
+            loading thread
+            of 64 slots in use
+        (gdb) loadusersymbols probe
+        (gdb) dumpfds cat
+            belongs to process 2 (cat).
+            2 File
+        (gdb) backtrace
+            <cat: use loadusersymbols>
         "
-    ));
+    )
 }
 
 #[test]
-fn a_c_program_is_stepped_examined_and_caught_crashing() {
+fn programs_in_c_and_rust_are_stepped_examined_and_caught_crashing() {
     let (mut session, port) = boot_probe();
+    let rust_steps = steps_through_a_rust_program_to_the_disk();
     let store = line_with("utils/tests/gdb/probe.c", "*nowhere = 1");
     session.follow(&format!(
         "
@@ -172,6 +260,7 @@ fn a_c_program_is_stepped_examined_and_caught_crashing() {
             ! Write 40 .. 0 0 executable
         (gdb) dumppage &spread[0]
             is in swap slot
+        {rust_steps}
         (gdb) tbreak {store} if $in_program()
         (gdb) continue
         (gdb) tbreak intr0e_stub
@@ -206,83 +295,10 @@ fn a_c_program_is_stepped_examined_and_caught_crashing() {
 }
 
 #[test]
-fn a_rust_program_is_followed_through_the_kernel_to_the_disk() {
-    let (session, port) = boot_probe();
-    // Only `make DEBUG=1` promises locals. A sector from 4.02e9 up is a misread stack address.
-    let locals = match env::var("DEBUG").unwrap_or_default().as_str() {
-        "" | "0" => "",
-        _ => {
-            "   File::read_with
-                count = 6
-                UserThread::read (self=0x.., fd=2,
-                number = 8
-                cat::main
-                ! Tag {sector: ..Sector (402"
-        }
-    };
-    // The second program to start is `cat`. It has not slept yet, so `probe` is still in
-    // `exec`. Later on, where `probe` is depends on the disk's timing.
-    let cat = in_checkout("build/programs/cat");
-    session.follow(&format!(
-        "
-        (gdb) debugpintos {port}
-        (gdb) loadusersymbols cat
-            cat is stripped
-        (gdb) loadusersymbols {cat:?}
-            cat.o
-        (gdb) break enter_user
-        (gdb) continue
-        (gdb) continue
-        (gdb) delete $bpnum
-        (gdb) dumpfds
-            belongs to process 2 (cat).
-        (gdb) btthread probe
-            UserThread::system_call
-            <system call>
-            <probe: use loadusersymbols>
-        (gdb) loadusersymbols probe
-        (gdb) btthread probe
-            <system call>
-            call (number=
-            run_child (command=..\"cat note\")
-            _start
-        (gdb) loadusersymbols {cat:?}
-        (gdb) tbreak cat::main if $in_program()
-        (gdb) continue
-        (gdb) tbreak userprog::thread::UserThread::read
-        (gdb) continue
-            UserThread::read
-        (gdb) breakpath devices::ide::Disk::read
-        (gdb) condition $bpnum $in_program()
-        (gdb) continue
-        (gdb) backtrace
-            filesys::cache::Cache::load
-            filesys::file::File::read_with
-            userprog::thread::UserThread::read
-            <system call>
-            pintos_user::fs::File::read
-            cat::main
-        (gdb) backtrace -full -frame-arguments all
-            {locals}
-        (gdb) dumpcache
-            Slot Sector Inode State Dirty Locked by
-            loading thread
-            of 64 slots in use
-        (gdb) loadusersymbols probe
-        (gdb) dumpfds cat
-            belongs to process 2 (cat).
-            2 File
-        (gdb) backtrace
-            <cat: use loadusersymbols>
-        "
-    ));
-}
-
-#[test]
 fn a_process_shows_its_threads_and_who_shares_its_pages() {
     let mut session = Session::new();
     compile(&session, "family");
-    let port = session.boot("--filesys-size=2 -p family -- -q -f run family");
+    let port = session.boot("--fast-boot --filesys-size=2 -p family -- -q -f run family");
     session.follow(&format!(
         "
         (gdb) debugpintos {port}
@@ -331,31 +347,13 @@ fn a_process_shows_its_threads_and_who_shares_its_pages() {
 }
 
 #[test]
-fn a_backtrace_crosses_an_interrupt_that_came_at_a_functions_very_end() {
-    let mut session = Session::new();
-    let port = session.boot("-- -q run alarm-zero");
-    let script = in_checkout("utils/tests/gdb/interrupt.gdb");
-    fs::copy(script, session.folder().join("interrupt.gdb")).unwrap();
-    session.follow(&format!(
-        "
-        (gdb) debugpintos {port}
-        (gdb) tbreak thread_tests::stage::say_line
-        (gdb) continue
-        (gdb) source interrupt.gdb
-        (gdb) tbreak threads::interrupt::dispatch
-        (gdb) continue
-        (gdb) backtrace
-            <timer interrupt>
-            thread_tests::stage::say_line
-            thread_tests::stage::perform
-            kernel::actions::Kernel::perform
-            threads::thread::thread_entry
-        "
-    ));
-}
-
-#[test]
-fn mistakes_get_one_line_with_the_remedy() {
+fn mistakes_get_a_remedy_and_the_names_of_a_c_pintos_lead_to_the_kernel() {
+    const HABITS: &str = "page_fault kill idle schedule thread_create thread_yield thread_tick \
+        timer_interrupt timer_sleep intr_handler syscall_handler process_execute process_wait \
+        start_process setup_stack lock_acquire sema_down run_actions run_task run_test shutdown \
+        debug_panic load read write open wait exec exit halt";
+    let breaks = HABITS.split_whitespace();
+    let breaks: String = breaks.map(|name| format!("(gdb) break {name}\n")).collect();
     let mut session = Session::new();
     let port = session.boot("-- -q");
     fs::write(session.folder().join("text"), "no program").unwrap();
@@ -386,23 +384,6 @@ fn mistakes_get_one_line_with_the_remedy() {
         (gdb) continue
         (gdb) dumpthreads
             There are no threads yet.
-        "
-    ));
-}
-
-#[test]
-fn the_names_of_a_c_pintos_lead_to_the_kernel_or_nowhere() {
-    const HABITS: &str = "page_fault kill idle schedule thread_create thread_yield thread_tick \
-        timer_interrupt timer_sleep intr_handler syscall_handler process_execute process_wait \
-        start_process setup_stack lock_acquire sema_down run_actions run_task run_test shutdown \
-        debug_panic load read write open wait exec exit halt";
-    let breaks = HABITS.split_whitespace();
-    let breaks: String = breaks.map(|name| format!("(gdb) break {name}\n")).collect();
-    let mut session = Session::new();
-    let port = session.boot("-- -q");
-    session.follow(&format!(
-        "
-        (gdb) debugpintos {port}
         (gdb) tbreak main
         (gdb) continue
             main (..) at boot/src/main.rs
