@@ -64,9 +64,9 @@ pub fn shared_and_forked() {
     static STOP: AtomicBool = AtomicBool::new(false);
     let workers = [1, 2].map(|seed| {
         thread::spawn(move || {
-            while !STOP.load(SeqCst) {
-                churn(seed);
-            }
+            // The heap's mutex is not fair, so endless workers could hold `fork` up for seconds.
+            let rounds = (0..100).take_while(|_| !STOP.load(SeqCst));
+            rounds.for_each(|_| churn(seed));
         })
     });
     for _ in 0..4 {

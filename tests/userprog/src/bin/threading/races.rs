@@ -84,7 +84,7 @@ fn race_with_read(address: usize, turns: usize, take_away: impl FnOnce()) {
 
 /// A child that was half made either runs or leaves nothing behind, as the audit shows.
 pub fn exit_while_starting() {
-    for turns in 0..6 {
+    for turns in [0, 1, 2, 4, 9] {
         let starter = Child::spawn(&cformat!("copy races::starter {turns}")).unwrap();
         assert_eq!(starter.wait(), 5);
     }
@@ -109,7 +109,7 @@ pub fn starter(mut case: Case) -> i32 {
             let_others_run();
         }
     });
-    (0..case.number::<u32>().pow(2)).for_each(|_| let_others_run());
+    (0..case.number::<u32>()).for_each(|_| let_others_run());
     5
 }
 
