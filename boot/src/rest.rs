@@ -8,11 +8,9 @@
 //! They keep all registers but `%es`, or else print what is wrong and stop, as the loader does.
 
 use pintos_lib::block::SECTOR_SIZE;
-use pintos_lib::boot_sector::{KERNEL_BYTES_MAX, PARTITION_TABLE};
+use pintos_lib::boot_sector::{KERNEL_BYTES_MAX, KERNEL_HOME, PARTITION_TABLE};
 use pintos_lib::partition::{ENTRY_SIZE, Role};
 use threads::vaddr::PHYS_BASE;
-
-use crate::start::HOME;
 
 core::arch::global_asm!(
     r#"
@@ -211,7 +209,7 @@ bad_rest_text:
     .code32
     "#,
     phys_base = const PHYS_BASE,
-    home = const HOME,
+    home = const KERNEL_HOME,
     loaded_bytes_max = const KERNEL_BYTES_MAX,
     sector_size = const SECTOR_SIZE,
     table = const PARTITION_TABLE.start,

@@ -8,13 +8,11 @@
 use core::ops::Range;
 
 use pintos_lib::block::SectorBytes;
-use pintos_lib::boot_sector::{self, KERNEL_ADDRESS, KERNEL_BYTES_MAX};
+use pintos_lib::boot_sector::{self, KERNEL_ADDRESS, KERNEL_BYTES_MAX, KERNEL_HOME};
 use threads::stack::{BOOT_STACK, STACK_BYTES};
 use threads::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, kernel_pointer};
 
 const LOW_MEMORY_END: usize = KERNEL_ADDRESS + KERNEL_BYTES_MAX;
-/// The physical address at which the kernel runs.
-pub const HOME: usize = 0x10_0000;
 
 core::arch::global_asm!(
     r#"
@@ -55,16 +53,19 @@ start:
     movzwl %bx, %ebx
     shl $6, %ebx
     lea 1024(%eax, %ebx), %ebx
+    xor %edi, %edi
 
+    # Takes the RAM in kB in %ebx, and in %edi 0, or -1 if the code is at its home already.
     .global start_with_ram_size
 start_with_ram_size:
     push %cs
     pop %ds
     cld
 
-    # From here on %ebx is the RAM in kB, %ebp the bytes that come from the file, and %edx the
-    # physical address at which the kernel ends.
+    # From here on %ebp is the bytes that come from the file, %edi those of them that need no
+    # moving, and %edx the physical address at which the kernel ends.
     mov DATA_OFFSET, %ebp
+    and %ebp, %edi
     lea {home}(%ebp), %edx
     add DATA_FILE_SIZE, %ebp
     add DATA_MEMORY_SIZE, %edx
@@ -93,11 +94,12 @@ protected_mode:
     .endr
 
     # Move what the loader read, in rows as `string.rs` does. The last may go past its end.
-    mov ${load_address}, %esi
-    mov ${home}, %edi
     mov ${loaded_bytes_max}, %ecx
     cmp %ecx, %ebp
     cmovb %ebp, %ecx
+    sub %edi, %ecx
+    lea {load_address}(%edi), %esi
+    add ${home}, %edi
 1:  .rept 16
     movsl
     .endr
@@ -147,7 +149,7 @@ boot_gdt_pointer:
     stack_size = const STACK_BYTES,
     load_address = const KERNEL_ADDRESS,
     loaded_bytes_max = const KERNEL_BYTES_MAX,
-    home = const HOME,
+    home = const KERNEL_HOME,
     rust_start = sym rust_start,
     options(att_syntax),
 );

@@ -19,6 +19,19 @@ pub const ADDRESS: usize = 0x7c00;
 pub const KERNEL_ADDRESS: usize = 0x2_0000;
 /// The room there. The BIOS keeps data of its own from its end to 1 MB.
 pub const KERNEL_BYTES_MAX: usize = 508 << 10;
+/// Where our kernel then moves itself, and runs.
+pub const KERNEL_HOME: usize = 0x10_0000;
+/// Where a launcher puts the sector if there is no BIOS. The kernel never uses this page, so the
+/// sector is still there after a reset.
+pub const ADDRESS_WITHOUT_BIOS: usize = 0x600;
+
+/// The text by which a launcher finds our kernel's entry for a machine without a BIOS.
+#[macro_export]
+macro_rules! no_bios_notice {
+    () => {
+        "Pintos starts here without a BIOS:"
+    };
+}
 
 pub const LOADER: Range<usize> = 0..314;
 pub const ARGUMENT_COUNT: Range<usize> = 314..318;

@@ -1,11 +1,13 @@
 //! `ls`, `cat`, `rm`, `extract` and `append`.
 
+use std::fs;
+
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::random::Random;
 use pintos_lib::ustar::Kind;
 
 use crate::lab::{Lab, Outcome};
-use crate::machine::{self, archive_member as member, make_boot_disk, make_file_system};
+use crate::machine::{archive_member as member, make_file_system};
 
 const END: &[u8] = &[0; 2 * SECTOR_SIZE];
 const OLD: &[u8] = b"Twenty-one bytes\0\n\xffok";
@@ -18,18 +20,28 @@ fn noise(length: usize) -> Vec<u8> {
 
 /// A lab whose file system holds `old`.
 fn lab_with_a_file() -> Lab {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.write("old", OLD);
     make_file_system(&lab, &["old"], &[]);
     lab
 }
 
-/// Carries out `actions` with a scratch device that is exactly `scratch`.
+/// Carries out `actions` with a scratch device that is exactly `scratch`, and leaves what becomes
+/// of it in the file of that name.
 #[track_caller]
 fn perform(lab: &Lab, actions: &str, scratch: &[u8]) -> Outcome {
     lab.write("scratch", scratch);
-    make_boot_disk(lab, &format!("-q -scratch=hdc {actions}"));
-    machine::run(lab, &["boot.dsk", "fs.dsk", "scratch"], "")
+    let _ = fs::remove_file(lab.path("scratch.dsk"));
+    (lab.run("pintos-mkdisk scratch.dsk --scratch=scratch")).exits(0);
+    let outcome = lab.run(&format!(
+        "pintos --disk=fs.dsk --disk=scratch.dsk -- -q -scratch=hdc1 {actions}"
+    ));
+    outcome.prints("Powering off").never_prints("PANIC");
+    lab.write(
+        "scratch",
+        &lab.read("scratch.dsk")[SECTOR_SIZE..][..scratch.len()],
+    );
+    outcome
 }
 
 #[track_caller]
@@ -121,7 +133,7 @@ fn a_member_that_cannot_be_extracted_leaves_the_old_file() {
 
 #[test]
 fn extract_does_not_overwrite_a_running_program() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.copy_built("tests/calls", "calls");
     make_file_system(&lab, &["calls"], &[]);
     let old = lab.read("calls");
@@ -137,7 +149,7 @@ fn extract_does_not_overwrite_a_running_program() {
 
 #[test]
 fn append_adds_whole_files_while_they_fit() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     let long = noise(9000);
     lab.write("long", &long);
     lab.write("old", OLD);

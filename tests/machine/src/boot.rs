@@ -74,7 +74,7 @@ fn a_disk_whose_map_barely_fits_the_heap_is_used_or_refused() {
 
 #[test]
 fn a_scenario_that_needs_more_ram_ends_the_run() {
-    Lab::new()
+    Lab::with_fast_boot()
         .run("pintos -- -q run bench-scheduler run alarm-zero")
         .prints("\nError: bench-scheduler needs more RAM: give pintos -m 64\n")
         .never_prints("Executing 'alarm-zero'");
@@ -101,7 +101,7 @@ fn the_seed_is_the_clocks_time_unless_given() {
 
 #[test]
 fn help_is_all_that_happens() {
-    Lab::new()
+    Lab::with_fast_boot()
         .run("pintos -- -h run alarm-zero")
         .prints(&format!("{USAGE}\n"))
         .prints("Powering off")
@@ -110,7 +110,7 @@ fn help_is_all_that_happens() {
 
 #[test]
 fn a_mistake_anywhere_on_the_command_line_comes_before_the_format() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     make_file_system(&lab, &[], &["echo"]);
     let before = lab.read("fs.dsk");
     for (words, error) in [

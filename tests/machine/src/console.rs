@@ -167,7 +167,7 @@ fn no_output_is_lost_while_the_serial_port_is_blocked() {
 
 #[test]
 fn busy_processes_do_not_come_between_the_kernels_last_lines() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.copy_built("tests/calls", "calls");
     let outcome =
         lab.run("pintos --filesys-size=1 -p calls -- -f run 'calls console::halt_in_a_flood'");
@@ -178,7 +178,7 @@ fn busy_processes_do_not_come_between_the_kernels_last_lines() {
 
 #[test]
 fn the_writes_of_several_processes_do_not_mix() {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.copy_built("tests/calls", "calls");
     let outcome =
         lab.run("pintos --filesys-size=1 -p calls -- -q -f run 'calls console::long_lines'");
@@ -207,7 +207,8 @@ fn ctrl_c_gets_past_type_ahead_and_leaves_it_alone() {
 
     serial.write_all(PROGRAM).unwrap();
     machine.wait_for("spinning\n");
-    monitor.press(&["ret"; KEYS_KEPT + 5].join(" "));
+    // As many at once as the keyboard holds.
+    monitor.press(&["ret,ret,ret,ret"; KEYS_KEPT / 4 + 2].join(" "));
     monitor.press("ctrl-c");
     machine.wait_for(&ended_then_prompts(KEYS_KEPT));
 

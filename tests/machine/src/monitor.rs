@@ -48,7 +48,8 @@ impl Monitor {
         self.tell(&format!("pmemsave {address} {length} {file:?}"));
     }
 
-    /// Presses and releases each of the chords, such as `a` or `ctrl-u`.
+    /// Presses and releases each of the chords, such as `a` or `ctrl-u`. Between those that a
+    /// comma joins, it does not wait for the kernel.
     pub fn press(&mut self, chords: &str) {
         const KEYBOARD_STATUS: u16 = 0x64;
         const HAS_BYTE: u8 = 1;
@@ -90,10 +91,12 @@ impl Monitor {
     }
 }
 
-fn key_events(chord: &str) -> String {
-    let presses = chord.split('-').map(|key| (key, true));
-    let releases = chord.rsplit('-').map(|key| (key, false));
-    let events = presses.chain(releases).map(|(key, down)| {
+fn key_events(chords: &str) -> String {
+    let strokes = chords.split(',').flat_map(|chord| {
+        let presses = chord.split('-').map(|key| (key, true));
+        presses.chain(chord.rsplit('-').map(|key| (key, false)))
+    });
+    let events = strokes.map(|(key, down)| {
         let key = format!(r#"{{"type": "qcode", "data": "{key}"}}"#);
         format!(r#"{{"type": "key", "data": {{"down": {down}, "key": {key}}}}}"#)
     });

@@ -17,7 +17,7 @@ fn more_processes_than_pageable_frames_all_finish() {
 }
 
 fn run_crowd(megabytes: u32, least_processes: u64) {
-    let lab = Lab::new();
+    let lab = Lab::with_fast_boot();
     lab.copy_built("tests/paging", "paging");
     let mut command = lab.command(&format!(
         "pintos --exit-status -m {megabytes} --filesys-size=1 --swap-size=64 -p paging \

@@ -10,6 +10,7 @@ use std::time::Instant;
 use std::{fs, mem, thread};
 
 use anyhow::{Result, ensure};
+use pintos_utils::spares::Store;
 
 use crate::job::{Effort, Job, Settings};
 use crate::report::{self, Failure, Outcome, Report, Tally};
@@ -34,6 +35,9 @@ pub fn run(variables: &Variables, effort: Effort) -> Result<ExitCode> {
     // With the slow tests first, no core is left idle at the end.
     jobs.sort_by_cached_key(|job| -(durations.get(&job.names()[0]).unwrap_or(&0.0) * 2.0) as i64);
 
+    // Without a store, each test starts a QEMU of its own.
+    let store = Store::open().ok();
+    let spares = store.as_ref().map(Store::address);
     let seeds = seeds(variables);
     let runs = seeds.iter().flat_map(|&seed| {
         let settings = Settings {
@@ -42,6 +46,7 @@ pub fn run(variables: &Variables, effort: Effort) -> Result<ExitCode> {
             kernel_flags: &variables.kernel_flags,
             launcher_options: &variables.launcher_options,
             trace: trace.as_deref(),
+            spares: spares.as_deref(),
         };
         jobs.iter().map(move |job| (&**job, settings))
     });

@@ -19,6 +19,7 @@ pub fn run(variables: &Variables) -> Result<ExitCode> {
         kernel_flags: &variables.kernel_flags,
         launcher_options: &variables.launcher_options,
         trace: None,
+        spares: None,
     };
     let folder = workspace::scratch_folder()?;
     let port = (TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?).port();

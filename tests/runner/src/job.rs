@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::Result;
+use pintos_utils::spares;
 
 /// The seed of a run for which none was asked. Such a run has no timer jitter.
 const PLAIN_SEED: u32 = 1;
@@ -23,6 +24,8 @@ pub struct Settings<'a> {
     pub launcher_options: &'a [String],
     /// The launcher's option for `TRACE=`.
     pub trace: Option<&'a str>,
+    /// Where launchers leave their machines for each other.
+    pub spares: Option<&'a Path>,
 }
 
 impl Settings<'_> {
@@ -37,6 +40,11 @@ impl Settings<'_> {
             .chain(self.trace.map(String::from))
             .chain(self.launcher_options.iter().cloned())
             .collect()
+    }
+
+    /// The variables for a launcher, or for a test that starts some.
+    pub fn environment(&self) -> Option<(&str, &Path)> {
+        self.spares.map(|store| (spares::VARIABLE, store))
     }
 
     /// For a boot that only checks what the test has left on the disk, and must not replace the

@@ -12,12 +12,18 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use rustix::process::{Pid, Signal, kill_process_group};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::process::{Pid, PidfdFlags, Signal, kill_process_group, pidfd_open};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::report::quote;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(5);
+/// How long a wait may overlook Ctrl-C and its time limit.
+const DOZE: Timespec = Timespec {
+    tv_sec: 0,
+    tv_nsec: 100_000_000,
+};
 /// How long a child gets to clean up after SIGTERM.
 const GRACE: Duration = Duration::from_secs(3);
 
@@ -45,13 +51,18 @@ impl Running {
 
     pub fn wait(mut self, limit: Duration) -> Result<ExitStatus> {
         let start = Instant::now();
+        // It becomes readable when the child ends. Linux has these from 5.3 on.
+        let end = pidfd_open(Pid::from_child(&self.0), PidfdFlags::empty());
         loop {
             if let Some(status) = self.0.try_wait()? {
                 return Ok(status);
             }
             ensure!(!is_interrupted(), "interrupted");
             ensure!(start.elapsed() < limit, "still running after {limit:?}");
-            thread::sleep(POLL_INTERVAL);
+            match &end {
+                Ok(end) => _ = poll(&mut [PollFd::new(end, PollFlags::IN)], Some(&DOZE)),
+                Err(_) => thread::sleep(POLL_INTERVAL),
+            }
         }
     }
 

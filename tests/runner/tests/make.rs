@@ -53,6 +53,7 @@ impl Sandbox {
         (pintos(&scenario, "").succeeded()).said("Execution of 'alarm-single' complete.");
         let echo = share.join("programs/echo").display().to_string();
         let program = [
+            "--fast-boot",
             "--filesys-size=2",
             "-p",
             &echo,
@@ -63,7 +64,7 @@ impl Sandbox {
             "echo a  b",
         ];
         pintos(&program, "").said("\na b\necho: exit(0)\n");
-        pintos(&["--shell"], "echo c  d\nexit\n").said("\nc d\n");
+        pintos(&["--fast-boot", "--shell"], "echo c  d\nexit\n").said("\nc d\n");
         let questions = ["-batch", "-ex", "info files", "-ex", "help btthreadall"];
         let gdb = tool("pintos-gdb", &questions, "").succeeded();
         gdb.said("share/pintos/kernel.o");
@@ -94,23 +95,27 @@ fn run_takes_piped_commands_and_its_disk_outlasts_clean() {
 }
 
 #[test]
-fn an_installation_works_with_the_checkout_gone() {
+fn an_installation_is_what_the_archive_holds_and_works_with_the_checkout_gone() {
     let sandbox = Sandbox::new();
     let prefix = sandbox.path("my tools, café's");
     let variable = format!("PREFIX={}", prefix.display());
     sandbox.make(&["install", &variable], "").succeeded();
-    sandbox.check_stands_alone(&prefix);
-}
 
-#[test]
-fn the_archive_works_wherever_it_is_unpacked() {
-    let sandbox = Sandbox::new();
     let archive = sandbox.make(&["dist"], "").succeeded().stdout;
-    let prefix = sandbox.path("unpacked");
-    fs::create_dir(&prefix).unwrap();
+    let unpacked = sandbox.path("unpacked");
+    fs::create_dir(&unpacked).unwrap();
     let mut tar = Command::new("tar");
     tar.args(["--strip-components=1", "-xf"])
-        .current_dir(&prefix);
+        .current_dir(&unpacked);
     run(tar.arg(sandbox.path("checkout").join(archive.trim())), "").succeeded();
+    run(
+        Command::new("diff").arg("-r").args([&prefix, &unpacked]),
+        "",
+    )
+    .succeeded();
+
+    // The tools must work wherever the archive is unpacked.
+    fs::remove_dir_all(&prefix).unwrap();
+    fs::rename(&unpacked, &prefix).unwrap();
     sandbox.check_stands_alone(&prefix);
 }

@@ -2,10 +2,11 @@
 
 mod support;
 
-use std::fs;
 use std::os::unix::fs::symlink;
 use std::path::PathBuf;
 use std::process::Command;
+use std::time::{Duration, Instant};
+use std::{fs, thread};
 
 use support::{Ran, checkout, copy_from_checkout, run, write, write_script};
 
@@ -46,6 +47,8 @@ print $result (grep { $_ eq "yes\n" } <$output>) ? "PASS\n" : "FAIL\nNo yes.\n";
 const WITH_RUST: &str = r#"case $MAKEFLAGS in *jobserver*) exit 1 ;; esac
 [ "$1" = cargo ] || [ "$2" = host-tests ] || exec "$@""#;
 
+const FAST: (&str, &str) = ("PINTOSOPTS", "--fast-boot");
+
 /// A checkout with the real build, and no tests but ours.
 struct Checkout(tempfile::TempDir);
 
@@ -54,7 +57,6 @@ impl Checkout {
         let this = Self(tempfile::tempdir().unwrap());
         write(&this.path("tests/demo/cases/all.toml"), CASES);
         write(&this.path("build/host-tests.json"), "");
-        write(&this.path("build/doc-tests.txt"), "");
         fs::create_dir(this.path("build/bin")).unwrap();
         let built = "kernel.bin kernel.o loader.bin programs \
             bin/pintos bin/pintos-mkdisk bin/pintos-fs bin/pintos-gdb";
@@ -183,6 +185,32 @@ fn each_repeat_has_a_new_seed() {
 }
 
 #[test]
+fn tests_share_a_machine_that_ends_with_the_runner() {
+    let checkout = Checkout::new();
+    let (starts, qemu) = (checkout.path("starts"), "qemu-system-i386");
+    let script = format!("echo $$ >>{starts:?}; PATH=${{PATH#*:}} exec {qemu} \"$@\"");
+    write_script(&checkout.path("path").join(qemu), &script);
+    let path = checkout.path("path").display().to_string();
+    let path = format!("{path}:{}", std::env::var("PATH").unwrap());
+    let ran = checkout.check(&[("JOBS", "1"), ("PATH", &path), ("PINTOS_QEMU", "")]);
+    ran.said("1 passed, 1 failed");
+
+    // The debug kernel is too large for a fast boot.
+    let is_large = fs::metadata(checkout.path("build/kernel.bin"))
+        .unwrap()
+        .len()
+        > 508 << 10;
+    let starts = fs::read_to_string(starts).unwrap();
+    assert_eq!(starts.lines().count(), if is_large { 2 } else { 1 });
+    let is_running = |id| fs::read_link(format!("/proc/{id}/exe")).is_ok();
+    let deadline = Instant::now() + Duration::from_secs(50);
+    while starts.lines().any(is_running) {
+        assert!(Instant::now() < deadline, "QEMU outlives the runner");
+        thread::sleep(Duration::from_millis(5));
+    }
+}
+
+#[test]
 fn the_disk_checker_can_fail_a_test_whose_output_is_right() {
     let checkout = Checkout::new();
     let checker = checkout.path("build/bin/pintos-fs");
@@ -229,9 +257,19 @@ fn a_c_tree_is_judged_by_its_own_checkers_and_left_as_it_was() {
         .said("pass vm/yes\n")
         .said("FAIL vm/no\n    The checker says:\n    | No yes.\n")
         .said("vm: 1 of 2\n1 passed, 1 failed\n");
-    let by_path = [suite, ("TEST", "tests/userprog/yes"), ("VERBOSE", "1")];
+    let by_path = [
+        suite,
+        FAST,
+        ("TEST", "tests/userprog/yes"),
+        ("VERBOSE", "1"),
+    ];
     checkout.check(&by_path).succeeded().said("| yes\n");
-    let flagged = [suite, ("TEST", "yes"), ("KERNELFLAGS", "-no-such-option")];
+    let flagged = [
+        suite,
+        FAST,
+        ("TEST", "yes"),
+        ("KERNELFLAGS", "-no-such-option"),
+    ];
     checkout.check(&flagged).failed().said("-no-such-option");
     assert_eq!(checkout.listing_of_tree(), before);
 }
@@ -241,8 +279,14 @@ fn a_half_built_project_stops_only_those_who_ask_for_it() {
     let checkout = Checkout::new();
     checkout.build_tree("memory");
     fs::create_dir_all(checkout.path("tree/vm/build")).unwrap();
-    let check =
-        |project| checkout.check(&[("SUITE", "tree"), ("TEST", "yes"), ("PROJECT", project)]);
+    let check = |project| {
+        checkout.check(&[
+            ("SUITE", "tree"),
+            FAST,
+            ("TEST", "yes"),
+            ("PROJECT", project),
+        ])
+    };
     check("memory").succeeded().said("memory: 1 of 1\n");
     check("").failed().said("vm is not fully built");
     check("threads").failed().said("is not built");
@@ -258,6 +302,7 @@ fn the_course_comes_from_the_tree_unless_it_is_named() {
             ("SUITE", "tree"),
             ("TEST", "userprog/no"),
             ("KERNELFLAGS", flags),
+            FAST,
         ];
         checkout.check(&variables).failed()
     };

@@ -34,14 +34,14 @@ pub fn start_on_terminal(lab: &Lab, line: &str) -> (Running, File) {
 
 #[test]
 fn no_signal_leaves_a_machine_or_a_file() {
-    let lab = Lab::with_fast_boot();
+    let lab = Lab::new();
     for signal in [
         Signal::SIGINT,
         Signal::SIGTERM,
         Signal::SIGHUP,
         Signal::SIGKILL,
     ] {
-        let mut pintos = lab.start("pintos -r --filesys-size=1 --");
+        let mut pintos = lab.start("pintos --fast-boot -r --filesys-size=1 --");
         pintos.wait_for("Boot complete");
         let qemu = pintos.qemu();
         pintos.signal(signal);

@@ -58,7 +58,8 @@ impl Lab {
         lab
     }
 
-    /// Gives `pintos` the option `--fast-boot`, for tests that begin where the boot ends.
+    /// Gives `pintos` the option `--fast-boot` and the runner's spare machines, for tests that
+    /// begin where the boot ends.
     pub fn with_fast_boot() -> Self {
         Self {
             boots_fast: true,
@@ -85,12 +86,17 @@ impl Lab {
 
     /// Has `pintos` run this shell script in place of QEMU.
     pub fn fake_qemu(&self, script: &str) {
-        self.write("qemu.txt", format!("#!/bin/sh\n{script}\n"));
-        fs::set_permissions(self.path("qemu.txt"), fs::Permissions::from_mode(0o755)).unwrap();
+        self.write_script("qemu", script);
+    }
+
+    pub fn write_script(&self, name: &str, script: &str) {
+        let draft = format!("{name}.txt");
+        self.write(&draft, format!("#!/bin/sh\n{script}\n"));
+        fs::set_permissions(self.path(&draft), fs::Permissions::from_mode(0o755)).unwrap();
         // A file that this process wrote may still be open in another test's half-started child.
         assert!(
             Command::new("cp")
-                .args([self.path("qemu.txt"), self.path("qemu")])
+                .args([self.path(&draft), self.path(name)])
                 .status()
                 .unwrap()
                 .success()
@@ -121,6 +127,9 @@ impl Lab {
             .stdin(Stdio::null());
         if self.path("qemu").exists() {
             command.env("PINTOS_QEMU", self.path("qemu"));
+        }
+        if !self.boots_fast {
+            command.env_remove(pintos_utils::spares::VARIABLE);
         }
         command
     }

@@ -7,6 +7,7 @@ mod endings;
 mod files;
 mod lab;
 mod mistakes;
+mod reuse;
 mod shell;
 mod symbols;
 mod timing;

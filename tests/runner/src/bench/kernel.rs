@@ -110,6 +110,7 @@ impl Kernel {
             kernel_flags: &self.flags,
             launcher_options: &[],
             trace: None,
+            spares: None,
         };
         for (name, verdict) in test.run_in(&build, settings)? {
             verdict.context(name)?;

@@ -4,14 +4,14 @@
 //! prefix, such as `utils/gdb::`, and then a Rust path. So `TEST=alarm-single` can pick none of
 //! them, and `TEST=utils/gdb` only those of one binary.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
-use super::project_of;
+use super::{host, project_of};
 use crate::pattern::{self, line_matches};
 use crate::variables::Variables;
 use crate::workspace::{self, built};
@@ -82,18 +82,21 @@ pub fn build(variables: &Variables) -> Result<ExitCode> {
     options.dedup();
 
     let mut binaries = cargo("test --no-run --message-format=json-render-diagnostics");
-    let has_binaries = !options.is_empty();
-    record(
-        has_binaries.then_some(binaries.args(options)),
-        "host-tests.json",
-    )?;
+    let messages = match options.is_empty() {
+        true => Vec::new(),
+        false => output_of(binaries.args(options))?,
+    };
+    fs::write(built("host-tests.json"), messages)?;
+
     // An example is named after its source file.
     let names_file = (variables.test.as_ref()).is_some_and(|words| words.contains(".rs"));
-    let mut examples = cargo("test --doc --quiet -- --list");
-    record(
-        (has_library || names_file).then_some(&mut examples),
-        "doc-tests.txt",
-    )?;
+    let modified = |path: PathBuf| fs::metadata(path).and_then(|file| file.modified()).ok();
+    let listed = modified(built("doc-tests.txt"));
+    let has_changed = (host::executables()?.into_iter()).any(|binary| modified(binary) >= listed);
+    if names_file || has_library && has_changed {
+        let examples = output_of(&mut cargo("test --doc --quiet -- --list"))?;
+        fs::write(built("doc-tests.txt"), examples)?;
+    }
     Ok(ExitCode::SUCCESS)
 }
 
@@ -103,14 +106,10 @@ fn cargo(arguments: &str) -> Command {
     cargo
 }
 
-/// Leaves the command's output in a file of `build/`, which is empty if there is no command.
-fn record(command: Option<&mut Command>, name: &str) -> Result<()> {
-    let Some(command) = command else {
-        return Ok(fs::write(built(name), "")?);
-    };
-    let status = command.stdout(File::create(built(name))?).status()?;
-    ensure!(status.success(), "the host tests do not build");
-    Ok(())
+fn output_of(cargo: &mut Command) -> Result<Vec<u8>> {
+    let output = cargo.output()?;
+    ensure!(output.status.success(), "the host tests do not build");
+    Ok(output.stdout)
 }
 
 fn may_be_wanted(variables: &Variables, prefix: &str) -> bool {

@@ -1,12 +1,12 @@
 //! The examples in the host crates' documentation. Only rustdoc can run them, so they are one job.
 //!
-//! [`super::cargo`] has listed them in `build/doc-tests.txt`.
+//! [`super::cargo`] has listed them in `build/doc-tests.txt`, if any could be wanted.
 
 use std::fs;
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Result, anyhow, bail};
 
 use crate::job::{Debuggee, Job, Settings, Verdict};
 use crate::process;
@@ -18,12 +18,11 @@ const LIMIT: Duration = Duration::from_secs(10 * 60);
 /// Rustdoc's names for the examples, such as `lib/src/bitmap.rs - bitmap::Bitmap (line 9)`.
 struct Examples(Vec<String>);
 
-pub fn load() -> Result<Option<Box<dyn Job>>> {
-    let listing = fs::read_to_string(built("doc-tests.txt"))
-        .context("the examples are not listed; use 'make check'")?;
+pub fn load() -> Option<Box<dyn Job>> {
+    let listing = fs::read_to_string(built("doc-tests.txt")).unwrap_or_default();
     let titles = listing.lines().filter_map(|l| l.strip_suffix(": test"));
     let titles: Vec<_> = titles.map(String::from).collect();
-    Ok((!titles.is_empty()).then(|| Box::new(Examples(titles)) as _))
+    (!titles.is_empty()).then(|| Box::new(Examples(titles)) as _)
 }
 
 impl Job for Examples {

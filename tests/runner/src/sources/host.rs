@@ -50,11 +50,9 @@ struct HostTest {
 }
 
 pub fn load() -> Result<Vec<Box<dyn Job>>> {
-    let messages = fs::read_to_string(built("host-tests.json"))
-        .context("the host tests are not built; use 'make check'")?;
     let mut jobs: Vec<Box<dyn Job>> = Vec::new();
     let folder = workspace::scratch_folder()?;
-    for binary in test_binaries(&messages)? {
+    for binary in built_binaries()? {
         let mut list = workspace::command(&binary.executable, &binary.package);
         list.args(["--list", "--format=terse"]);
         let listing = process::run(&mut list, &folder.path().join("list"), QUICK_LIMIT)?;
@@ -64,6 +62,17 @@ pub fn load() -> Result<Vec<Box<dyn Job>>> {
         }
     }
     Ok(jobs)
+}
+
+pub fn executables() -> Result<Vec<PathBuf>> {
+    let binaries = built_binaries()?.into_iter();
+    Ok(binaries.map(|binary| binary.executable).collect())
+}
+
+fn built_binaries() -> Result<Vec<Binary>> {
+    let messages = fs::read_to_string(built("host-tests.json"))
+        .context("the host tests are not built; use 'make check'")?;
+    test_binaries(&messages)
 }
 
 fn test_binaries(messages: &str) -> Result<Vec<Binary>> {
@@ -99,6 +108,7 @@ impl HostTest {
         command.args(["--exact", "--include-ignored", "--nocapture"]);
         command.env("CARGO_MANIFEST_DIR", &self.binary.package);
         command.env("PINTOS_SEED", settings.seed_text());
+        command.envs(settings.environment());
         match settings.effort {
             Effort::Quick => command.env_remove("PINTOS_TORTURE"),
             Effort::Torture => command.env("PINTOS_TORTURE", "1"),
@@ -180,6 +190,7 @@ mod tests {
             kernel_flags: &[],
             launcher_options: &[],
             trace: None,
+            spares: None,
         };
         let error = test.run(settings, folder.path()).unwrap_err();
         assert!(error.to_string().contains("did not run to its end"));

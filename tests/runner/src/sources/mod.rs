@@ -76,7 +76,7 @@ fn all_jobs(variables: &Variables, effort: Effort) -> Result<Vec<Box<dyn Job>>> 
     } else {
         jobs.extend(qemu::load(effort)?);
         jobs.extend(host::load()?);
-        jobs.extend(doc::load()?);
+        jobs.extend(doc::load());
     }
     let mut seen = HashSet::new();
     for name in jobs.iter().flat_map(|job| job.names()) {

@@ -119,6 +119,7 @@ impl QemuTest {
         };
         let mut pintos = tool("pintos", folder);
         pintos.args(options);
+        pintos.envs(settings.environment());
         pintos.args(["-v", "--fast-boot", "-m", &memory_mb.to_string()]);
         if let Some(size_mb) = case.swap_mb.filter(|size_mb| *size_mb > 0.0) {
             pintos.arg(format!("--swap-size={size_mb}"));

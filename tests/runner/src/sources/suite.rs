@@ -187,6 +187,7 @@ fn command(step: &Step, settings: Settings, build: &Path, options: &[String]) ->
     let (own, kernel) = step.split_arguments();
     command.args(own);
     if step.tool == "pintos" {
+        command.envs(settings.environment());
         command.args(options).args(settings.last_options());
         // Given to make instead, these would replace the -mlfqs that some tests need.
         command.arg("--").args(settings.kernel_flags).args(kernel);

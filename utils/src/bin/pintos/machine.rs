@@ -57,7 +57,7 @@ pub struct Machine<'a> {
     terminal: Option<RawTerminal>,
     ctrl_c: CtrlC,
     /// Kept open, so that QEMU never sees the end of its input.
-    input: Arc<PipeWriter>,
+    input: Option<Arc<PipeWriter>>,
     /// The machine has a console, and no thread carries input to it yet.
     awaits_input: bool,
     /// Dropped to tell the output thread that QEMU is gone.
@@ -75,16 +75,48 @@ pub fn handled_signals() -> impl Iterator<Item = Signal> {
         .chain([Signal::SIGCHLD, Signal::SIGTSTP, Signal::SIGCONT])
 }
 
-impl<'a> Machine<'a> {
-    pub fn start(options: &'a Options, mut qemu: Qemu, listener: Listener) -> Result<Self> {
+/// A QEMU that runs, and the launcher's ends of its console and its monitor.
+pub struct Connection {
+    pub process: Process,
+    pub input: Option<PipeWriter>,
+    pub output: PipeReader,
+    pub monitor: Option<UnixStream>,
+}
+
+impl Connection {
+    /// Starts a QEMU that ends when the kernel powers off.
+    pub fn to_new(mut qemu: Qemu, options: &Options) -> Result<Self> {
         let (guest_input, input) = io::pipe()?;
         let (output, guest_output) = io::pipe()?;
+        qemu.add("-device isa-debug-exit");
+        let monitor = options.timeout.map(|_| qemu.add_monitor()).transpose()?;
+        let process = if options.screen == Some(Screen::Terminal) {
+            qemu.add_serial_log(guest_output)?;
+            Process::start(qemu, Stdio::inherit(), Stdio::inherit())?
+        } else {
+            qemu.add_console(options);
+            Process::start(qemu, guest_input.into(), guest_output.into())?
+        };
+        Ok(Self {
+            process,
+            input: Some(input),
+            output,
+            monitor,
+        })
+    }
+}
+
+impl<'a> Machine<'a> {
+    /// Calls `connect` once the terminal is ready.
+    pub fn start(
+        options: &'a Options,
+        connect: impl FnOnce() -> Result<Connection>,
+        listener: Listener,
+    ) -> Result<Self> {
         let (stopped, running) = io::pipe()?;
         let draws_screen = options.screen == Some(Screen::Terminal);
         let in_monitor = options.debugger == Some(Debugger::Monitor);
         let has_console = !draws_screen && (in_monitor || !options.no_serial);
-
-        let monitor = options.timeout.map(|_| qemu.add_monitor()).transpose()?;
 
         let ctrl_c = match options.shell && (draws_screen || !options.no_serial) {
             true => CtrlC::GoesToGuest,
@@ -96,13 +128,7 @@ impl<'a> Machine<'a> {
                 "Ctrl-C ends a program, `exit` powers off, and Ctrl-\\ pulls the plug"
             ));
         }
-        let process = if draws_screen {
-            qemu.add_serial_log(guest_output)?;
-            Process::start(qemu, Stdio::inherit(), Stdio::inherit())?
-        } else {
-            qemu.add_console(options);
-            Process::start(qemu, guest_input.into(), guest_output.into())?
-        };
+        let connection = connect()?;
 
         let (sender, events) = mpsc::channel();
         spawn_signal_thread(sender.clone());
@@ -111,24 +137,27 @@ impl<'a> Machine<'a> {
         } else {
             |_: &[u8]| Ok(())
         };
-        spawn_output_thread(output, stopped, show, listener, sender);
+        spawn_output_thread(connection.output, stopped, show, listener, sender);
 
-        let input = Arc::new(input);
         let mut machine = Self {
             options,
-            process,
+            process: connection.process,
             events,
             terminal,
             ctrl_c,
-            input,
+            input: connection.input.map(Arc::new),
             awaits_input: has_console,
             running,
             output: None,
-            monitor,
+            monitor: connection.monitor,
             kernel_answers: false,
         };
-        if in_monitor && has_console {
-            (&*machine.input).write_all(SWITCH_TO_MONITOR)?;
+        if let Some(mut input) = machine
+            .input
+            .as_deref()
+            .filter(|_| in_monitor && has_console)
+        {
+            input.write_all(SWITCH_TO_MONITOR)?;
             machine.start_input();
         }
         Ok(machine)
@@ -261,8 +290,9 @@ impl<'a> Machine<'a> {
     }
 
     fn start_input(&mut self) {
-        if std::mem::take(&mut self.awaits_input) {
-            let guest = Arc::clone(&self.input);
+        if std::mem::take(&mut self.awaits_input)
+            && let Some(guest) = self.input.clone()
+        {
             let end = if self.options.shell {
                 EndOfInput::CtrlD
             } else {

@@ -12,6 +12,7 @@ mod options;
 mod output;
 mod process;
 mod qemu;
+mod reuse;
 mod shell;
 mod terminal;
 mod time_limit;
@@ -30,11 +31,13 @@ use pintos_utils::signals::Deferred;
 use call_stack::Kernel;
 use disks::Disks;
 use listener::Listener;
+use listener::channel::Channel;
 use listener::timeline::Files;
-use machine::{Ending, Machine};
+use machine::{Connection, Ending, Machine};
 use options::Options;
 use output::Output;
 use qemu::Qemu;
+use reuse::Reusable;
 use transfer::Transfers;
 use watch::{Trouble, Watcher};
 
@@ -101,24 +104,14 @@ fn launch() -> Result<ExitCode> {
 
 fn run(
     options: &Options,
-    mut qemu: Qemu,
+    qemu: Qemu,
     disks: &Disks,
     kernel: Kernel,
     transfers: &Transfers,
     trace_files: Option<Files>,
 ) -> Result<ExitCode> {
-    qemu.add_disks(disks)?;
-    qemu.add_clock(options, disks);
-    firmware::trim(&mut qemu, options, disks, &kernel.partition)?;
-    let listener = Listener::plug_in(options, &mut qemu, kernel, transfers.puts.clone())?;
-    if let Some(port) = qemu.gdb_port {
-        report::say(format_args!(
-            "waiting for gdb on 127.0.0.1:{port}; run pintos-gdb, then: debugpintos {port}"
-        ));
-    }
-
     let _deferred = Deferred::new(machine::handled_signals())?;
-    let (ending, output) = Machine::start(options, qemu, listener)?.run()?;
+    let (ending, output) = boot(options, qemu, disks, kernel, transfers)?;
     let Output { watcher, timeline } = output;
     // A trace that cannot be saved must not cost the run its verdict or its files.
     let saved = (trace_files.zip(timeline))
@@ -163,6 +156,42 @@ fn run(
         .or(missing_files)
         .unwrap_or(0)
         .into())
+}
+
+/// Runs the machine to its end, on a QEMU of its own or on one from the store.
+fn boot(
+    options: &Options,
+    mut qemu: Qemu,
+    disks: &Disks,
+    kernel: Kernel,
+    transfers: &Transfers,
+) -> Result<(Ending, Output)> {
+    qemu.add_clock(options, disks);
+    let fast_boot = firmware::trim(&mut qemu, options, disks, &kernel.partition)?;
+    let listener = |channel| Listener::new(options, channel, kernel, transfers.puts.clone());
+
+    if let Some((fast_boot, store)) = fast_boot.as_ref().zip(reuse::store_for(options, disks)) {
+        let machine = Reusable::obtain(&store, qemu, options, fast_boot, disks)?;
+        let listener = listener(machine.channel()?);
+        let ended = Machine::start(options, || machine.connect(), listener)?.run();
+        machine.save(disks, options)?;
+        if let Ok((Ending::Exited(_), _)) = ended {
+            machine.leave(&store, fast_boot);
+        }
+        return ended;
+    }
+
+    qemu.add_disks(disks)?;
+    if let Some(fast_boot) = fast_boot {
+        fast_boot.plug_in(&mut qemu)?;
+    }
+    let listener = listener(Channel::plug_in(&mut qemu, options)?);
+    if let Some(port) = qemu.gdb_port {
+        report::say(format_args!(
+            "waiting for gdb on 127.0.0.1:{port}; run pintos-gdb, then: debugpintos {port}"
+        ));
+    }
+    Machine::start(options, || Connection::to_new(qemu, options), listener)?.run()
 }
 
 fn failure_code(ending: &Ending, watcher: &Watcher) -> Option<u8> {

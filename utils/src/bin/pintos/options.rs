@@ -237,6 +237,11 @@ impl Options {
         )
     }
 
+    /// Whether the kernel is to report every event, and not only why things went wrong.
+    pub fn is_traced(&self) -> bool {
+        self.trace.is_some() || self.trace_calls
+    }
+
     /// What the run is of, in a few words.
     pub fn title(&self) -> String {
         let actions = self.kernel_options_and_actions().1.join(" ".as_ref());

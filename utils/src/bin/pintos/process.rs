@@ -1,29 +1,34 @@
-//! The QEMU process, which never outlives the launcher.
+//! The QEMU process, which never outlives those who can use it.
 //!
 //! Dropping a [`Process`] kills it. For a launcher that is itself killed outright, Linux offers a
 //! signal on the parent's death, but only the child can ask for it. So the launcher starts a second
 //! copy of itself, which asks and then turns into QEMU.
+//!
+//! A QEMU that [serves many runs](crate::reuse) hangs on a [`Lifeline`] instead.
 
 use std::env;
 use std::fs::File;
-use std::io::{self, Read, Seek, Write};
-use std::os::unix::process::CommandExt;
+use std::io::{self, PipeReader, PipeWriter, Read, Seek, Write};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{self, Child, Command, ExitStatus, Stdio};
+use std::sync::{Arc, OnceLock};
+use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::prctl;
 use nix::sys::signal::{self, SigSet, Signal};
 use nix::time::ClockId;
 use nix::unistd::{self, Pid};
 use pintos_utils::report::cannot;
 
-use crate::qemu::Qemu;
+use crate::qemu::{Qemu, memory_file};
 
 /// The program name that tells the second copy what it is.
 const SECOND_COPY: &str = "pintos-start-qemu";
+/// In place of the launcher's process id, for a QEMU that is to outlive it.
+const NO_LAUNCHER: &str = "-";
 
 /// A kernel powers off by writing 0x31 to `isa-debug-exit`, and QEMU exits with 2 * 0x31 + 1.
 const POWERED_OFF: i32 = 0x63;
@@ -41,56 +46,119 @@ pub fn become_qemu_if_asked() -> Result<()> {
         .next()
         .zip(words.next())
         .context("no program to start")?;
-    prctl::set_pdeathsig(Signal::SIGKILL)?;
-    ensure!(
-        launcher == *unistd::getppid().to_string(),
-        "the launcher has already ended"
-    );
+    if launcher != NO_LAUNCHER {
+        prctl::set_pdeathsig(Signal::SIGKILL)?;
+        ensure!(
+            launcher == *unistd::getppid().to_string(),
+            "the launcher has already ended"
+        );
+    }
     SigSet::empty().thread_set_mask()?;
     Err(cannot("run", Path::new(&program))(
         Command::new(&program).args(words).exec(),
     ))
 }
 
+fn second_copy(qemu: &Qemu, launcher: &str, messages: File) -> Command {
+    let mut command = Command::new("/proc/self/exe");
+    command.arg0(SECOND_COPY).arg(launcher).arg(&qemu.program);
+    command.args(&qemu.arguments).stderr(messages);
+    command
+}
+
+/// A process group that is killed when every copy of `end` has been closed.
+pub struct Lifeline {
+    pub end: PipeWriter,
+    group: i32,
+}
+
+impl Lifeline {
+    pub fn new() -> Result<Self> {
+        let (watched, end) = io::pipe()?;
+        let mut watcher = Command::new("sh");
+        watcher.args(["-c", "read line; kill -s KILL 0"]);
+        watcher.stdout(Stdio::null()).stderr(Stdio::null());
+        let watcher = watcher.stdin(watched).process_group(0).spawn();
+        let group = watcher.map_err(cannot("run", Path::new("sh")))?.id() as i32;
+        Ok(Self { end, group })
+    }
+
+    /// Starts QEMU in the group, and returns its process id.
+    pub fn start(&self, qemu: Qemu, messages: File) -> Result<u32> {
+        let mut command = second_copy(&qemu, NO_LAUNCHER, messages);
+        command.stdin(Stdio::null()).stdout(Stdio::null());
+        let child = command.process_group(self.group).spawn();
+        Ok(child.map_err(cannot("run", &qemu.program))?.id())
+    }
+}
+
 pub struct Process {
-    child: Child,
+    pid: Pid,
+    kin: Kin,
     messages: File,
+    /// The processor time that earlier runs took.
+    used: Duration,
+}
+
+enum Kin {
+    Child(Child),
+    /// Gets the status with which a child would have ended.
+    Adopted(Arc<OnceLock<ExitStatus>>),
 }
 
 impl Process {
     pub fn start(qemu: Qemu, input: Stdio, output: Stdio) -> Result<Self> {
-        let messages = File::from(memfd_create("qemu-stderr", MFdFlags::MFD_CLOEXEC)?);
-        let child = Command::new("/proc/self/exe")
-            .arg0(SECOND_COPY)
-            .arg(process::id().to_string())
-            .arg(&qemu.program)
-            .args(&qemu.arguments)
+        let messages = memory_file("qemu-stderr")?;
+        let child = second_copy(&qemu, &process::id().to_string(), messages.try_clone()?)
             .stdin(input)
             .stdout(output)
-            .stderr(messages.try_clone()?)
             .spawn()
             .map_err(cannot("run", &qemu.program))?;
-        Ok(Self { child, messages })
+        Ok(Self {
+            pid: Pid::from_raw(child.id() as i32),
+            kin: Kin::Child(child),
+            messages,
+            used: Duration::ZERO,
+        })
     }
 
-    fn pid(&self) -> Pid {
-        Pid::from_raw(self.child.id() as i32)
+    /// Follows a QEMU on a lifeline. It seems to end, `SIGCHLD` and all, when the kernel powers
+    /// off and so writes to `power`.
+    pub fn adopt(id: u32, mut power: PipeReader, messages: File) -> Self {
+        let status = Arc::new(OnceLock::new());
+        let pid = Pid::from_raw(id as i32);
+        let process = Self {
+            pid,
+            kin: Kin::Adopted(status.clone()),
+            messages,
+            used: cpu_time_of(pid),
+        };
+        thread::spawn(move || {
+            let mut value = [0];
+            // The pipe's end, which is QEMU's, leaves 0 and so gives the status 1.
+            let _ = power.read_exact(&mut value);
+            let code = 2 * i32::from(value[0]) + 1;
+            status.get_or_init(|| ExitStatus::from_raw(code << 8));
+            signal::kill(Pid::this(), Signal::SIGCHLD)
+        });
+        process
     }
 
     pub fn try_wait(&mut self) -> io::Result<Option<ExitStatus>> {
-        self.child.try_wait()
+        match &mut self.kin {
+            Kin::Child(child) => child.try_wait(),
+            Kin::Adopted(status) => Ok(status.get().copied()),
+        }
     }
 
     pub fn cpu_time(&self) -> Duration {
-        ClockId::pid_cpu_clock_id(self.pid())
-            .and_then(ClockId::now)
-            .map_or(Duration::ZERO, Duration::from)
+        cpu_time_of(self.pid).saturating_sub(self.used)
     }
 
     /// Lets QEMU close its disks and put the screen back.
     pub fn ask_to_stop(&mut self) {
-        if let Ok(None) = self.child.try_wait() {
-            let _ = signal::kill(self.pid(), Signal::SIGTERM);
+        if let Ok(None) = self.try_wait() {
+            let _ = signal::kill(self.pid, Signal::SIGTERM);
         }
     }
 
@@ -99,6 +167,9 @@ impl Process {
         let mut bytes = Vec::new();
         self.messages.rewind()?;
         self.messages.read_to_end(&mut bytes)?;
+        // A later run must not repeat them.
+        self.messages.set_len(0)?;
+        self.messages.rewind()?;
         let text = String::from_utf8_lossy(&bytes);
         let lines: Vec<_> = text
             .lines()
@@ -120,7 +191,15 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
+        if let Kin::Child(child) = &mut self.kin {
+            let _ = child.kill();
+            let _ = child.wait();
+        }
     }
+}
+
+fn cpu_time_of(pid: Pid) -> Duration {
+    ClockId::pid_cpu_clock_id(pid)
+        .and_then(ClockId::now)
+        .map_or(Duration::ZERO, Duration::from)
 }

@@ -2,6 +2,7 @@
 
 use std::env;
 use std::ffi::OsString;
+use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::net::{Ipv4Addr, TcpListener};
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
@@ -12,6 +13,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
+use nix::sys::memfd::{MFdFlags, memfd_create};
 use pintos_lib::partition::Role;
 use pintos_utils::{bundle, report};
 
@@ -19,7 +21,7 @@ use crate::disks::Disks;
 use crate::options::{Debugger, Options, Screen, Simulator};
 
 /// Devices and firmware that Pintos has no use for only lengthen the boot.
-const MACHINE: &str = "-nodefaults -no-user-config -machine pc,smm=off -device isa-debug-exit";
+const MACHINE: &str = "-nodefaults -no-user-config -machine pc,smm=off";
 
 /// Each instruction counts as 2^9 ns, so a timer tick is about 20,000 instructions.
 const INSTRUCTION_SHIFT: u32 = 9;
@@ -125,20 +127,25 @@ impl Qemu {
 
     pub fn add_disks(&mut self, disks: &Disks) -> Result<()> {
         for (index, image) in disks.images.iter().enumerate() {
-            let is_temporary = image.file().metadata()?.nlink() == 0;
-            // A path that needs no quoting reads better in `ps` than a descriptor does.
-            let file = match image.path().to_str().filter(|path| is_plain(path)) {
-                Some(path) if !is_temporary => path.to_owned(),
-                _ => format!("/dev/fd/{}", self.pass(image.file())?),
-            };
-            // No flush could make a file without a name outlast a crash of the host.
-            let cache = if is_temporary { ",cache=unsafe" } else { "" };
-            // Without `werror`, QEMU answers a full host disk by pausing for ever.
-            self.add(&format!(
-                "-drive file={file},format=raw,index={index},media=disk,werror=report{cache}"
-            ));
+            self.add_disk(index, image.file(), Some(image.path()))?;
             image.admit_qemu()?;
         }
+        Ok(())
+    }
+
+    pub fn add_disk(&mut self, index: usize, disk: &File, path: Option<&Path>) -> Result<()> {
+        let is_temporary = disk.metadata()?.nlink() == 0;
+        // A path that needs no quoting reads better in `ps` than a descriptor does.
+        let file = match path.and_then(Path::to_str).filter(|path| is_plain(path)) {
+            Some(path) if !is_temporary => path.to_owned(),
+            _ => format!("/dev/fd/{}", self.pass(disk)?),
+        };
+        // No flush could make a file without a name outlast a crash of the host.
+        let cache = if is_temporary { ",cache=unsafe" } else { "" };
+        // Without `werror`, QEMU answers a full host disk by pausing for ever.
+        self.add(&format!(
+            "-drive file={file},format=raw,index={index},media=disk,werror=report{cache}"
+        ));
         Ok(())
     }
 
@@ -197,6 +204,11 @@ impl Qemu {
         self.add(&format!("-serial file:/dev/fd/{number}"));
         Ok(())
     }
+}
+
+/// An empty file that lives in the host's memory. `name` only shows in `/proc`.
+pub fn memory_file(name: &str) -> io::Result<File> {
+    Ok(File::from(memfd_create(name, MFdFlags::MFD_CLOEXEC)?))
 }
 
 fn is_plain(path: &str) -> bool {

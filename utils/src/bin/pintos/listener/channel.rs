@@ -6,13 +6,13 @@ use std::os::unix::fs::FileExt;
 
 use anyhow::Result;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
-use nix::sys::memfd::{MFdFlags, memfd_create};
 use pintos_lib::trace::{PORT, ReadError, Record, WANTS_EVERYTHING, WANTS_REPORTS, ring};
 
-use crate::qemu::Qemu;
+use crate::options::Options;
+use crate::qemu::{Qemu, memory_file};
 
 pub struct Channel {
-    port: PipeReader,
+    pub port: PipeReader,
     ring: Option<Ring>,
     /// What has come of a record that is not whole yet.
     unread: Vec<u8>,
@@ -24,11 +24,11 @@ struct Ring {
 }
 
 impl Channel {
-    pub fn plug_in(qemu: &mut Qemu, wants_everything: bool) -> Result<Self> {
+    pub fn plug_in(qemu: &mut Qemu, options: &Options) -> Result<Self> {
         let (port, guest_end) = io::pipe()?;
         fcntl(&port, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
         let number = qemu.pass(guest_end)?;
-        let wanted = match wants_everything {
+        let wanted = match options.is_traced() {
             true => WANTS_EVERYTHING,
             false => WANTS_REPORTS,
         };
@@ -36,11 +36,19 @@ impl Channel {
             "-chardev file,id=reports,path=/dev/fd/{number} \
             -device isa-debugcon,chardev=reports,iobase={PORT},readback={wanted}"
         ));
+        let ring = options.is_traced().then(|| Ring::plug_in(qemu));
         Ok(Self {
-            port,
-            ring: wants_everything.then(|| Ring::plug_in(qemu)).transpose()?,
-            unread: Vec::new(),
+            ring: ring.transpose()?,
+            ..Self::without_ring(port)
         })
+    }
+
+    pub fn without_ring(port: PipeReader) -> Self {
+        Self {
+            port,
+            ring: None,
+            unread: Vec::new(),
+        }
     }
 
     /// Hands over the records that have come, without waiting for more. Returns false if what
@@ -72,7 +80,7 @@ impl Channel {
 
 impl Ring {
     fn plug_in(qemu: &mut Qemu) -> Result<Self> {
-        let memory = File::from(memfd_create("trace", MFdFlags::MFD_CLOEXEC)?);
+        let memory = memory_file("trace")?;
         memory.set_len(ring::BYTES as u64)?;
         let (number, size, slot) = (qemu.pass(&memory)?, ring::BYTES, ring::PCI_SLOT);
         qemu.add(&format!(

@@ -6,7 +6,7 @@
 
 mod calls;
 mod causes;
-mod channel;
+pub mod channel;
 mod code;
 mod snapshot;
 pub mod timeline;
@@ -17,7 +17,6 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use anyhow::Result;
 use pintos_lib::trace::{Event, Record, Thread, VERSION};
 use pintos_utils::report;
 
@@ -29,7 +28,6 @@ use self::snapshot::{Caught, Snapshot};
 use self::timeline::Timeline;
 use crate::call_stack::Kernel;
 use crate::options::Options;
-use crate::qemu::Qemu;
 use crate::watch::Sighting;
 
 /// After this many silences a cause is told without its line, and a waiting call is mentioned.
@@ -74,12 +72,12 @@ struct State {
 
 impl Listener {
     /// `programs` has the name in the guest and the file on the host of each file that is put.
-    pub fn plug_in(
+    pub fn new(
         options: &Options,
-        qemu: &mut Qemu,
+        channel: Channel,
         kernel: Kernel,
         programs: Vec<(PathBuf, PathBuf)>,
-    ) -> Result<Self> {
+    ) -> Self {
         let state = State {
             code: Code::new(kernel, programs),
             is_understood: None,
@@ -93,12 +91,11 @@ impl Listener {
             logs_calls: options.trace_calls,
             timeline: (options.trace.is_some()).then(|| Timeline::new(options.trace_limit)),
         };
-        let channel = Channel::plug_in(qemu, state.wants_everything())?;
-        Ok(Self {
+        Self {
             channel,
             silences: 0,
             state,
-        })
+        }
     }
 
     pub fn kernel(&self) -> &Kernel {
