@@ -65,6 +65,7 @@ start_with_ram_size:
     # From here on %ebp is the bytes that come from the file, %edi those of them that need no
     # moving, and %edx the physical address at which the kernel ends.
     mov DATA_OFFSET, %ebp
+    # The code ends where the variables begin, so this gives its length or 0.
     and %ebp, %edi
     lea {home}(%ebp), %edx
     add DATA_FILE_SIZE, %ebp

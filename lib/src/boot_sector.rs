@@ -25,11 +25,12 @@ pub const KERNEL_HOME: usize = 0x10_0000;
 /// sector is still there after a reset.
 pub const ADDRESS_WITHOUT_BIOS: usize = 0x600;
 
-/// The text by which a launcher finds our kernel's entry for a machine without a BIOS.
+/// The text by which a launcher finds our kernel's entry for a machine without a BIOS. Count its
+/// number up when that entry expects something new, so that an odd pair boots the ordinary way.
 #[macro_export]
 macro_rules! no_bios_notice {
     () => {
-        "Pintos starts here without a BIOS:"
+        "Pintos starts here without a BIOS, version 2:"
     };
 }
 

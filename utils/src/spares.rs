@@ -25,7 +25,7 @@ pub const VARIABLE: &str = "PINTOS_SPARES";
 const SPARES_MAX: usize = 24;
 const DESCRIPTORS_MAX: usize = 16;
 const SPACE_BYTES: usize = rustix::cmsg_space!(ScmRights(DESCRIPTORS_MAX));
-/// A launcher that is stopped in mid-request holds up the others no longer than this.
+/// Neither side waits longer than this for one that has been stopped.
 const PATIENCE: Duration = Duration::from_secs(5);
 
 pub struct Spare {
@@ -49,7 +49,7 @@ impl Store {
         let listener = UnixListener::bind(store.address())?;
         thread::spawn(move || {
             let mut spares = VecDeque::new();
-            for launcher in listener.incoming().flatten() {
+            for launcher in listener.incoming().map_while(Result::ok) {
                 // A launcher that gets no answer starts a machine of its own.
                 let _ = serve(&launcher, &mut spares);
             }
@@ -65,7 +65,6 @@ impl Store {
 
 /// A spare without descriptors is a request for one of that shape.
 fn serve(launcher: &UnixStream, spares: &mut VecDeque<Spare>) -> io::Result<()> {
-    launcher.set_read_timeout(Some(PATIENCE))?;
     let given = Spare::receive(launcher)?;
     if !given.descriptors.is_empty() {
         spares.push_front(given);
@@ -105,6 +104,7 @@ impl Spare {
     }
 
     fn receive(socket: &UnixStream) -> io::Result<Self> {
+        socket.set_read_timeout(Some(PATIENCE))?;
         let mut space = [MaybeUninit::uninit(); SPACE_BYTES];
         let mut rights = RecvAncillaryBuffer::new(&mut space);
         let (mut shape, mut process_id) = ([0; 8], [0; 4]);

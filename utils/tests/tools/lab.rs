@@ -59,7 +59,8 @@ impl Lab {
     }
 
     /// Gives `pintos` the option `--fast-boot` and the runner's spare machines, for tests that
-    /// begin where the boot ends.
+    /// begin where the boot ends. A spare works on copies of the disks, so a launcher that is
+    /// killed outright leaves them unchanged.
     pub fn with_fast_boot() -> Self {
         Self {
             boots_fast: true,

@@ -101,14 +101,18 @@ fn another_kernel_or_another_machine_is_not_taken_for_the_same() {
     };
     garage.run("pintos -- -q").prints("with 3968 kB");
     garage.run("pintos -m 5 -- -q").prints("with 4992 kB");
-    garage
-        .run("pintos --swap-size=9 -- -q")
-        .prints("(9216 kB), swap");
+    // The boot disk has room for this, so the first machine will do.
+    (garage.run("pintos --swap-size=9 -- -q")).prints("(9216 kB), swap");
+    for (size_mb, sectors) in [(1, 3024), (2, 5040)] {
+        let disk = format!("{size_mb}.dsk");
+        (garage.lab).run(&format!("pintos-mkdisk {disk} --swap-size={size_mb}"));
+        (garage.run(&format!("pintos --disk={disk} -- -q"))).prints(&format!("hdb: {sectors} "));
+    }
     let mut other = fs::read(built("kernel.bin")).unwrap();
     other[15] ^= 1;
     garage.lab.write("kernel.bin", other);
     garage.run("pintos -- -q").prints("Powering off");
-    assert_eq!(garage.starts().len(), 3);
+    assert_eq!(garage.starts().len(), 5);
 }
 
 #[test]
@@ -149,6 +153,9 @@ fn a_machine_that_hangs_dies_or_loses_its_launcher_costs_no_other_run() {
 
 #[test]
 fn a_qemu_that_does_not_start_is_quoted() {
+    if let Some(garage) = Garage::new("exit 1") {
+        (garage.run("pintos -- -q")).refuses("QEMU ended unexpectedly\n");
+    }
     if let Some(garage) = Garage::new("echo no such device >&2; exit 1") {
         (garage.run("pintos -- -q")).refuses("QEMU failed: no such device");
     }

@@ -14,7 +14,7 @@ use pintos_lib::block::{SECTOR_SIZE, SectorBytes};
 use pintos_lib::boot_sector::{
     ADDRESS_WITHOUT_BIOS, KERNEL_ADDRESS, KERNEL_BYTES_MAX, KERNEL_HOME,
 };
-use pintos_utils::disk::Region;
+use pintos_utils::disk::{Image, Region};
 
 use crate::disks::Disks;
 use crate::options::Options;
@@ -27,9 +27,6 @@ const RESET_CODE_BYTES: usize = 16;
 const ACPI_KB: u32 = 128;
 /// So much of a larger RAM is sure to lie below 4 GB.
 const LOW_RAM_KB_MAX: u32 = (3 << 20) - ACPI_KB;
-
-/// A temporary boot disk gets a hole at its end, so that more runs can [share a machine](crate::reuse).
-const BOOT_DISK_BYTES: u64 = 32 << 20;
 
 /// Where our kernel can be entered without a BIOS. It lies in the first page.
 const NOTICE: &str = pintos_lib::no_bios_notice!();
@@ -62,8 +59,7 @@ pub fn trim(
 
     let boot_disk = &disks.images[0];
     if options.make_disk.is_none() {
-        let size_bytes = boot_disk.whole().size_bytes();
-        (boot_disk.file()).set_len(size_bytes.max(BOOT_DISK_BYTES))?;
+        pad(boot_disk)?;
     }
     let mut boot = FastBoot {
         kernel: vec![0; kernel.size_bytes() as usize],
@@ -74,6 +70,14 @@ pub fn trim(
     kernel.read_bytes(0, &mut boot.kernel)?;
     boot_disk.whole().read_bytes(0, &mut boot.sector)?;
     Ok(Some(boot))
+}
+
+/// Gives most boot disks one size, so that more runs can [share a machine](crate::reuse). A run on
+/// a machine of its own gets the same, or its seed would not repeat it.
+fn pad(boot_disk: &Image) -> io::Result<()> {
+    const LEAST_BYTES: u64 = 32 << 20;
+    let size_bytes = boot_disk.whole().size_bytes();
+    boot_disk.file().set_len(size_bytes.max(LEAST_BYTES))
 }
 
 impl FastBoot {

@@ -5,7 +5,7 @@
 
 use std::io::{self, PipeReader, PipeWriter, Write};
 use std::os::unix::net::UnixStream;
-use std::process::{ExitStatus, Stdio};
+use std::process::Stdio;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
@@ -36,7 +36,7 @@ const SWITCH_TO_MONITOR: &[u8] = b"\x01c";
 
 pub enum Ending {
     /// The guest powered off, or the user quit QEMU.
-    Exited(ExitStatus),
+    Exited,
     TimedOut(String),
     /// `-k` stopped the machine, for this reason.
     Failed(&'static str),
@@ -166,8 +166,8 @@ impl<'a> Machine<'a> {
     /// Returns once QEMU is gone, all its output is out and the terminal is as it was.
     pub fn run(mut self) -> Result<(Ending, Output)> {
         let mut ending = self.supervise()?;
-        if let Ending::Exited(status) = ending {
-            self.process.check(status)?;
+        if let Ending::Exited = ending {
+            self.process.check()?;
         } else {
             self.stop()?;
         }
@@ -221,8 +221,8 @@ impl<'a> Machine<'a> {
             let has_reported = matches!(event, Some(Event::Sighting(Sighting::ThreadsCaught)));
             match event {
                 Some(Event::Signal(Signal::SIGCHLD)) => {
-                    if let Some(status) = self.process.try_wait()? {
-                        return Ok(Ending::Exited(status));
+                    if self.process.has_ended()? {
+                        return Ok(Ending::Exited);
                     }
                 }
                 Some(Event::Signal(Signal::SIGTSTP)) => {
@@ -306,7 +306,7 @@ impl<'a> Machine<'a> {
     fn stop(&mut self) -> Result<()> {
         self.process.ask_to_stop();
         let deadline = Instant::now() + STOP_GRACE;
-        while self.process.try_wait()?.is_none() && Instant::now() < deadline {
+        while !self.process.has_ended()? && Instant::now() < deadline {
             thread::sleep(Duration::from_millis(2));
         }
         Ok(())

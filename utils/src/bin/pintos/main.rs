@@ -131,7 +131,7 @@ fn run(
             )
         }
         Ending::Signalled(signal) => return Ok(die_of(*signal)),
-        Ending::Exited(_) => {}
+        Ending::Exited => {}
     }
 
     let went_well = watcher.powered_off && watcher.trouble.is_none();
@@ -175,7 +175,7 @@ fn boot(
         let listener = listener(machine.channel()?);
         let ended = Machine::start(options, || machine.connect(), listener)?.run();
         machine.save(disks, options)?;
-        if let Ok((Ending::Exited(_), _)) = ended {
+        if let Ok((Ending::Exited, _)) = ended {
             machine.leave(&store, fast_boot);
         }
         return ended;

@@ -1,17 +1,17 @@
 //! The QEMU process, which never outlives those who can use it.
 //!
-//! Dropping a [`Process`] kills it. For a launcher that is itself killed outright, Linux offers a
-//! signal on the parent's death, but only the child can ask for it. So the launcher starts a second
-//! copy of itself, which asks and then turns into QEMU.
+//! Dropping the [`Process`] that started it kills it. For a launcher that is itself killed
+//! outright, Linux offers a signal on the parent's death, but only the child can ask for it. So the
+//! launcher starts a second copy of itself, which asks and then turns into QEMU.
 //!
 //! A QEMU that [serves many runs](crate::reuse) hangs on a [`Lifeline`] instead.
 
 use std::env;
 use std::fs::File;
 use std::io::{self, PipeReader, PipeWriter, Read, Seek, Write};
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::{self, Child, Command, ExitStatus, Stdio};
+use std::process::{self, Child, Command, Stdio};
 use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Duration;
@@ -102,8 +102,8 @@ pub struct Process {
 
 enum Kin {
     Child(Child),
-    /// Gets the status with which a child would have ended.
-    Adopted(Arc<OnceLock<ExitStatus>>),
+    /// Is set to true when the kernel powers off, or to false if QEMU ends first.
+    Adopted(Arc<OnceLock<bool>>),
 }
 
 impl Process {
@@ -122,32 +122,28 @@ impl Process {
         })
     }
 
-    /// Follows a QEMU on a lifeline. It seems to end, `SIGCHLD` and all, when the kernel powers
-    /// off and so writes to `power`.
+    /// Follows a QEMU on a lifeline. It counts as ended once the kernel has written to `power`.
     pub fn adopt(id: u32, mut power: PipeReader, messages: File) -> Self {
-        let status = Arc::new(OnceLock::new());
+        let powered_off = Arc::new(OnceLock::new());
         let pid = Pid::from_raw(id as i32);
         let process = Self {
             pid,
-            kin: Kin::Adopted(status.clone()),
+            kin: Kin::Adopted(powered_off.clone()),
             messages,
             used: cpu_time_of(pid),
         };
         thread::spawn(move || {
-            let mut value = [0];
-            // The pipe's end, which is QEMU's, leaves 0 and so gives the status 1.
-            let _ = power.read_exact(&mut value);
-            let code = 2 * i32::from(value[0]) + 1;
-            status.get_or_init(|| ExitStatus::from_raw(code << 8));
+            powered_off.get_or_init(|| power.read_exact(&mut [0]).is_ok());
+            // This is how the launcher hears of a child's end.
             signal::kill(Pid::this(), Signal::SIGCHLD)
         });
         process
     }
 
-    pub fn try_wait(&mut self) -> io::Result<Option<ExitStatus>> {
+    pub fn has_ended(&mut self) -> io::Result<bool> {
         match &mut self.kin {
-            Kin::Child(child) => child.try_wait(),
-            Kin::Adopted(status) => Ok(status.get().copied()),
+            Kin::Child(child) => Ok(child.try_wait()?.is_some()),
+            Kin::Adopted(powered_off) => Ok(powered_off.get().is_some()),
         }
     }
 
@@ -157,13 +153,13 @@ impl Process {
 
     /// Lets QEMU close its disks and put the screen back.
     pub fn ask_to_stop(&mut self) {
-        if let Ok(None) = self.try_wait() {
+        if let Ok(false) = self.has_ended() {
             let _ = signal::kill(self.pid, Signal::SIGTERM);
         }
     }
 
-    /// Passes on QEMU's own messages, or makes an error of them if it failed.
-    pub fn check(&mut self, status: ExitStatus) -> Result<()> {
+    /// After its end, passes on QEMU's own messages, or makes an error of them if it failed.
+    pub fn check(&mut self) -> Result<()> {
         let mut bytes = Vec::new();
         self.messages.rewind()?;
         self.messages.read_to_end(&mut bytes)?;
@@ -176,15 +172,23 @@ impl Process {
             .filter(|line| !CHATTER.iter().any(|words| line.contains(words)))
             .collect();
 
-        match status.code() {
-            Some(0 | POWERED_OFF) => {
+        let (went_well, status) = match &mut self.kin {
+            Kin::Child(child) => {
+                let status = child.wait()?;
+                let went_well = matches!(status.code(), Some(0 | POWERED_OFF));
+                (went_well, format!(" ({status})"))
+            }
+            Kin::Adopted(powered_off) => (*powered_off.wait(), String::new()),
+        };
+        match went_well {
+            true => {
                 let _ = lines
                     .iter()
                     .try_for_each(|line| writeln!(io::stderr(), "{line}"));
                 Ok(())
             }
-            _ if lines.is_empty() => bail!("QEMU ended unexpectedly ({status})"),
-            _ => bail!("QEMU failed: {}", lines.join(" ")),
+            false if lines.is_empty() => bail!("QEMU ended unexpectedly{status}"),
+            false => bail!("QEMU failed: {}", lines.join(" ")),
         }
     }
 }

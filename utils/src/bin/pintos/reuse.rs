@@ -11,7 +11,7 @@
 //!   there and back.
 //! - The port that powers off leads to a pipe, where it would otherwise end QEMU.
 //! - The launcher writes the RAM behind QEMU's back. That is sound because the kernel's code is the
-//!   same in every run, and the kernel writes all other code itself, which QEMU sees.
+//!   same in every run. Any other code a correct kernel writes before it runs it, and QEMU sees that.
 
 use std::env;
 use std::fs::{self, File};
@@ -86,7 +86,7 @@ impl Reusable {
         (&boot.kernel, disk_sizes(disks)?).hash(&mut hasher);
         let shape = hasher.finish();
         let spare = Spare::take(store, shape).and_then(Self::unpack);
-        let machine = match spare.filter(Self::is_alive) {
+        let machine = match spare.filter(Self::is_quiet) {
             Some(machine) => {
                 boot.load(&machine.ram)?;
                 machine.disks.iter().try_for_each(erase)?;
@@ -142,10 +142,11 @@ impl Reusable {
         })
     }
 
-    /// The end of QEMU is the end of this pipe.
-    fn is_alive(&self) -> bool {
-        let power = PollFd::new(self.power.as_fd(), PollFlags::POLLIN);
-        poll(&mut [power], PollTimeout::ZERO) == Ok(0)
+    /// False if QEMU has ended, or has said more since the last run stopped listening.
+    fn is_quiet(&self) -> bool {
+        let pipes = [&self.power, &self.output, &self.reports];
+        let mut pipes = pipes.map(|pipe| PollFd::new(pipe.as_fd(), PollFlags::POLLIN));
+        poll(&mut pipes, PollTimeout::ZERO) == Ok(0)
     }
 
     pub fn channel(&self) -> Result<Channel> {
@@ -171,8 +172,11 @@ impl Reusable {
         let mut transfers = options.transfers.iter();
         let needs_boot_disk = options.make_disk.is_some()
             || transfers.any(|transfer| transfer.direction == Direction::Get);
-        let pairs = disks.images.iter().zip(&self.disks);
-        let mut pairs = pairs.skip(usize::from(!needs_boot_disk));
+        let mut pairs = disks.images.iter().zip(&self.disks);
+        if !needs_boot_disk {
+            // It comes first.
+            pairs.next();
+        }
         pairs.try_for_each(|(image, disk)| {
             copy_data(disk, image.file()).map_err(cannot("write", image.path()))
         })

@@ -84,7 +84,7 @@ fn race_with_read(address: usize, turns: usize, take_away: impl FnOnce()) {
 
 /// A child that was half made either runs or leaves nothing behind, as the audit shows.
 pub fn exit_while_starting() {
-    for turns in [0, 1, 2, 4, 9] {
+    for turns in [0, 1, 4, 16] {
         let starter = Child::spawn(&cformat!("copy races::starter {turns}")).unwrap();
         assert_eq!(starter.wait(), 5);
     }
