@@ -2,11 +2,11 @@
 
 use std::fs;
 
+use host_support::{Lab, Outcome};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::random::Random;
 use pintos_lib::ustar::Kind;
 
-use crate::lab::{Lab, Outcome};
 use crate::machine::{archive_member as member, make_file_system};
 
 const END: &[u8] = &[0; 2 * SECTOR_SIZE];

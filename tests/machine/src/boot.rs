@@ -1,8 +1,8 @@
 //! The loader, the size of RAM, the clock, and the options that decide how a run ends.
 
+use host_support::Lab;
 use pintos_lib::command_line::USAGE;
 
-use crate::lab::Lab;
 use crate::machine::{self, make_boot_disk, make_file_system, number_after, patch};
 
 #[test]

@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 use std::thread;
 
+use host_support::{Lab, Running, eventually};
 use nix::fcntl::{FcntlArg, fcntl};
 
-use crate::lab::{Lab, Running, eventually};
 use crate::machine::{self, SERIAL, make_boot_disk, make_file_system, number_after, patch};
 use crate::monitor::Monitor;
 

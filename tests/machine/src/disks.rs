@@ -3,12 +3,12 @@
 use std::env;
 use std::fs::{self, File};
 
+use host_support::{Lab, Running, built, eventually};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::boot_sector::{PARTITION_TABLE, SIGNATURE, SIGNATURE_BYTES};
 use pintos_lib::partition::Role;
 use pintos_lib::ustar::Kind;
 
-use crate::lab::{Lab, Running, built, eventually};
 use crate::machine::{self, archive_member, make_boot_disk, make_file_system, number_after, patch};
 use crate::monitor::Monitor;
 

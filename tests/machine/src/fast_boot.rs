@@ -3,7 +3,8 @@
 use std::fs;
 
 use crate::image::{MEMORY_SIZE, make_large_kernel};
-use crate::lab::{Lab, built};
+use host_support::{Lab, built};
+
 use crate::machine::number_after;
 
 /// A loader that says `hlt`, and so boots nothing.

@@ -5,9 +5,9 @@
 
 use std::fs;
 
+use host_support::{Lab, built};
 use pintos_lib::random::Random;
 
-use crate::lab::{Lab, built};
 use crate::machine::{self, make_file_system, patch};
 use crate::monitor::Monitor;
 

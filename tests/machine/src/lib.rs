@@ -9,9 +9,6 @@ mod console;
 mod disks;
 mod fast_boot;
 mod image;
-#[expect(dead_code, reason = "the tools' tests use the rest")]
-#[path = "../../../utils/tests/tools/lab.rs"]
-mod lab;
 mod machine;
 mod monitor;
 mod paging;

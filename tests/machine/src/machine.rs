@@ -4,10 +4,9 @@ use std::fs::{self, OpenOptions};
 use std::os::unix::fs::FileExt;
 use std::process::{Command, Stdio};
 
+use host_support::{Lab, Outcome, Running, built};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::ustar::{Header, Kind};
-
-use crate::lab::{Lab, Outcome, Running, built};
 
 /// For a machine whose console is the test's pipe.
 pub const SERIAL: &str = "-serial stdio";

@@ -5,7 +5,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 
-use crate::lab::{Lab, eventually};
+use host_support::{Lab, eventually};
 
 pub struct Monitor(BufReader<UnixStream>);
 

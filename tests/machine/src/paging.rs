@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
+use host_support::{Lab, Running};
 use pintos_lib::DEBUG_KERNEL_NOTICE;
 
-use crate::lab::{Lab, Running};
 use crate::machine::{self, make_boot_disk, make_file_system, number_after};
 use crate::monitor::Monitor;
 

@@ -2,9 +2,9 @@
 
 use std::io;
 
+use host_support::{Lab, Running, eventually};
 use nix::fcntl::{FcntlArg, fcntl};
 
-use crate::lab::{Lab, Running, eventually};
 use crate::machine::{self, SERIAL, make_boot_disk, make_file_system};
 use crate::monitor::Monitor;
 

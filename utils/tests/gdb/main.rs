@@ -7,7 +7,8 @@ mod session;
 use std::process::Command;
 use std::{env, fs};
 
-use session::{Session, in_checkout, line_with};
+use host_support::in_checkout;
+use session::{Session, line_with};
 
 /// Compiles `NAME.c` of this folder into the session's.
 fn compile(session: &Session, name: &str) {

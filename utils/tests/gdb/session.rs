@@ -2,19 +2,15 @@
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
+use host_support::{built, in_checkout};
 use tempfile::TempDir;
 
 const PROMPT: &str = "(gdb) ";
 /// No answer may hold one of these.
 const MISHAPS: [&str; 4] = ["Python", "Traceback", "Backtrace stopped", "?? ()"];
-
-pub fn in_checkout(path: &str) -> PathBuf {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path);
-    (path.canonicalize()).unwrap_or_else(|_| panic!("{} is missing; run make", path.display()))
-}
 
 /// `FILE:LINE` of the first line of a source file that holds `text`.
 pub fn line_with(file: &str, text: &str) -> String {
@@ -41,7 +37,7 @@ impl Session {
     }
 
     fn tool(&self, name: &str) -> Command {
-        let mut command = Command::new(in_checkout("build/bin").join(name));
+        let mut command = Command::new(built("bin").join(name));
         command.current_dir(self.folder()).stdin(Stdio::null());
         command.env_remove("GDB_PORT");
         command

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::lab::{Lab, Outcome, built};
+use host_support::{Lab, Outcome, built};
 
 fn lab() -> Lab {
     let lab = Lab::with_fast_boot();

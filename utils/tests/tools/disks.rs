@@ -4,10 +4,9 @@ use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::process::Command;
 
+use host_support::{Lab, Running, eventually};
 use pintos_lib::block::{BlockDevice, IoError, Sector};
 use pintos_utils::disk::{self, Access};
-
-use crate::lab::{Lab, Running, eventually};
 
 /// Each entry of the partition table as (type, first sector, sector count).
 fn table(disk: &[u8]) -> Vec<(u8, u32, u32)> {
@@ -97,7 +96,7 @@ fn a_nearby_kernel_wins_and_the_bundled_kernel_keeps_its_own_loader() {
     let lab = Lab::new();
     lab.write("loader.bin", [1; 314]);
     lab.run("pintos --make-disk=a.dsk").exits(0);
-    let bundled_loader = &fs::read(crate::lab::built("loader.bin")).unwrap()[..314];
+    let bundled_loader = &fs::read(host_support::built("loader.bin")).unwrap()[..314];
     assert_eq!(&lab.read("a.dsk")[..314], bundled_loader);
 
     lab.write("build/kernel.bin", "nearby");

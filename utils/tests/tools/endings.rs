@@ -5,11 +5,10 @@ use std::io::{self, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 
+use host_support::{Lab, Running, eventually};
 use nix::pty;
 use nix::sys::signal::Signal;
 use nix::sys::termios::{self, LocalFlags};
-
-use crate::lab::{Lab, Running, eventually};
 
 /// An orphan stays in `/proc` until init collects it, but has no program any more.
 fn has_ended(process: &Path) -> bool {

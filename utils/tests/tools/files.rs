@@ -2,9 +2,8 @@
 
 use std::fs;
 
+use host_support::Lab;
 use pintos_lib::random::Random;
-
-use crate::lab::Lab;
 
 #[test]
 fn a_large_file_makes_the_round_trip_and_replaces_a_longer_one() {

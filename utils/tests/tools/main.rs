@@ -5,7 +5,6 @@ mod causes;
 mod disks;
 mod endings;
 mod files;
-mod lab;
 mod mistakes;
 mod reuse;
 mod shell;

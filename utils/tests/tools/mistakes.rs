@@ -3,7 +3,7 @@
 use std::fs;
 use std::net::TcpListener;
 
-use crate::lab::{Lab, Running};
+use host_support::{Lab, Running};
 
 #[test]
 fn bad_command_lines_are_refused() {

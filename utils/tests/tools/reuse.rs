@@ -3,12 +3,11 @@
 use std::fs;
 use std::process::Command;
 
+use host_support::{Lab, Outcome, Running, built, eventually};
 use nix::sys::signal::{self, Signal};
 use nix::unistd::Pid;
 use pintos_lib::boot_sector::{KERNEL_BYTES_MAX, KERNEL_HOME};
 use pintos_utils::spares::{self, Store};
-
-use crate::lab::{Lab, Outcome, Running, built, eventually};
 
 /// A store of its own, and a QEMU that notes each start.
 struct Garage {

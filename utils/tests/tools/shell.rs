@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use crate::endings::start_on_terminal;
-use crate::lab::Lab;
+use host_support::Lab;
 
 #[test]
 fn files_last_and_programs_are_refreshed() {

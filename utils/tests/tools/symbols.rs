@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::lab::{Lab, built, eventually};
+use host_support::{Lab, built, eventually};
 
 const PANICKING_RUN: &str = "-- -q run panic-explicit";
 

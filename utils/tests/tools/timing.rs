@@ -1,6 +1,6 @@
 //! Virtual time and jitter.
 
-use crate::lab::Lab;
+use host_support::Lab;
 
 #[test]
 fn the_clock_is_virtual_only_where_it_should_be() {

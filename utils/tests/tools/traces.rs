@@ -1,8 +1,7 @@
 //! `--trace`, held against what is known to have happened.
 
+use host_support::{Lab, Outcome};
 use serde_json::Value;
-
-use crate::lab::{Lab, Outcome};
 
 /// An event of the JSON form. Times are in microseconds.
 #[derive(Debug)]
