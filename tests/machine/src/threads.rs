@@ -46,6 +46,12 @@ fn a_thread_that_waits_for_a_page_holds_up_no_other() {
 }
 
 #[test]
+fn the_buffer_of_a_waiting_call_is_not_evicted() {
+    let disks = ["boot.dsk", "blkdebug::fs.dsk", "swap.dsk"];
+    stall_a_read(&prepare("-ul=128", "pins"), &disks, "ide0-hd1");
+}
+
+#[test]
 fn a_stalled_console_keeps_no_pages_pinned() {
     let lab = prepare("-ul=64", "console");
     let (_unread, pipe) = io::pipe().unwrap();

@@ -63,13 +63,18 @@ pub unsafe fn call_with_stack(address: usize) -> i32 {
     result
 }
 
+/// The program's own instructions and constants.
+pub fn own_code() -> &'static [u8] {
+    // SAFETY: the linker script loads the headers with the code, and neither ever changes.
+    unsafe {
+        let segment = &*((CODE + size_of::<Header>()) as *const Segment);
+        slice::from_raw_parts(CODE as *const u8, segment.memory_size as usize)
+    }
+}
+
 /// Faults in the program's code and some stack, so that paging does not disturb a measurement.
 pub fn settle() {
-    // SAFETY: the linker script loads the headers with the code, and they never change.
-    let code = unsafe { &*((CODE + size_of::<Header>()) as *const Segment) };
-    for address in (CODE..CODE + code.memory_size as usize).step_by(PAGE) {
-        peek(address);
-    }
+    touch(own_code());
     with_stack_pages(4, &mut |pages| pages.fill(0));
 }
 

@@ -4,10 +4,11 @@
 use core::mem::offset_of;
 
 use pintos_lib::random::Random;
-use pintos_user::{Result, process};
+use pintos_user::{Result, process, system, thread};
 use test_support::elf::{self, Program, Segment};
 use test_support::memory::{CODE, KERNEL, PAGE};
-use test_support::{KILLED, is_writable};
+use test_support::together::let_others_run;
+use test_support::{KILLED, is_writable, machine_code, open};
 
 const STACK_PAGE: u32 = (KERNEL - PAGE) as u32;
 
@@ -161,4 +162,42 @@ pub fn mutated() {
     }
     assert!(refused > 0 && killed > 0 && finished > 0);
     assert_eq!(run(Program::answer().bytes()), Ok(42));
+}
+
+/// One thread keeps turning a program into another while `exec` reads its headers. What runs is one
+/// of the two, and never the code of one from the entry point of the other, where it has a `hlt`.
+pub fn rewritten() {
+    const SEGMENTS: u16 = 256;
+    let mut versions = [
+        Program::new(machine_code!("mov eax, 1", "jmp 2f", "hlt", "2:")),
+        Program::new(machine_code!(".skip 7, 0xf4", "mov eax, 2")),
+    ];
+    // Past the prologue and the seven `hlt`s.
+    versions[1].header.entry += 8 + 7;
+    // All but two are empty. They keep `exec` waiting for the disk after it has the entry point.
+    for version in &mut versions {
+        version.header.segments_offset = PAGE as u32;
+        version.header.segment_count = SEGMENTS;
+    }
+    versions[0].save(c"elf");
+    let mut file = open(c"elf");
+    file.seek(PAGE as u32);
+    let segments = &versions[0].bytes()[offset_of!(Program, text)..][..2 * size_of::<Segment>()];
+    file.write_all(segments).unwrap();
+    let end = PAGE + usize::from(SEGMENTS) * size_of::<Segment>();
+    file.truncate(end as u32).unwrap();
+
+    let runner = thread::spawn(|| {
+        for _ in 0..24 {
+            system::reset_cache().unwrap();
+            let outcome = process::run(c"elf");
+            assert!(matches!(outcome, Ok(1 | 2)), "{outcome:?}");
+        }
+    });
+    for version in (versions.iter().cycle()).take_while(|_| !runner.is_finished()) {
+        file.seek(0);
+        file.write(version.bytes()).unwrap();
+        let_others_run();
+    }
+    runner.join().unwrap();
 }

@@ -26,6 +26,6 @@ test_support::cases! {
     races::{close_in_a_read, unmap_in_a_read, exit_while_starting, starter, quit, whole_writes};
     races::{exit_in_a_write, touch_in_an_unmap};
     stacks::{grow_and_are_reused, guards, can_be_lent};
-    stalled::{disk, swap, console, flood};
+    stalled::{disk, pins, swap, console, flood};
     synch::{locks, semaphores, latecomers_are_refused};
 }

@@ -1,11 +1,12 @@
 //! A thread waits for a device that the host holds still, in `tests/machine/src/threads.rs`, and
 //! the others go on.
 
+use alloc::vec::Vec;
 use core::hint::black_box;
 
-use pintos_user::syscall::STDOUT;
+use pintos_user::syscall::{ATOMIC_WRITE_MAX, STDOUT};
 use pintos_user::{File, console as keyboard, println, raw, system};
-use test_support::memory::{PAGE, peek, settle, touch, with_stack_pages};
+use test_support::memory::{PAGE, own_code, peek, settle, touch, with_stack_pages};
 use test_support::pattern::Pattern;
 use test_support::together::{forked, in_thread, let_others_run, started};
 use test_support::{Counter, counter, open, rise, spawn};
@@ -64,6 +65,29 @@ pub fn swap() {
         let address = cold.as_ptr() as usize;
         carry_on_beside(move || assert_eq!(peek(address), 7));
     });
+}
+
+/// Threads wait to write the program's own code to a file, which pins it. So this one can fill
+/// memory twice and still run, though its code could not be read again. Expects 128 frames.
+pub fn pins() {
+    Pattern(1).create(c"data", PAGE);
+    let files: Vec<_> = (own_code().chunks(ATOMIC_WRITE_MAX))
+        .map(|piece| (piece, open(c"data")))
+        .collect();
+    settle();
+    system::reset_cache().unwrap();
+    println!("stall the disk");
+    keyboard::read_byte();
+
+    let writers: Vec<_> = (files.into_iter())
+        .map(|(piece, mut file)| started(move || file.write_all(piece).unwrap()))
+        .collect();
+    (0..10).for_each(|_| let_others_run());
+    with_stack_pages(256, &mut |pages| black_box(pages).fill(1));
+    touch(own_code());
+    assert!(!writers.iter().any(|writer| writer.is_finished()));
+    println!("carried on");
+    (writers.into_iter()).for_each(|writer| writer.join().unwrap());
 }
 
 /// Writers that wait for the console hold on to no frames, so that all are there for this
