@@ -22,6 +22,9 @@ pub struct Mapping {
 
 impl Mapping {
     /// Maps all of `file` at `address`, which must start a page. The file may be closed afterwards.
+    ///
+    /// `mmap` does not say how much it mapped. If others both shorten and lengthen the file during
+    /// this call, the slice can reach past the mapping.
     pub fn new(file: &File, address: usize) -> Result<Self> {
         let before = file.length()?;
         let unforkable = Unforkable::new();
