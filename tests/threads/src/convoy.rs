@@ -100,10 +100,26 @@ pub fn newcomers() {
     compare("Spawn", &|_| wait_for_a_helper());
 }
 
-/// A thread reads from the disk beside a spinner. How long the drive takes depends on the host, so
-/// this counts the times that the spinner ran while the reader was ready and had time left.
+const READS: usize = 300;
+
+/// A thread reads from the disk beside a spinner.
 pub fn disk() {
-    const READS: usize = 300;
+    let delays = count_delays(None);
+    say!("In {READS} reads, the reader was kept waiting {delays} times.");
+}
+
+/// The spinner also keeps taking the reader's lock, as a program does that polls a growing file.
+/// It can still get a turn out of the reader now and then, but not one for each read.
+pub fn poller() {
+    static FILE: Lock<()> = Lock::new(());
+    let delays = count_delays(Some(&FILE));
+    let verdict = if 3 * delays < READS { "seldom" } else { "FAIL" };
+    say!("In {READS} reads, the reader was kept waiting {delays} times: {verdict}.");
+}
+
+/// How long the drive takes depends on the host, so this counts the times that the spinner ran
+/// while the reader was ready and had time left.
+fn count_delays(shared: Option<&'static Lock<()>>) -> usize {
     const TURN: Ticks = Ticks(4);
     /// Until when the reader cannot have used up its turn.
     static HAS_TIME_UNTIL: IrqLock<Ticks> = IrqLock::new(Ticks(0));
@@ -111,6 +127,7 @@ pub fn disk() {
     let seen = delays.clone();
     let spinner = spawn("spinner", NORMAL, move || {
         while !thread::is_cancelled() {
+            drop(shared.map(Lock::lock));
             work(200);
             let mut until = HAS_TIME_UNTIL.lock();
             if thread::ready_count() > 0 && thread::now() < *until {
@@ -128,11 +145,11 @@ pub fn disk() {
             *HAS_TIME_UNTIL.lock() = thread::now() + TURN;
         }
         drop(off);
+        let _held = shared.map(Lock::lock);
         let read = disk.read(Sector(0), &mut [&mut *sector]);
         read.expect("the disk works");
     }
     *HAS_TIME_UNTIL.lock() = Ticks(0);
     thread::cancel(spinner);
-    let delays = delays.collect().len();
-    say!("In {READS} reads, the reader was kept waiting {delays} times.");
+    delays.collect().len()
 }

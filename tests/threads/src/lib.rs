@@ -160,6 +160,7 @@ static SCENARIOS: &[Scenario] = &[
     with_any("convoy-handover", convoy::handovers),
     with_any("convoy-spawn", convoy::newcomers),
     with_priorities("convoy-disk", convoy::disk),
+    with_priorities("convoy-poller", convoy::poller),
     with_priorities("cancel-sema", cancel::semaphore),
     with_priorities("cancel-condvar", cancel::condvar),
     with_any("fp-kasm", fpu::kept_apart),

@@ -58,6 +58,31 @@ pub fn order() {
         drop(alone);
         notes.note(3);
     });
+    observe("A holder, its busy heir", |notes| {
+        release_to_a_busy_heir(notes, |notes| notes.note(2));
+        notes.note(1);
+    });
+    observe("A busy heir, a busy holder", |notes| {
+        use_up_a_turn();
+        release_to_a_busy_heir(notes, |notes| notes.note(1));
+        notes.note(2);
+    });
+}
+
+fn use_up_a_turn() {
+    stage::spin_until(thread::now() + Ticks(5));
+}
+
+fn release_to_a_busy_heir(notes: &Journal, heir: fn(&Journal)) {
+    static IS_BUSY: Semaphore = Semaphore::new(0);
+    let (_held, notes) = (LOCK.lock(), notes.clone());
+    spawn("heir", NORMAL, move || {
+        use_up_a_turn();
+        IS_BUSY.up();
+        drop(LOCK.lock());
+        heir(&notes);
+    });
+    IS_BUSY.down();
 }
 
 /// How long a bystander waits for a thread that spins with a lock held.

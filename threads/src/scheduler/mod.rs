@@ -192,6 +192,7 @@ impl IrqGuard<'_, Scheduler> {
     fn block(mut self, state: State) {
         assert!(thread::current() != IDLE, "the idle thread must not sleep");
         self.current_mut().state = state;
+        self.current_mut().ticks_since_wait = 0;
         self.trace_block();
         self.run_next();
     }

@@ -39,6 +39,10 @@ pub(crate) struct Thread {
     pub recent_cpu: Fixed,
     /// `None` while it shares the turn of the new threads.
     pub turn: Option<Turn>,
+    /// How many ticks have found it running since it last waited.
+    pub ticks_since_wait: u8,
+    /// For how many more turns it counts as busy.
+    pub busy_turns: u8,
     /// Whether it has floating-point registers to keep.
     pub uses_fpu: bool,
     pub cancelled: bool,
@@ -73,6 +77,8 @@ impl Thread {
             nice: 0,
             recent_cpu: Fixed::ZERO,
             turn: None,
+            ticks_since_wait: 0,
+            busy_turns: 0,
             uses_fpu: false,
             cancelled: false,
             in_cancellable_wait: false,

@@ -16,9 +16,13 @@
 //! read: a convoy. Nor can the readers starve the spinners. Each tick is charged to whoever it finds
 //! running, so A and B use up their turns, and get no more until S and T have had theirs.
 //!
-//! Two rules complete this. The holder of a lock that others wait for may go into [`OVERTIME`]. And
-//! new threads share one turn a round until they first go to the back, so that they can start at
-//! once and yet a stream of them starves nobody.
+//! Three rules complete this:
+//!
+//! - The holder of a lock that others wait for may go into [`OVERTIME`].
+//! - New threads share one turn a round until they first go to the back, so that they can start at
+//!   once and yet a stream of them starves nobody.
+//! - Only a busy thread steps aside for a busy heir. Suppose that S, too, keeps taking the lock. If
+//!   A stepped aside for it as in step 3, S would spin for its whole turn after each of A's reads.
 
 use bit_field::BitField;
 
@@ -26,18 +30,21 @@ use super::Scheduler;
 use super::queue::{End, Queue};
 use super::rules::TIME_SLICE;
 use super::table::{State, ThreadTable};
-use crate::thread::{Priority, ThreadId};
-use crate::trace;
+use crate::thread::{self, Priority, ThreadId};
+use crate::{interrupt, trace};
 
 /// How many ticks beyond its turn a thread may use to get out of other threads' way.
 const OVERTIME: i8 = TIME_SLICE;
+/// A thread that ends a turn by running from tick to tick without a wait is *busy* for this many
+/// more. One would not do, since a round can pass while a spinner waits for a lock.
+const BUSY_TURNS: u8 = 2;
 
 /// Where a ready thread stands among its equals. The places are served in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Place {
     /// Its wait is over, and its turn is not. First come, first served.
     Woken,
-    /// It has stepped aside in mid-turn. The last to do so goes on first.
+    /// It has stepped aside in mid-turn, or nobody did so for it. The latest goes on first.
     Interrupted,
     /// It needs a new turn. First come, first served.
     Back,
@@ -139,10 +146,16 @@ impl Scheduler {
         self.ready.push(&mut self.threads, id, place);
     }
 
-    /// Wakes a thread that a lock or a device is now waiting for. An equal will step aside for it.
+    /// Wakes a thread that a lock or a device is now waiting for. An equal will step aside for it,
+    /// unless it is a lock's heir and the only busy one of the two.
     pub fn hand_over_to(&mut self, id: ThreadId) {
         self.wake(id);
-        self.handing_over = true;
+        let is_busy = |id| self.threads[id].busy_turns > 0;
+        if interrupt::in_handler() || !is_busy(id) || is_busy(thread::current()) {
+            self.handing_over = true;
+        } else if self.has_time_left(id) {
+            self.move_to(id, Place::Interrupted);
+        }
     }
 
     /// Lets a ready thread that holds others up go on before the bystanders.
@@ -150,9 +163,13 @@ impl Scheduler {
         if let State::Ready(Place::Interrupted | Place::Back) = self.threads[id].state
             && self.has_time_left(id)
         {
-            self.ready.remove(&mut self.threads, id);
-            self.ready.push(&mut self.threads, id, Place::Woken);
+            self.move_to(id, Place::Woken);
         }
+    }
+
+    fn move_to(&mut self, id: ThreadId, place: Place) {
+        self.ready.remove(&mut self.threads, id);
+        self.ready.push(&mut self.threads, id, place);
     }
 
     /// Takes the thread that is to run out of its queue.
@@ -170,6 +187,8 @@ impl Scheduler {
     }
 
     pub(super) fn charge_a_tick(&mut self, id: ThreadId) {
+        let thread = &mut self.threads[id];
+        thread.ticks_since_wait = thread.ticks_since_wait.saturating_add(1);
         let turn = self.turn(id);
         turn.ticks_left = turn.ticks_left.saturating_sub(1);
     }
@@ -196,6 +215,10 @@ impl Scheduler {
         let level = &mut self.ready.levels[thread.rank.level() as usize];
         let turn = thread.turn.as_mut().unwrap_or(&mut level.newcomers_turn);
         if turn.round != level.round {
+            thread.busy_turns = match turn.ticks_left <= 0 && thread.ticks_since_wait > 1 {
+                true => BUSY_TURNS,
+                false => thread.busy_turns.saturating_sub(1),
+            };
             turn.round = level.round;
             turn.ticks_left = rules.turn_length(thread.priority, level.round);
         }

@@ -44,7 +44,7 @@ pub fn follow() {
     let mut file = open(c"log");
     while (file.position() as usize) < GROWN_BYTES {
         match file.length().unwrap() - file.position() {
-            // There is no call to yield the CPU, but this one sleeps on the disk.
+            // There is no call to yield the CPU. This one sleeps if there is anything to write.
             0 => pintos_user::system::reset_cache().unwrap(),
             available => Pattern(1).read(&mut file, available as usize),
         }
