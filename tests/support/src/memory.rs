@@ -2,6 +2,7 @@
 
 use core::arch::asm;
 use core::ffi::CStr;
+use core::ops::Range;
 use core::slice;
 
 use pintos_user::{Mapping, fs};
@@ -63,13 +64,18 @@ pub unsafe fn call_with_stack(address: usize) -> i32 {
     result
 }
 
+/// Where the program's own code and its data are.
+pub fn own_segments() -> [Range<usize>; 2] {
+    // SAFETY: the linker script loads the headers with the code, and they never change.
+    let segments = unsafe { &*((CODE + size_of::<Header>()) as *const [Segment; 2]) };
+    (segments.each_ref()).map(|it| it.address as usize..(it.address + it.memory_size) as usize)
+}
+
 /// The program's own instructions and constants.
 pub fn own_code() -> &'static [u8] {
-    // SAFETY: the linker script loads the headers with the code, and neither ever changes.
-    unsafe {
-        let segment = &*((CODE + size_of::<Header>()) as *const Segment);
-        slice::from_raw_parts(CODE as *const u8, segment.memory_size as usize)
-    }
+    let [code, _] = own_segments();
+    // SAFETY: these bytes are mapped read-only for as long as the process lives.
+    unsafe { slice::from_raw_parts(code.start as *const u8, code.len()) }
 }
 
 /// Faults in the program's code and some stack, so that paging does not disturb a measurement.

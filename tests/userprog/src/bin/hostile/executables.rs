@@ -167,25 +167,21 @@ pub fn mutated() {
 /// One thread keeps turning a program into another while `exec` reads its headers. What runs is one
 /// of the two, and never the code of one from the entry point of the other, where it has a `hlt`.
 pub fn rewritten() {
-    const SEGMENTS: u16 = 256;
     let mut versions = [
         Program::new(machine_code!("mov eax, 1", "jmp 2f", "hlt", "2:")),
         Program::new(machine_code!(".skip 7, 0xf4", "mov eax, 2")),
     ];
     // Past the prologue and the seven `hlt`s.
     versions[1].header.entry += 8 + 7;
-    // All but two are empty. They keep `exec` waiting for the disk after it has the entry point.
+    // Far from the file's header, so that `exec` waits for the disk after it has the entry point.
     for version in &mut versions {
         version.header.segments_offset = PAGE as u32;
-        version.header.segment_count = SEGMENTS;
     }
     versions[0].save(c"elf");
     let mut file = open(c"elf");
     file.seek(PAGE as u32);
     let segments = &versions[0].bytes()[offset_of!(Program, text)..][..2 * size_of::<Segment>()];
     file.write_all(segments).unwrap();
-    let end = PAGE + usize::from(SEGMENTS) * size_of::<Segment>();
-    file.truncate(end as u32).unwrap();
 
     let runner = thread::spawn(|| {
         for _ in 0..24 {

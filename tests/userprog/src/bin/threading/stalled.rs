@@ -2,11 +2,12 @@
 //! the others go on.
 
 use alloc::vec::Vec;
+use core::arch::asm;
 use core::hint::black_box;
 
 use pintos_user::syscall::{ATOMIC_WRITE_MAX, STDOUT};
 use pintos_user::{File, console as keyboard, println, raw, system};
-use test_support::memory::{PAGE, own_code, peek, settle, touch, with_stack_pages};
+use test_support::memory::{PAGE, own_code, own_segments, peek, settle, touch, with_stack_pages};
 use test_support::pattern::Pattern;
 use test_support::together::{forked, in_thread, let_others_run, started};
 use test_support::{Counter, counter, open, rise, spawn};
@@ -74,6 +75,12 @@ pub fn pins() {
     let files: Vec<_> = (own_code().chunks(ATOMIC_WRITE_MAX))
         .map(|piece| (piece, open(c"data")))
         .collect();
+    // Once written, the data comes back from swap, and not from the executable.
+    let [_, data] = own_segments();
+    for address in data.clone().step_by(PAGE).chain(data.last()) {
+        // SAFETY: the byte keeps its value.
+        unsafe { asm!("or byte ptr [{}], 0", in(reg) address, options(nostack)) };
+    }
     settle();
     system::reset_cache().unwrap();
     println!("stall the disk");
