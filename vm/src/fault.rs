@@ -85,8 +85,8 @@ impl AddressSpace {
         let is_code = self.program.is_read_only(page);
         let mut spare = None;
         loop {
-            let mut table = frame::settle(&self.table, page);
-            match (self.table.state(page), spare.take()) {
+            let (mut table, state) = frame::settle(&self.table, page);
+            match (state, spare.take()) {
                 (State::Resident(mapped), _) if mapped.access >= access => return Ok(()),
                 (State::Resident(mapped), _)
                     if table.resident(mapped.frame_number).sharers() == 1 =>
@@ -147,9 +147,8 @@ impl AddressSpace {
         drop(table);
         let filled = self.fill(&mut spare.frame, page, place);
         let mut table = TABLE.lock();
-        self.table.set_away(page, Away::At(place));
         SETTLED.notify_all();
-        let home = filled?;
+        let home = filled.inspect_err(|_| _ = self.table.set_away(page, Away::At(place)))?;
         if !self.program.is_read_only(page) {
             let mut resident = Resident::new(spare, page, &self.family);
             resident.map_in(&self.table, Access::Write);

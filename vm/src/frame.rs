@@ -65,13 +65,15 @@ pub(crate) fn init() {
     (TABLE.lock().residents).reserve_exact(palloc::frame_number_limit());
 }
 
-/// Locks the table at a moment when `page` is neither arriving nor leaving.
-pub(crate) fn settle(owner: &PageTable, page: UserPage) -> Locked {
+/// Locks the table at a moment when `page` is neither arriving nor leaving, and says where it is.
+pub(crate) fn settle(owner: &PageTable, page: UserPage) -> (Locked, State) {
     let mut table = TABLE.lock();
-    while owner.state(page).is_moving() {
-        table = SETTLED.wait(table);
+    loop {
+        match owner.state(page) {
+            state if state.is_moving() => table = SETTLED.wait(table),
+            state => return (table, state),
+        }
     }
-    table
 }
 
 /// Unlocks the table for the time of a write, and returns its result with the table locked again.

@@ -207,8 +207,7 @@ impl AddressSpace {
 
     /// The error comes with the inode number of the mapped file.
     fn release_page(&self, page: UserPage) -> Result<(), (u32, filesys::Error)> {
-        let mut table = frame::settle(&self.table, page);
-        let state = self.table.state(page);
+        let (mut table, state) = frame::settle(&self.table, page);
         let was_written = self.table.set_away(page, Away::Unknown);
         match state {
             State::Resident(mapped) => {
