@@ -4,10 +4,10 @@
 use std::collections::HashSet;
 
 use filesys::{Dir, DiskState, Error, FileSystem, Options};
-use pintos_utils::fsck::Kind;
 use pintos_utils::fsck::format::{INTENT_BYTES, put_word, word};
+use pintos_utils::fsck::{self, Kind, Problem};
 
-use crate::harness::disk::{Disk, formatted};
+use crate::harness::disk::{Disk, Image, formatted};
 use crate::harness::{judge, require};
 
 fn mount(disk: &Disk) -> FileSystem {
@@ -189,17 +189,35 @@ fn repeated_names_in_an_unwritable_block_leave_the_disk_readable() {
     assert_readable_until_repaired(&disk, blocks[0], b"b/f0");
 }
 
-#[test]
-fn a_rename_whose_old_place_holds_another_file_is_refused_as_damage() {
-    const OLD_PLACE_WORD: usize = INTENT_BYTES.start / 4 + 1;
+/// The superblock says that `a/f0` is becoming `b/moved`.
+fn in_mid_rename() -> Image {
     let (disk, mounted) = two_directories(2);
     disk.state().unwritable = Some(block_of(&disk, b"b", 0));
     assert!(mounted.root().rename(b"a/f0", b"b/moved").is_err());
-    let mut image = disk.state().image.clone();
+    disk.state().image.clone()
+}
+
+#[test]
+fn a_rename_whose_old_place_holds_another_file_is_refused_as_damage() {
+    const OLD_PLACE_WORD: usize = INTENT_BYTES.start / 4 + 1;
+    let mut image = in_mid_rename();
     let next_place = word(&image[0], OLD_PLACE_WORD) + 1;
     put_word(&mut image[0], OLD_PLACE_WORD, next_place);
 
     let disk = Disk::new(image);
     assert!(FileSystem::mount(Box::new(disk.clone()), Default::default()).is_err());
     assert!(!disk.was_written());
+}
+
+#[test]
+fn a_stray_byte_in_the_superblock_hides_no_rename_from_the_checker() {
+    let mut image = in_mid_rename();
+    image[0][INTENT_BYTES.end] = 1;
+
+    let disk = Disk::new(image);
+    let report = fsck::check(&disk).unwrap();
+    assert!(matches!(&report.faults[..], [fault] if fault.problem == Problem::Superblock));
+    assert!(report.has_unfinished_rename);
+    let mounted = FileSystem::mount(Box::new(disk), Default::default()).unwrap();
+    assert!(mounted.root().open(b"b/moved").is_ok());
 }

@@ -111,7 +111,6 @@ impl Superblock {
             && (8..=1 << 24).contains(&self.sectors)
             && (self.clean == 0 || self.clean == 1 && map_fits)
             && (self.intent.is_none() || self.may_need_edits())
-            && self.rest_is_zero
     }
 
     /// Whether the tree may have a rename to finish, and names that are there twice.

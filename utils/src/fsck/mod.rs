@@ -36,8 +36,11 @@ pub fn check(device: &dyn BlockDevice) -> Result<Report, Refusal> {
     }
     let superblock = Superblock::parse(&read(device, 0)?).ok_or(Refusal::Foreign)?;
     let mut report = Report::new(superblock.version, superblock.sectors);
-    if !superblock.is_valid() {
+    if !superblock.is_valid() || !superblock.rest_is_zero {
         report.add_fault(0, None, Problem::Superblock);
+    }
+    // A mount passes over stray bytes, so those must not hide what it will find and do.
+    if !superblock.is_valid() {
         return Ok(report);
     }
     if superblock.sectors > device.sector_count() {
