@@ -152,10 +152,21 @@ impl<'a> Directory<'a> {
         self.index.fill(place.block(), space)
     }
 
+    fn sector_of(&self, place: Place) -> Result<Sector, Error> {
+        let sector = self.index.written_sector(place.block())?;
+        sector.ok_or(Damage::Inode.at(self.inode()))
+    }
+
+    /// The entry that `put` would replace, be it free or damaged.
+    pub fn get(&self, place: Place) -> Result<Entry, Error> {
+        let tag = self.index.block_tag(self.sector_of(place)?);
+        let block = self.index.cache.read(tag)?;
+        Ok(Entry::decode(&block.as_chunks().0[place.index_in_block()]))
+    }
+
     /// Sets one entry, whole or not at all. Its place is in use, or has been prepared.
     pub fn put(&self, place: Place, entry: Entry) -> Result<(), Error> {
-        let sector = self.index.written_sector(place.block())?;
-        let sector = sector.ok_or(Damage::Inode.at(self.inode()))?;
+        let sector = self.sector_of(place)?;
         self.volume.filters.forget((self.inode(), place.block()));
         entry.store(
             &mut *self.index.cache.modify(self.index.block_tag(sector))?,

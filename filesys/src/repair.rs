@@ -44,10 +44,8 @@ pub fn repair(volume: &Volume, superblock: &Superblock) -> Result<(), Error> {
 /// A damaged intent must not cost some other file its name.
 fn finish_rename(volume: &Volume, intent: Intent) -> Result<(), Error> {
     let (source, place) = intent.from;
-    let mut position = place.0;
-    let next = Directory::load(volume, source)?.next_entry(&mut position)?;
-    let old = next.filter(|_| position - 1 == place.0);
-    if old.is_some_and(|old| old.inode != intent.entry.inode) {
+    let old = Directory::load(volume, source)?.get(place)?;
+    if !old.is_free() && old.inode != intent.entry.inode {
         return Err(Damage::Superblock.at(SUPERBLOCK));
     }
     make_edits(volume, intent)

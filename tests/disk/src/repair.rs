@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 
 use filesys::{Dir, DiskState, Error, FileSystem, Options};
-use pintos_utils::fsck::format::{INTENT_BYTES, put_word, word};
+use pintos_utils::fsck::format::{ENTRY_BYTES, INTENT_BYTES, put_word, word};
 use pintos_utils::fsck::{self, Kind, Problem};
 
 use crate::harness::disk::{Disk, Image, formatted};
@@ -189,6 +189,8 @@ fn repeated_names_in_an_unwritable_block_leave_the_disk_readable() {
     assert_readable_until_repaired(&disk, blocks[0], b"b/f0");
 }
 
+const OLD_PLACE_WORD: usize = INTENT_BYTES.start / 4 + 1;
+
 /// The superblock says that `a/f0` is becoming `b/moved`.
 fn in_mid_rename() -> Image {
     let (disk, mounted) = two_directories(2);
@@ -199,7 +201,6 @@ fn in_mid_rename() -> Image {
 
 #[test]
 fn a_rename_whose_old_place_holds_another_file_is_refused_as_damage() {
-    const OLD_PLACE_WORD: usize = INTENT_BYTES.start / 4 + 1;
     let mut image = in_mid_rename();
     let next_place = word(&image[0], OLD_PLACE_WORD) + 1;
     put_word(&mut image[0], OLD_PLACE_WORD, next_place);
@@ -220,4 +221,19 @@ fn a_stray_byte_in_the_superblock_hides_no_rename_from_the_checker() {
     assert!(report.has_unfinished_rename);
     let mounted = FileSystem::mount(Box::new(disk), Default::default()).unwrap();
     assert!(mounted.root().open(b"b/moved").is_ok());
+}
+
+#[test]
+fn a_rename_is_finished_though_the_name_that_it_erases_is_damaged() {
+    let mut image = in_mid_rename();
+    let block = block_of(&Disk::new(image.clone()), b"a", 0);
+    let old_entry = word(&image[0], OLD_PLACE_WORD) as usize * ENTRY_BYTES;
+    let moved_inode = word(&image[0], OLD_PLACE_WORD + 3);
+    let entry = &mut image[block as usize][old_entry..];
+    put_word(entry, 0, moved_inode);
+    entry[4] = b'/';
+
+    let disk = Disk::new(image);
+    assert!(mount(&disk).root().open(b"b/moved").is_ok());
+    require(judge::sound(&disk));
 }
