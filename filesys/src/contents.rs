@@ -28,7 +28,6 @@ fn blocks_of(bytes: Range<u32>) -> Range<u32> {
 }
 
 /// Takes from the front of `bytes` those that share a block, and returns their place in it.
-#[inline]
 fn take_piece(bytes: &mut Range<u32>) -> Range<usize> {
     let start = bytes.start as usize % SECTOR_SIZE;
     let piece = start..SECTOR_SIZE.min(start + bytes.len());
@@ -47,7 +46,6 @@ pub fn source_of(mut bytes: &[u8]) -> impl FnMut(&mut [u8]) {
 
 impl Index<'_> {
     /// Lends `sink` the given bytes, at most a sector at a time. They must lie within the length.
-    #[inline]
     pub fn read(&self, mut bytes: Range<u32>, mut sink: impl FnMut(&[u8])) -> Result<(), Error> {
         let mut blocks = blocks_of(bytes.clone());
         let mut visit = |sector: &SectorBytes| sink(&sector[take_piece(&mut bytes)]);

@@ -17,7 +17,6 @@ pub struct Name([u8; NAME_MAX]);
 
 /// As two numbers that overlap, which spares a search a call of `memcmp` for each entry.
 impl PartialEq for Name {
-    #[inline]
     fn eq(&self, other: &Self) -> bool {
         const { assert!(NAME_MAX <= 2 * size_of::<u64>()) };
         let halves = |Self(bytes): &Self| {

@@ -62,7 +62,6 @@ impl Pointers {
 }
 
 impl<'a> Index<'a> {
-    #[inline]
     pub fn load(volume: &'a Volume, inode: Sector) -> Result<Self, Error> {
         let cache = &volume.cache;
         let bytes = cache.read(Tag {
@@ -120,7 +119,6 @@ impl<'a> Index<'a> {
     }
 
     /// The longest run that starts at the first of `blocks` and stays within them.
-    #[inline]
     pub fn run(&self, blocks: Range<u32>) -> Result<Run, Error> {
         let Pointers { holder, words } = self.pointers(blocks)?;
         if holder.sector == HOLE {
@@ -146,7 +144,6 @@ impl<'a> Index<'a> {
     }
 
     /// The sector of `block`, unless that is unwritten, a hole or past the end.
-    #[inline]
     pub fn written_sector(&self, block: u32) -> Result<Option<Sector>, Error> {
         if block >= self.blocks() {
             return Ok(None);
@@ -240,7 +237,6 @@ impl<'a> Index<'a> {
     }
 
     /// Finds the pointers of as many of `blocks` as share a sector with the first.
-    #[inline(always)]
     pub fn pointers(&self, blocks: Range<u32>) -> Result<Pointers, Error> {
         let inode = self.inode_tag();
         let (holder, start, end) = match Route::to(blocks.start) {

@@ -104,7 +104,6 @@ impl Inode {
     }
 
     /// Locks nothing: the caller holds `self.lock`.
-    #[inline]
     pub fn index(&self) -> Result<Index<'_>, Error> {
         Index::load(self.volume(), self.sector)
     }

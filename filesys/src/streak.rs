@@ -25,7 +25,6 @@ pub struct Streak {
 
 impl Streak {
     /// Notes that `bytes` of the file have been read.
-    #[inline]
     pub fn follow(&self, index: &Index<'_>, bytes: Range<u32>) {
         let continues = self.end.load(Relaxed) == bytes.start;
         self.end.store(bytes.end, Relaxed);

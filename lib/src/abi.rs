@@ -100,7 +100,6 @@ impl Abi {
         (self.course().heap_percent_of_ram).map_or(usize::MAX, |percent| ram_bytes / 100 * percent)
     }
 
-    #[inline(always)]
     pub const fn decode(self, number: u32) -> Option<Call> {
         if number < FIRST_OWN_NUMBER || number >= FIRST_KERNEL_NUMBER {
             return Call::from_number(number);

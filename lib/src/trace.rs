@@ -189,7 +189,6 @@ pub enum ReadError {
 }
 
 impl<'a> Record<'a> {
-    #[inline(always)]
     pub fn write(&self, put: &mut impl FnMut(u32)) {
         put(u32::from(self.event.number()) | u32::from(self.thread) << 16);
         put(self.cycles as u32);

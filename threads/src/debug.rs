@@ -11,7 +11,6 @@ use crate::{scheduler, stack};
 static DOUBLE_FAULT: spin::Once<(usize, usize)> = spin::Once::new();
 
 /// The return addresses of the calls in progress, innermost first.
-#[inline(always)]
 pub fn call_stack() -> impl Iterator<Item = usize> {
     let own_frame: usize;
     // SAFETY: this only reads a register.

@@ -94,7 +94,6 @@ fn unguard() {
 }
 
 /// Called on each switch of threads.
-#[inline]
 pub(crate) fn switch(previous: ThreadId, next: ThreadId) {
     match OWNER.load(Relaxed) {
         owner if owner == previous.0 => guard(),

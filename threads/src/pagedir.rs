@@ -124,7 +124,6 @@ impl PageDirectory {
         drop(unsafe { Frame::from_physical(bits & ADDRESS) });
     }
 
-    #[inline(always)]
     pub fn entry(&self, page: UserPage) -> Entry {
         let alone = preemption::disable();
         let bits = self.slot(page, &alone).map_or(0, |slot| slot.load(Relaxed));
@@ -165,7 +164,6 @@ impl PageDirectory {
     }
 
     /// Reads bytes within one page, as the program would. False where it would fault.
-    #[inline(always)]
     pub fn read(&self, start: UserAddress, bytes: &mut [u8]) -> bool {
         let alone = preemption::disable();
         let source = self.reach(start, bytes.len(), Access::Read, &alone);
@@ -177,7 +175,6 @@ impl PageDirectory {
     }
 
     /// Writes bytes within one page, as the program would. False where it would fault.
-    #[inline]
     pub fn write(&self, start: UserAddress, bytes: &[u8]) -> bool {
         let alone = preemption::disable();
         let target = self.reach(start, bytes.len(), Access::Write, &alone);
@@ -191,7 +188,6 @@ impl PageDirectory {
     /// Does what the CPU does for an access, and returns where the kernel sees the bytes. While
     /// preemption stays off they remain in a frame that this directory holds, to which no
     /// reference exists, and which nobody else uses.
-    #[inline(always)]
     fn reach(
         &self,
         start: UserAddress,
@@ -245,7 +241,6 @@ impl PageDirectory {
         }
     }
 
-    #[inline(always)]
     fn slot<'a>(&'a self, page: UserPage, _: &'a PreemptionOff) -> Option<&'a AtomicUsize> {
         let address = page.start().0;
         // SAFETY: no other thread runs while the result lives, so none can remove the table.

@@ -21,7 +21,6 @@ pub struct PreemptionOff {
 }
 
 #[must_use]
-#[inline]
 pub fn disable() -> PreemptionOff {
     let was_off = IS_OFF.load(Relaxed);
     IS_OFF.store(true, Relaxed);
@@ -33,7 +32,6 @@ pub fn disable() -> PreemptionOff {
 }
 
 impl Drop for PreemptionOff {
-    #[inline]
     fn drop(&mut self) {
         compiler_fence(SeqCst);
         IS_OFF.store(self.was_off, Relaxed);
@@ -43,7 +41,6 @@ impl Drop for PreemptionOff {
     }
 }
 
-#[cold]
 fn catch_up() {
     if interrupt::are_on() {
         scheduler::lock().preempt();
@@ -66,7 +63,6 @@ impl<T> PreemptionLock<T> {
         Self(spin::Mutex::new(data))
     }
 
-    #[inline(always)]
     pub fn lock(&self) -> impl DerefMut<Target = T> {
         assert!(
             !interrupt::in_handler(),

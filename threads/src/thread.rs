@@ -110,7 +110,6 @@ pub fn cancel(id: ThreadId) {
     scheduler.preempt_if_allowed();
 }
 
-#[inline]
 pub fn is_cancelled() -> bool {
     CURRENT_IS_CANCELLED.load(Relaxed)
 }

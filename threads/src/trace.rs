@@ -36,7 +36,6 @@ macro_rules! trace {
 }
 
 /// The current thread is about to block. Its calls tell `pintos` what the wait is for.
-#[cold]
 pub(crate) fn awaits(wait: Wait) {
     let stack = stack::<WAIT_DEPTH>(debug::call_stack());
     send(&Event::Awaits(wait, &stack));

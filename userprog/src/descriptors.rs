@@ -69,7 +69,6 @@ impl DescriptorTable {
     }
 
     /// What `fd` stands for. Any number at all may be asked about.
-    #[inline]
     pub fn get(&self, fd: u32) -> Result<Arc<OpenFile>, Refusal> {
         let entries = self.entries.lock();
         let open = entries.get(index_of(fd)).and_then(Option::clone);

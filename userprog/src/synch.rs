@@ -152,7 +152,6 @@ impl SynchTable {
 
 /// Sleeps until the object is handed to the current thread. The counts are left as they are if the
 /// thread is cancelled, since all the others are then ending too.
-#[cold]
 fn wait(
     mut objects: LockGuard<'_, Vec<Object>>,
     address: UserAddress,

@@ -55,7 +55,6 @@ const MINUS_ONE: u32 = u32::MAX;
 /// The result of a call that returns nothing.
 const NOTHING: u32 = 0;
 
-#[cold]
 fn error_value(call: Call, refusal: Refusal) -> u32 {
     trace::refused(&refusal);
     match call.returns() {
@@ -106,7 +105,6 @@ impl UserThread {
     }
 
     /// The two hooks fetch the call for themselves. Keeping it for them would slow every call.
-    #[cold]
     #[inline(never)]
     fn trace_call(&mut self, stack: UserAddress) {
         if let Ok([number, arguments @ ..]) = self.fetch_call(stack) {
@@ -118,7 +116,6 @@ impl UserThread {
     }
 
     /// Quotes the arguments again, since a page may have come in only because the call read it.
-    #[cold]
     #[inline(never)]
     fn trace_return(&mut self, stack: UserAddress, result: u32) {
         if let Ok([number, arguments @ ..]) = self.fetch_call(stack)
@@ -130,7 +127,6 @@ impl UserThread {
     }
 
     /// Reads no more words than the call has, since the next one may be past the stack's end.
-    #[cold]
     fn fetch_call(&mut self, stack: UserAddress) -> Result<[u32; 4], Fault> {
         let mut words = [self.memory.read_word(stack)?, 0, 0, 0];
         let count = (self.system.abi.decode(words[0])).map_or(0, Call::argument_count);

@@ -135,7 +135,6 @@ impl UserThread {
         }
     }
 
-    #[cold]
     fn end(&mut self, ending: Ending, registers: &Registers) {
         match ending {
             Ending::ThreadExit => {}

@@ -102,7 +102,6 @@ impl Pinned<'_> {
     }
 
     /// Stores `piece` in the program's next bytes. Never sleeps.
-    #[inline]
     pub fn put(&mut self, piece: &[u8]) {
         if !self.has_missed {
             let count = self.memory.write_resident(self.next(), piece);
@@ -111,7 +110,6 @@ impl Pinned<'_> {
     }
 
     /// Fills `piece` from the program's next bytes, or after a miss with zeros. Never sleeps.
-    #[inline]
     pub fn take(&mut self, piece: &mut [u8]) {
         let mut count = 0;
         if !self.has_missed {
@@ -142,7 +140,6 @@ impl Drop for Pinned<'_> {
 impl UserMemory {
     /// Pins the first [`ATOMIC_WRITE_MAX`] of `length` bytes, and as many more as is cheap. May
     /// sleep, and must be called with no file-system lock held.
-    #[inline]
     pub fn pin(
         &mut self,
         start: UserAddress,
@@ -170,7 +167,6 @@ impl UserMemory {
     }
 
     /// Brings `pages` in and pins them. Returns how many of the `length` bytes that covers.
-    #[cold]
     fn gather(
         &mut self,
         start: UserAddress,

@@ -88,7 +88,6 @@ impl UserMemory {
 
     /// Checks a whole buffer without loading it, so that a call can be refused before it has
     /// had any effect.
-    #[inline]
     pub fn check(&self, start: UserAddress, length: usize, access: Access) -> Result<(), Fault> {
         let mut address = start;
         while address.0 - start.0 < length {
@@ -129,7 +128,6 @@ impl UserMemory {
     }
 
     /// `N` words, if they lie in one page that is in RAM already. Never sleeps.
-    #[inline]
     pub fn peek_words<const N: usize>(&self, start: UserAddress) -> Option<[u32; N]> {
         let mut words = [[0; 4]; N];
         let bytes = words.as_flattened_mut();
@@ -169,14 +167,12 @@ impl UserMemory {
         (self.space.bring_in(address, access, self.stack)).map_err(fault_at(address, access))
     }
 
-    #[inline]
     pub(crate) fn is_ready(&self, page: UserPage, access: Access) -> bool {
         let entry = self.space.directory().entry(page);
         matches!(entry, Entry::Present(mapped) if mapped.access >= access)
     }
 
     /// Copies until the program would fault, and returns the count.
-    #[inline]
     pub(crate) fn read_resident(&self, start: UserAddress, bytes: &mut [u8]) -> usize {
         page_by_page(start, bytes.len(), |address, range| {
             self.space.directory().read(address, &mut bytes[range])
@@ -184,7 +180,6 @@ impl UserMemory {
     }
 
     /// Copies until the program would fault, and returns the count.
-    #[inline]
     pub(crate) fn write_resident(&self, start: UserAddress, bytes: &[u8]) -> usize {
         page_by_page(start, bytes.len(), |address, range| {
             self.space.directory().write(address, &bytes[range])
@@ -193,7 +188,6 @@ impl UserMemory {
 }
 
 /// Calls `copy` with each page's part of `length` bytes until it fails, and returns the count.
-#[inline(always)]
 fn page_by_page(
     start: UserAddress,
     length: usize,

@@ -138,7 +138,6 @@ impl Cache {
         self.update_health(|health| health.state = DiskState::RepairFailed);
     }
 
-    #[cold]
     pub(super) fn fail(&self, state: DiskState, error: IoError) -> Error {
         self.update_health(|health| {
             health.state = state;

@@ -172,7 +172,6 @@ impl Cache {
     }
 
     /// Shows `count` adjacent sectors to `visit`, in order. Those that are missing share a command.
-    #[inline]
     pub fn read_run(
         &self,
         first: Tag,
@@ -254,7 +253,6 @@ impl Cache {
     }
 
     /// `stage` gives the slot's new stage from its old one. `None` means to start over.
-    #[inline]
     fn make_dirty<'a>(
         &self,
         Claim { slot, mut buffer }: Claim<'a>,
@@ -307,13 +305,11 @@ impl Cache {
     }
 
     /// Waits to read `slot`, and gives up if it no longer holds `sector` by then.
-    #[inline]
     fn share(&self, slot: Slot, sector: Sector) -> Option<ReadGuard<'_, Buffer>> {
         Some(self.buffer(slot).read()).filter(|buffer| buffer.valid == Some(sector))
     }
 
     /// Waits to write `slot`, and gives up if it no longer holds `sector` by then.
-    #[inline]
     fn take(&self, slot: Slot, sector: Sector) -> Option<Claim<'_>> {
         let buffer = self.buffer(slot).write();
         (buffer.valid == Some(sector)).then_some(Claim { slot, buffer })

@@ -61,7 +61,6 @@ impl Replacement for Replacer {
         dispatch!(self.filled(slot, role))
     }
 
-    #[inline]
     fn used(&mut self, slot: Slot, role: Role) {
         dispatch!(self.used(slot, role))
     }

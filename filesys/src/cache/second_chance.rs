@@ -48,7 +48,6 @@ impl Replacement for SecondChance {
         }
     }
 
-    #[inline]
     fn used(&mut self, slot: Slot, role: Role) {
         if self.place[slot] == Place::Candidate {
             self.candidates.remove(slot);

@@ -39,7 +39,6 @@ impl Streams {
     }
 
     /// Whether a use of `slot` changes its phase.
-    #[inline]
     pub fn awaits_visit(&self, slot: Slot) -> bool {
         (self.ahead | self.passed).contains(slot)
     }

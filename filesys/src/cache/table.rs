@@ -75,7 +75,6 @@ impl Table {
         })
     }
 
-    #[inline]
     pub fn find(&self, sector: Sector) -> Option<Slot> {
         let mut slot = self.buckets[bucket(sector)]?;
         while self.entries[slot].sector != sector {
@@ -85,7 +84,6 @@ impl Table {
     }
 
     /// Like `find`, but counts as a use of the sector.
-    #[inline(always)]
     pub fn hit(&mut self, tag: Tag) -> Option<Slot> {
         let slot = self.find(tag.sector)?;
         // The sector may have been freed and given to another file since it was loaded.
@@ -146,7 +144,6 @@ impl Table {
     }
 
     /// The slot to write back before `slot` may become dirty, if too many are.
-    #[inline]
     pub fn excess_dirty(&mut self, slot: Slot) -> Option<Slot> {
         let is_excess = !self.dirty.contains(slot) && self.dirty.len() >= self.dirty_max;
         is_excess.then(|| self.policy.victim(self.narrow(self.dirty)))

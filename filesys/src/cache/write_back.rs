@@ -121,7 +121,6 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    #[inline(always)]
     fn new(cache: &'a Cache) -> Self {
         Self {
             cache,
@@ -168,7 +167,6 @@ impl<'a> Writer<'a> {
     }
 
     /// After a failed write: finds the files whose data the disk refuses, and stores all the rest.
-    #[cold]
     fn write_around_bad_data(&mut self) -> Result<(), Error> {
         let mut held_back = SlotSet::EMPTY;
         let dirty = self.freeze(&|table| table.dirty_through(Stage::Inodes));

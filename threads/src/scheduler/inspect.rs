@@ -40,7 +40,6 @@ impl Scheduler {
     }
 
     /// The current thread has just taken the state in which it gives up the CPU.
-    #[inline]
     pub(super) fn trace_block(&self) {
         if trace::is_on() {
             match self.wait_of(thread::current()) {
@@ -50,7 +49,6 @@ impl Scheduler {
         }
     }
 
-    #[inline]
     pub(super) fn trace_priority(&self, id: ThreadId) {
         if trace::is_on() {
             let thread = &self.threads[id];

@@ -30,7 +30,6 @@ impl LockWord {
         self.0.compare_exchange(FREE, mine, SeqCst, SeqCst).is_ok()
     }
 
-    #[inline(always)]
     fn acquire(&self) {
         interrupt::assert_may_sleep();
         if !self.try_acquire() {
@@ -38,7 +37,6 @@ impl LockWord {
         }
     }
 
-    #[cold]
     fn wait(&self) {
         let scheduler = scheduler::lock();
         // The holder may have left before interrupts went off.
@@ -59,7 +57,6 @@ impl LockWord {
         }
     }
 
-    #[cold]
     fn hand_over(&self) {
         let mut scheduler = scheduler::lock();
         let (heir, others_wait) = scheduler.bequeath(self.address());

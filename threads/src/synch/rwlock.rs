@@ -30,7 +30,6 @@ impl Admission {
         !barred
     }
 
-    #[inline(always)]
     fn enter(&self) {
         interrupt::assert_may_sleep();
         if !self.try_enter() {
@@ -38,7 +37,6 @@ impl Admission {
         }
     }
 
-    #[cold]
     fn enter_by_the_gate(&self) {
         let _gate = self.gate.lock();
         self.readers.fetch_add(1, SeqCst);

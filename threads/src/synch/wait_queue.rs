@@ -52,7 +52,6 @@ impl WaitQueue {
         }
     }
 
-    #[cold]
     fn wake(&self, count: usize) {
         let mut scheduler = scheduler::lock();
         let mut remaining = self.list(&scheduler);

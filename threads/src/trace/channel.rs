@@ -46,7 +46,6 @@ pub(crate) unsafe fn init() {
 }
 
 /// Whether the run is traced.
-#[inline(always)]
 pub fn is_on() -> bool {
     HAS_RING.load(Relaxed)
 }
@@ -100,7 +99,6 @@ impl Ring {
         }
     }
 
-    #[inline]
     fn put(&mut self, word: u32) {
         self.at::<AtomicU32>(self.offset).store(word, Relaxed);
         self.offset += size_of::<u32>();
@@ -109,7 +107,6 @@ impl Ring {
         }
     }
 
-    #[cold]
     #[inline(never)]
     fn enter_next_block(&mut self) {
         self.offset = (self.offset % ring::BYTES).max(ring::BLOCK_BYTES);

@@ -17,7 +17,6 @@ const QUOTED_TEXT_MAX: usize = 96;
 const QUOTED_BYTES_MAX: usize = 32;
 
 /// Reports why the kernel ends the current thread's process, and where that thread was.
-#[cold]
 #[inline(never)]
 pub fn killed(program: &[u8], cause: &dyn Display, registers: Option<&Registers>) {
     let off = interrupt::disable();
@@ -26,7 +25,6 @@ pub fn killed(program: &[u8], cause: &dyn Display, registers: Option<&Registers>
     send(&Event::Killed(program, &Sentence::of(cause).0, &stack));
 }
 
-#[cold]
 #[inline(never)]
 pub fn not_loaded(program: &[u8], reason: &dyn Display) {
     send(&Event::NotLoaded(program, &Sentence::of(reason).0));
@@ -67,14 +65,12 @@ pub fn waiting<T>(
 #[must_use]
 pub struct Fault(());
 
-#[inline]
 pub fn fault(address: UserAddress, access: Access) -> Fault {
     trace!(Faulted(address.0, access == Access::Write));
     Fault(())
 }
 
 impl Drop for Fault {
-    #[inline]
     fn drop(&mut self) {
         trace!(FaultHandled);
     }
@@ -87,9 +83,7 @@ pub fn called(call: Call, arguments @ [first, second, third]: [u32; 3]) {
 }
 
 /// Why the call is about to return its error value, or less than was asked for.
-#[inline]
 pub fn refused(reason: &dyn Display) {
-    #[cold]
     #[inline(never)]
     fn explain(reason: &dyn Display) {
         send(&Event::Refused(&Sentence::of(reason).0));

@@ -19,7 +19,6 @@ const PATIENCE: u8 = 8;
 
 static TRIES: AtomicU8 = AtomicU8::new(0);
 
-#[cold]
 pub(crate) fn take(interrupted: &InterruptFrame) {
     if !channel::is_free() {
         return;

@@ -81,7 +81,6 @@ impl UserThread {
     }
 }
 
-#[cold]
 fn explain_short_write(file: &File) {
     match file.denies_writes() {
         true => trace::refused(&Error::Running),
