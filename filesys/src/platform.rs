@@ -17,7 +17,7 @@ pub use shuttle::sync::atomic::{AtomicBool, AtomicU32};
 #[cfg(target_os = "none")]
 pub use threads::synch::{Condvar, Lock, LockGuard, ReadGuard, RwLock, WriteGuard};
 #[cfg(target_os = "none")]
-pub use threads::thread::make_way;
+pub use threads::thread::yield_to_woken;
 #[cfg(target_os = "none")]
 pub(crate) use threads::trace;
 
@@ -56,7 +56,7 @@ mod host {
     pub use sync::{MutexGuard as LockGuard, RwLockReadGuard as ReadGuard};
 
     /// Lets a thread run that the caller has just woken. The host has other cores for that.
-    pub fn make_way() {}
+    pub fn yield_to_woken() {}
 
     /// Nobody listens on the host.
     macro_rules! trace {

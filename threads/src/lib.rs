@@ -8,44 +8,23 @@
 
 extern crate alloc;
 
+mod cpu;
 pub mod debug;
-pub mod fault_injection;
-pub mod fpu;
-mod gdt;
-mod idt;
-pub mod interrupt;
-mod intr_stubs;
-pub mod malloc;
-pub mod pagedir;
-pub mod palloc;
-pub mod preemption;
-mod pte;
+mod memory;
 mod scheduler;
-pub mod stack;
-mod switch;
 pub mod synch;
 pub mod thread;
 pub mod trace;
-pub mod user;
-pub mod vaddr;
+mod trap;
 
 use core::ops::Range;
 
-/// The kernel heap, the frames or the thread table has run out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct OutOfMemory;
-
-impl From<core::alloc::AllocError> for OutOfMemory {
-    fn from(_: core::alloc::AllocError) -> Self {
-        Self
-    }
-}
-
-impl From<alloc::collections::TryReserveError> for OutOfMemory {
-    fn from(_: alloc::collections::TryReserveError) -> Self {
-        Self
-    }
-}
+pub use cpu::{fpu, interrupt, preemption};
+use cpu::{gdt, switch};
+use memory::pte;
+pub use memory::{OutOfMemory, fault_injection, malloc, pagedir, palloc, stack, vaddr};
+pub use trap::user;
+use trap::{idt, intr_stubs};
 
 /// Sets up the CPU's tables and the allocators, and makes the caller the idle thread.
 ///

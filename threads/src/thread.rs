@@ -13,12 +13,11 @@ pub use pintos_lib::command_line::Policy;
 use pintos_lib::fixed_point::Fixed;
 
 use crate::palloc::Frame;
+pub use crate::stack::STACK_PAGES;
 use crate::scheduler::{self, Place};
 use crate::{OutOfMemory, interrupt};
 
 pub const TICKS_PER_SECOND: u64 = 100;
-/// Unoptimized code copies large values from frame to frame.
-pub const STACK_PAGES: usize = if cfg!(debug_assertions) { 6 } else { 2 };
 
 /// A thread's place in the thread table. A later thread may get it again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -191,7 +190,7 @@ pub fn yield_if_turn_is_ending() {
 
 /// Lets the threads that the caller has just made or woken run first, where that is cheap. It waits
 /// behind bystanders only so that threads that have yet to start do not pile up.
-pub fn make_way() {
+pub fn yield_to_woken() {
     const UNSTARTED_MAX: usize = 8;
     interrupt::assert_may_sleep();
     let scheduler = scheduler::lock();

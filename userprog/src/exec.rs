@@ -70,7 +70,7 @@ pub(crate) fn exec(origin: Origin<'_>, command: &[u8]) -> Result<Id, Refusal> {
     let first = UserThread::first(origin.system, process, memory, directory)?;
     let id = first.start(registers)?;
     // Otherwise a parent could fill the memory with short-lived children that have yet to start.
-    thread::make_way();
+    thread::yield_to_woken();
     Ok(id)
 }
 

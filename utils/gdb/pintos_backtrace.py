@@ -53,7 +53,7 @@ def registers_to_unwind(thread: Thread, on_cpu: Thread) -> dict[str, int]:
         # After a stack overflow the CPU is on a stack of its own.
         if once(static("threads::debug::DOUBLE_FAULT")) is None:
             return {}
-        saved = inside(inside(static("threads::gdt::TSS")))
+        saved = inside(inside(static("threads::cpu::gdt::TSS")))
         return {name: number(saved[name]) for name in GENERAL_REGISTERS}
     values = {
         "eip": label("switch_threads_parked"),

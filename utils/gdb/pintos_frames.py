@@ -1,6 +1,6 @@
 """How backtraces show the frames that are no calls.
 
-Gdb crosses an interrupt by itself, with the rules in threads/src/unwind.s. This filter names the
+Gdb crosses an interrupt by itself, with the rules in threads/src/trap/unwind.s. This filter names the
 interrupt, and leaves out noise. `backtrace -no-filters` shows every frame.
 """
 
@@ -50,7 +50,7 @@ def saved_registers(frame: gdb.Frame) -> gdb.Value | None:
         address += 12
     elif frame.pc() != label("leave_user"):
         return None
-    return value_at(address, "threads::intr_stubs::InterruptFrame")
+    return value_at(address, "threads::trap::intr_stubs::InterruptFrame")
 
 
 class Renamed(FrameDecorator):

@@ -112,7 +112,7 @@ def all_threads() -> list[Thread]:
 def thread_on_cpu(threads: list[Thread]) -> Thread:
     """Goes by the stack where it can, since `CURRENT` changes a little before the switch."""
     esp = register("esp")
-    boot_stack = static("threads::stack::BOOT_STACK")
+    boot_stack = static("threads::memory::stack::BOOT_STACK")
     if esp >= STACKS_BASE:
         # Stacks lie in the order of their threads.
         return next(t for t in threads if esp <= (t.stack_top() or 0))

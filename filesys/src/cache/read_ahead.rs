@@ -16,7 +16,7 @@ use super::table::Table;
 use super::{Cache, Role, SLOTS_MAX, Tag};
 use crate::Error;
 use crate::layout::Extent;
-use crate::platform::{make_way, try_vec};
+use crate::platform::{try_vec, yield_to_woken};
 
 pub struct Requests {
     queue: Vec<Request>,
@@ -103,7 +103,7 @@ impl Cache {
             _ => {
                 self.request_made.notify_all();
                 // The worker starts the disk now, not when this thread's turn is over.
-                make_way();
+                yield_to_woken();
             }
         }
     }

@@ -37,17 +37,17 @@ pub fn order() {
             drop(held);
             notes.note(3);
         });
-        thread::make_way();
+        thread::yield_to_woken();
         drop(LOCK.lock());
         notes.note(2);
     });
     observe("The last to step aside goes on first", |notes| {
         spawn_noting(NORMAL, notes, |notes| {
             spawn_noting(NORMAL, notes, |notes| notes.note(1));
-            thread::make_way();
+            thread::yield_to_woken();
             notes.note(2);
         });
-        thread::make_way();
+        thread::yield_to_woken();
         notes.note(3);
     });
     observe("With preemption off, an urgent thread waits", |notes| {
@@ -145,7 +145,7 @@ pub fn launch() {
         });
         unstarted += 1;
         most_unstarted = unstarted.max(most_unstarted);
-        thread::make_way();
+        thread::yield_to_woken();
         unstarted -= (0..).take_while(|_| STARTED.try_down()).count();
     }
     // A round for each would be 312 ticks.

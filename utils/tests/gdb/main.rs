@@ -55,7 +55,7 @@ fn backtraces_across_interrupts_and_an_overflow(session: &Session) -> String {
         (gdb) tbreak thread_tests::stage::say_line
         (gdb) continue
         (gdb) source interrupt.gdb
-        (gdb) tbreak threads::interrupt::dispatch
+        (gdb) tbreak threads::cpu::interrupt::dispatch
         (gdb) continue
         (gdb) backtrace
             <timer interrupt>
@@ -69,7 +69,7 @@ fn backtraces_across_interrupts_and_an_overflow(session: &Session) -> String {
         (gdb) continue
             {tick}
         (gdb) backtrace
-            threads::interrupt::dispatch
+            threads::cpu::interrupt::dispatch
             <timer interrupt>
             threads::thread::start
             kernel::main
@@ -390,7 +390,7 @@ fn mistakes_get_a_remedy_and_the_names_of_a_c_pintos_lead_to_the_kernel() {
             main (..) at boot/src/main.rs
         {breaks}
         (gdb) info breakpoints
-            in threads::interrupt::page_fault
+            in threads::cpu::interrupt::page_fault
             ! at tests/threads/
         "
     ));

@@ -18,10 +18,9 @@ const IDLE: Thread = 0;
 /// The inside of every wait and every trap, which would bury the calls that matter.
 const MACHINERY: &[&str] = &[
     "threads/src/scheduler/",
-    "threads/src/switch",
+    "threads/src/cpu/",
     "threads/src/synch/",
-    "threads/src/interrupt",
-    "threads/src/user",
+    "threads/src/trap/",
     "threads/src/trace",
 ];
 

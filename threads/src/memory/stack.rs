@@ -9,13 +9,14 @@
 use core::arch::asm;
 use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use crate::interrupt;
-use crate::pagedir::KERNEL_DIRECTORY;
-use crate::palloc::{self, Frame};
-use crate::pte::{ADDRESS, PRESENT, TABLE_SPAN, WRITABLE};
-use crate::thread::STACK_PAGES;
-use crate::vaddr::{PAGE_SIZE, STACKS_BASE};
+use crate::cpu::interrupt;
+use super::pagedir::KERNEL_DIRECTORY;
+use super::palloc::{self, Frame};
+use super::pte::{ADDRESS, PRESENT, TABLE_SPAN, WRITABLE};
+use super::vaddr::{PAGE_SIZE, STACKS_BASE};
 
+/// Unoptimized code copies large values from frame to frame.
+pub const STACK_PAGES: usize = if cfg!(debug_assertions) { 6 } else { 2 };
 pub const STACK_BYTES: usize = STACK_PAGES * PAGE_SIZE;
 const SLOT_SIZE: usize = PAGE_SIZE + STACK_BYTES;
 const SLOTS_MAX: usize = 4096;

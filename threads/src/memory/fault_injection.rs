@@ -2,7 +2,7 @@
 
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use crate::OutOfMemory;
+use super::OutOfMemory;
 
 static COUNTDOWN: AtomicU32 = AtomicU32::new(0);
 

@@ -10,9 +10,9 @@ use core::ptr::{self, NonNull};
 
 use linked_list_allocator::Heap;
 
-use crate::fault_injection;
-use crate::preemption::PreemptionLock;
-use crate::vaddr::kernel_pointer;
+use super::fault_injection;
+use crate::cpu::preemption::PreemptionLock;
+use super::vaddr::kernel_pointer;
 
 struct KernelHeap(PreemptionLock<Heap>);
 

@@ -3,8 +3,8 @@
 
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::palloc::Frame;
-use crate::vaddr::{PAGE_SIZE, kernel_pointer};
+use super::palloc::Frame;
+use super::vaddr::{PAGE_SIZE, kernel_pointer};
 
 pub(crate) const ENTRIES: usize = 1024;
 /// How much memory one table maps.

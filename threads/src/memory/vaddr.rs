@@ -9,7 +9,7 @@
 
 use core::ops::Range;
 
-use crate::pte::ENTRIES;
+use super::pte::ENTRIES;
 
 pub const PAGE_SIZE: usize = 4096;
 

@@ -1,0 +1,14 @@
+//! The kernel's own memory: physical frames, the heap, page tables and kernel stacks.
+//!
+//! Nothing here sleeps or knows about threads. Demand paging and eviction are in the `vm` crate.
+
+pub mod fault_injection;
+pub mod malloc;
+mod out_of_memory;
+pub mod pagedir;
+pub mod palloc;
+pub(crate) mod pte;
+pub mod stack;
+pub mod vaddr;
+
+pub use out_of_memory::OutOfMemory;

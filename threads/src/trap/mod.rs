@@ -1,0 +1,5 @@
+//! Traps.
+
+pub(crate) mod idt;
+pub(crate) mod intr_stubs;
+pub mod user;
