@@ -80,9 +80,9 @@ impl Wait {
 
 /// Where an evicted page went.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Departure {
+pub enum Eviction {
     /// Its file or its swap slot had the same bytes already.
-    Dropped,
+    Clean,
     ToSwap,
     ToFile,
 }
@@ -128,10 +128,10 @@ events! {
 
     // Reports.
     1 Killed(program: &'a [u8], cause: &'a [u8], user_stack: Stack<'a>);
-    2 NotLoaded(program: &'a [u8], reason: &'a [u8]);
+    2 LoadFailed(program: &'a [u8], reason: &'a [u8]);
     /// One thread, as a non-maskable interrupt found it.
-    3 Caught(thread: Thread, name: &'a [u8], priority: u8, wait: Option<Wait>, stack: Stack<'a>);
-    4 AllCaught(interrupts_were_on: bool);
+    3 ThreadSnapshot(thread: Thread, name: &'a [u8], priority: u8, wait: Option<Wait>, stack: Stack<'a>);
+    4 SnapshotEnd(interrupts_were_on: bool);
 
     /// The ACPI timer, whose known rate gives that of the time-stamp counter.
     10 Clock(count: u32);
@@ -139,25 +139,25 @@ events! {
 
     20 Created(thread: Thread, name: &'a [u8], priority: u8);
     21 Ready(thread: Thread);
-    22 Awaits(wait: Wait, stack: Stack<'a>);
-    23 Ended;
-    24 Switched(next: Thread);
+    22 Blocked(wait: Wait, stack: Stack<'a>);
+    23 Exited;
+    24 ContextSwitch(next: Thread);
     /// `own` is what the thread would have without donations.
     25 Priority(thread: Thread, priority: u8, own: u8);
     /// The id by which programs know the thread.
-    26 Identified(id: u32);
+    26 UserThreadId(id: u32);
 
     /// `call` is in the default numbering.
-    30 Called(call: u32, first: u32, second: u32, third: u32);
-    31 CalledUnknown(number: u32);
+    30 Syscall(call: u32, first: u32, second: u32, third: u32);
+    31 UnknownSyscall(number: u32);
     /// The first bytes at the address that an argument holds.
-    32 Quoted(argument: usize, bytes: &'a [u8]);
-    33 Refused(reason: &'a [u8]);
-    34 Returned(result: u32);
+    32 SyscallArgument(argument: usize, bytes: &'a [u8]);
+    33 SyscallError(reason: &'a [u8]);
+    34 SyscallReturn(result: u32);
 
-    40 Faulted(address: usize, is_write: bool);
-    41 FaultHandled;
-    42 Evicted(page: usize, frame: usize, departure: Departure);
+    40 PageFault(address: usize, is_write: bool);
+    41 PageFaultHandled;
+    42 Evicted(page: usize, frame: usize, eviction: Eviction);
 
     50 CacheHit(slot: usize);
     /// The slot is loading until this thread's next disk command ends, or until it is dirty.
@@ -223,12 +223,12 @@ mod tests {
     fn a_record_reads_back_once_it_is_whole() {
         let wait = Wait::new(WaitKind::UserLock, 0x0804_9000, Some(0));
         for event in [
-            Event::Ended,
+            Event::Exited,
             Event::Printed(b""),
             Event::Killed(b"a", b"seven b", &[[1, 2, 3, 4], [5; 4]]),
-            Event::Caught(9, b"four", 63, Some(wait), &[]),
-            Event::Caught(9, b"five!", 0, None, &[[7; 4]]),
-            Event::Awaits(Wait::ALARM, &[]),
+            Event::ThreadSnapshot(9, b"four", 63, Some(wait), &[]),
+            Event::ThreadSnapshot(9, b"five!", 0, None, &[[7; 4]]),
+            Event::Blocked(Wait::ALARM, &[]),
             Event::DiskStarted(3, DiskCommand::Flush, u32::MAX, 256),
         ] {
             let record = Record {

@@ -110,7 +110,7 @@ impl UserThread {
         if let Ok([number, arguments @ ..]) = self.fetch_call(stack) {
             match self.system.abi.decode(number) {
                 Some(call) => trace::called(call, arguments),
-                None => trace!(CalledUnknown(number)),
+                None => trace!(UnknownSyscall(number)),
             }
         }
     }
@@ -123,7 +123,7 @@ impl UserThread {
         {
             trace::quote(call, arguments);
         }
-        trace!(Returned(result));
+        trace!(SyscallReturn(result));
     }
 
     /// Reads no more words than the call has, since the next one may be past the stack's end.

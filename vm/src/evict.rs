@@ -7,7 +7,7 @@
 use core::mem;
 
 use arrayvec::ArrayVec;
-use threads::trace::Departure;
+use threads::trace::Eviction;
 use threads::vaddr::PAGE_SIZE;
 use threads::{preemption, trace};
 
@@ -160,11 +160,11 @@ impl Resident {
         self.go_home()
     }
 
-    fn departure(&self) -> Departure {
+    fn departure(&self) -> Eviction {
         match self.home {
-            _ if !self.modified => Departure::Dropped,
-            Home::File(_) => Departure::ToFile,
-            _ => Departure::ToSwap,
+            _ if !self.modified => Eviction::Clean,
+            Home::File(_) => Eviction::ToFile,
+            _ => Eviction::ToSwap,
         }
     }
 

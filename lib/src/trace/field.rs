@@ -1,6 +1,6 @@
 //! How each type of an event's fields turns into words, and back.
 
-use super::{Departure, DiskCommand, ReadError, Stack, Thread, Wait, WaitKind};
+use super::{DiskCommand, Eviction, ReadError, Stack, Thread, Wait, WaitKind};
 use crate::partition::Role;
 
 /// A longer slice is cut short, so that a reader can tell a length from nonsense.
@@ -64,7 +64,7 @@ one_word! {
     usize: narrowed;
     bool: one_of([false, true]);
     Role: |word| Role::ALL.into_iter().find(|&role| role as u32 == word);
-    Departure: one_of([Self::Dropped, Self::ToSwap, Self::ToFile]);
+    Eviction: one_of([Self::Clean, Self::ToSwap, Self::ToFile]);
     DiskCommand: one_of([Self::Read, Self::Write, Self::Flush]);
     WaitKind: one_of([
         Self::Alarm, Self::Signal, Self::Lock, Self::UserLock, Self::UserSemaphore, Self::Join,

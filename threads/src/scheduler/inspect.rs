@@ -44,7 +44,7 @@ impl Scheduler {
         if trace::is_on() {
             match self.wait_of(thread::current()) {
                 Some(wait) => trace::awaits(wait),
-                None => trace!(Ended),
+                None => trace!(Exited),
             }
         }
     }

@@ -246,7 +246,7 @@ impl IrqGuard<'_, Scheduler> {
             unsafe { pagedir::load(directory) };
         }
         fpu::switch(previous, next);
-        trace!(Switched(next.0));
+        trace!(ContextSwitch(next.0));
         thread::CURRENT.store(next.0, Relaxed);
         thread::CURRENT_IS_CANCELLED.store(self.threads[next].cancelled, Relaxed);
         let resume = self.threads[next].stack_pointer;

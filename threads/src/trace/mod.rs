@@ -1,6 +1,6 @@
 //! Telling `pintos` what happens, by the side channel that [`pintos_lib::trace`] describes.
 //!
-//! A hook is one line, `trace!(Switched(next))`, and costs one test of a flag unless the run is
+//! A hook is one line, `trace!(ContextSwitch(next))`, and costs one test of a flag unless the run is
 //! traced. Nothing here sleeps or allocates, so a hook may stand anywhere, in a handler too. The
 //! kernel sends bare numbers, and leaves it to `pintos` to make sentences and pictures of them.
 
@@ -10,7 +10,7 @@ mod programs;
 pub(crate) mod snapshot;
 
 use arrayvec::ArrayVec;
-pub use pintos_lib::trace::{Departure, DiskCommand, Event, Wait, WaitKind};
+pub use pintos_lib::trace::{DiskCommand, Event, Eviction, Wait, WaitKind};
 
 pub(crate) use self::channel::init;
 pub use self::channel::{is_on, send};
@@ -38,7 +38,7 @@ macro_rules! trace {
 /// The current thread is about to block. Its calls tell `pintos` what the wait is for.
 pub(crate) fn awaits(wait: Wait) {
     let stack = stack::<WAIT_DEPTH>(debug::call_stack());
-    send(&Event::Awaits(wait, &stack));
+    send(&Event::Blocked(wait, &stack));
 }
 
 /// Lets `pintos` work out how fast the events' clock runs.

@@ -27,13 +27,13 @@ pub fn killed(program: &[u8], cause: &dyn Display, registers: Option<&Registers>
 
 #[inline(never)]
 pub fn not_loaded(program: &[u8], reason: &dyn Display) {
-    send(&Event::NotLoaded(program, &Sentence::of(reason).0));
+    send(&Event::LoadFailed(program, &Sentence::of(reason).0));
 }
 
 /// Notes the id by which programs know the current thread.
 pub fn identify(id: u32) {
     scheduler::lock().current_mut().user_id = id;
-    trace!(Identified(id));
+    trace!(UserThreadId(id));
 }
 
 /// A wait of a program, which to the scheduler is one on a condition variable like any other.
@@ -66,19 +66,19 @@ pub fn waiting<T>(
 pub struct Fault(());
 
 pub fn fault(address: UserAddress, access: Access) -> Fault {
-    trace!(Faulted(address.0, access == Access::Write));
+    trace!(PageFault(address.0, access == Access::Write));
     Fault(())
 }
 
 impl Drop for Fault {
     fn drop(&mut self) {
-        trace!(FaultHandled);
+        trace!(PageFaultHandled);
     }
 }
 
 /// A system call begins.
 pub fn called(call: Call, arguments @ [first, second, third]: [u32; 3]) {
-    trace!(Called(call as u32, first, second, third));
+    trace!(Syscall(call as u32, first, second, third));
     quote(call, arguments);
 }
 
@@ -86,7 +86,7 @@ pub fn called(call: Call, arguments @ [first, second, third]: [u32; 3]) {
 pub fn refused(reason: &dyn Display) {
     #[inline(never)]
     fn explain(reason: &dyn Display) {
-        send(&Event::Refused(&Sentence::of(reason).0));
+        send(&Event::SyscallError(&Sentence::of(reason).0));
     }
     if is_on() {
         explain(reason);
@@ -105,7 +105,7 @@ pub fn quote(call: Call, arguments: [u32; 3]) {
         let mut buffer = [0; QUOTED_TEXT_MAX];
         let off = interrupt::disable();
         let bytes = Memory::current(&off).read_user(address as usize, &mut buffer[..wanted]);
-        trace!(Quoted(index, bytes));
+        trace!(SyscallArgument(index, bytes));
     }
 }
 

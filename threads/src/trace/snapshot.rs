@@ -45,8 +45,8 @@ fn report(scheduler: &Scheduler, interrupted: &InterruptFrame) {
         let stack = stack::<REPORT_DEPTH>([instruction].into_iter().chain(callers));
         let (name, priority) = (thread.name.as_bytes(), thread.priority.level() as u8);
         let wait = scheduler.wait_of(id);
-        send(&Event::Caught(id.0, name, priority, wait, &stack));
+        send(&Event::ThreadSnapshot(id.0, name, priority, wait, &stack));
     }
     let flags = EFlags::from_bits_truncate(interrupted.eflags);
-    send(&Event::AllCaught(flags.contains(EFlags::FLAGS_IF)));
+    send(&Event::SnapshotEnd(flags.contains(EFlags::FLAGS_IF)));
 }

@@ -40,7 +40,7 @@ impl Calls {
             is_announced: false,
         };
         match record.event {
-            Event::Called(number, first, second, third) => {
+            Event::Syscall(number, first, second, third) => {
                 let call = Call::from_number(number).ok_or(number);
                 let invocation = begin(call, [first, second, third]);
                 if let Ok(Call::Exit | Call::ThreadExit | Call::Halt) = call {
@@ -48,12 +48,12 @@ impl Calls {
                 }
                 self.0.insert(thread, invocation)
             }
-            Event::CalledUnknown(number) => Some(Invocation {
+            Event::UnknownSyscall(number) => Some(Invocation {
                 result: Some(u32::MAX),
                 trouble: Some("no such call".to_owned()),
                 ..begin(Err(number), [0; 3])
             }),
-            Event::Quoted(index, bytes) => {
+            Event::SyscallArgument(index, bytes) => {
                 let quote = self.0.get_mut(&thread)?.quotes.get_mut(index)?;
                 // The first quote is what the call saw, unless its page was not in yet.
                 if bytes.len() > quote.len() {
@@ -61,11 +61,11 @@ impl Calls {
                 }
                 None
             }
-            Event::Refused(reason) => {
+            Event::SyscallError(reason) => {
                 self.0.get_mut(&thread)?.trouble = Some(printable(reason));
                 None
             }
-            Event::Returned(result) => Some(Invocation {
+            Event::SyscallReturn(result) => Some(Invocation {
                 result: Some(result),
                 ..self.0.remove(&thread)?
             }),
@@ -73,7 +73,7 @@ impl Calls {
                 trouble: Some("killed".to_owned()),
                 ..self.0.remove(&thread)?
             }),
-            Event::Ended => self.0.remove(&thread),
+            Event::Exited => self.0.remove(&thread),
             _ => None,
         }
     }

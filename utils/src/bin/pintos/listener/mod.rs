@@ -169,7 +169,7 @@ impl State {
                 );
             }
             Event::Created(thread, name, _) => _ = self.names.insert(thread, printable(name)),
-            Event::Identified(id) => {
+            Event::UserThreadId(id) => {
                 let name = self.names.entry(record.thread).or_default();
                 *name = format!("{id} {name}");
             }
@@ -192,8 +192,8 @@ impl State {
             Event::Killed(program, cause, stack) => {
                 self.explain(program, "was killed", cause, &code::addresses(stack))
             }
-            Event::NotLoaded(program, reason) => self.explain(program, "cannot run", reason, &[]),
-            Event::Caught(id, name, priority, wait, stack) => {
+            Event::LoadFailed(program, reason) => self.explain(program, "cannot run", reason, &[]),
+            Event::ThreadSnapshot(id, name, priority, wait, stack) => {
                 let caught = Caught {
                     name: printable(name),
                     priority,
@@ -202,7 +202,7 @@ impl State {
                 };
                 self.snapshot.0.insert(id, caught);
             }
-            Event::AllCaught(interrupts_were_on) if self.snapshots_wanted > 0 => {
+            Event::SnapshotEnd(interrupts_were_on) if self.snapshots_wanted > 0 => {
                 self.snapshots_wanted -= 1;
                 self.news.push(Sighting::ThreadsCaught);
                 let snapshot = std::mem::take(&mut self.snapshot);

@@ -9,7 +9,7 @@ mod sheet;
 mod storage;
 mod threads;
 
-use pintos_lib::trace::{Departure, Event, Record};
+use pintos_lib::trace::{Event, Eviction, Record};
 
 use self::clock::Clock;
 pub use self::files::Files;
@@ -86,17 +86,17 @@ impl Timeline {
     fn follow_process(&mut self, event: Event<'_>, lane: LaneId) {
         let sheet = &mut self.sheet;
         match event {
-            Event::Faulted(address, is_write) => {
+            Event::PageFault(address, is_write) => {
                 let access = if is_write { "writing" } else { "reading" };
                 let label = format!("page fault {access} {address:#x}");
                 sheet.begin(Item::new(lane, Row::Faults, "fault", label));
             }
-            Event::FaultHandled => sheet.end(lane, Row::Faults),
-            Event::Evicted(page, frame, departure) => {
-                let label = match departure {
-                    Departure::Dropped => format!("evict clean page {page:#x}"),
-                    Departure::ToSwap => format!("evict page {page:#x} to swap"),
-                    Departure::ToFile => format!("evict page {page:#x} to its file"),
+            Event::PageFaultHandled => sheet.end(lane, Row::Faults),
+            Event::Evicted(page, frame, eviction) => {
+                let label = match eviction {
+                    Eviction::Clean => format!("evict clean page {page:#x}"),
+                    Eviction::ToSwap => format!("evict page {page:#x} to swap"),
+                    Eviction::ToFile => format!("evict page {page:#x} to its file"),
                 };
                 let item = Item::new(lane, Row::Evictions, "eviction", label);
                 sheet.mark(item.detail(format!("from frame {frame}")));

@@ -55,7 +55,7 @@ impl Threads {
                 sheet.begin(own_priority(lane, priority));
                 sheet.begin(ready(lane));
             }
-            Event::Identified(id) => {
+            Event::UserThreadId(id) => {
                 let life = self.alive.get(&running)?;
                 sheet.lanes[life.lane].note = format!("id {id}, priority {}", life.priority);
             }
@@ -67,14 +67,14 @@ impl Threads {
                 }
                 sheet.begin(ready(life.lane));
             }
-            Event::Awaits(wait, stack) => self.block(running, wait, stack, sheet, code)?,
-            Event::Ended => {
+            Event::Blocked(wait, stack) => self.block(running, wait, stack, sheet, code)?,
+            Event::Exited => {
                 let lane = self.alive.remove(&running)?.lane;
                 for row in [Row::Main, Row::Priority, Row::Faults] {
                     sheet.end(lane, row);
                 }
             }
-            Event::Switched(next) => {
+            Event::ContextSwitch(next) => {
                 match self.alive.get(&running) {
                     Some(life) if running == IDLE => sheet.end(life.lane, Row::Main),
                     Some(life) if life.wait.is_none() => sheet.begin(ready(life.lane)),
