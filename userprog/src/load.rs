@@ -66,7 +66,7 @@ pub(crate) fn open(directory: &Dir, path: &[u8]) -> Result<(UserAddress, Arc<Pro
     if file.version() != version {
         (entry, segments) = read_headers(&file)?;
     }
-    Ok((entry, Program::of(file, unchanged, segments)?))
+    Ok((entry, Program::find_or_create(file, unchanged, segments)?))
 }
 
 /// Returns the entry point and the segments.

@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 
 use threads::OutOfMemory;
 use threads::synch::Lock;
-use vm::Reservation;
+use vm::Commitment;
 
 use crate::children::{Children, Id, Notice};
 use crate::console;
@@ -76,7 +76,7 @@ impl Process {
     /// The last act of each thread. A process whose threads all just leave has the status 0.
     ///
     /// The exit line may wait long for the console, and the thread's stack stays promised meanwhile.
-    pub fn leave(self: Arc<Self>, kernel_stack: Reservation) {
+    pub fn leave(self: Arc<Self>, kernel_stack: Commitment) {
         if let Some(process) = Arc::into_inner(self) {
             let status = process.status.lock().unwrap_or(0);
             console::announce_exit(&process.name, status);

@@ -4,14 +4,14 @@ use core::alloc::AllocError;
 use core::fmt;
 
 use threads::OutOfMemory;
-use vm::LayoutError;
+use vm::RegionError;
 
 use crate::load::LoadError;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Refusal {
     File(filesys::Error),
-    Memory(LayoutError),
+    Memory(RegionError),
     Load(LoadError),
     OutOfMemory,
     /// The process has as many of these as it may.
@@ -38,8 +38,8 @@ impl From<filesys::Error> for Refusal {
     }
 }
 
-impl From<LayoutError> for Refusal {
-    fn from(error: LayoutError) -> Self {
+impl From<RegionError> for Refusal {
+    fn from(error: RegionError) -> Self {
         Self::Memory(error)
     }
 }

@@ -15,7 +15,7 @@ use threads::thread::Cancelled;
 use threads::trace;
 use threads::user::Registers;
 use threads::vaddr::UserAddress;
-use vm::{Fault, MappingId, Text};
+use vm::{Fault, MappingId, UserString};
 
 use crate::cause::Cause;
 use crate::refusal::Refusal;
@@ -195,8 +195,8 @@ impl UserThread {
     }
 
     /// Copies a path or a command out of the program.
-    fn text(&mut self, start: UserAddress, length_max: usize) -> CallResult<Text> {
-        let mut text = Text::new();
+    fn text(&mut self, start: UserAddress, length_max: usize) -> CallResult<UserString> {
+        let mut text = UserString::new();
         self.memory.read_string(start, length_max, &mut text)??;
         match text.len() <= length_max {
             true => Ok(text),

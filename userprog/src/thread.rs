@@ -14,7 +14,7 @@ use pintos_lib::syscall::THREAD_MAX;
 use threads::thread::{self, Cancelled, Priority, STACK_PAGES};
 use threads::user::{self, Registers, Trap};
 use threads::{debug, fpu, trace};
-use vm::{Reservation, UserMemory};
+use vm::{Commitment, UserMemory};
 
 use crate::System;
 use crate::cause::Cause;
@@ -35,7 +35,7 @@ pub(crate) struct UserThread {
     seats: [Option<Seat>; 2],
     /// For the thread that joins it.
     notice: Notice,
-    kernel_stack: Reservation,
+    kernel_stack: Commitment,
 }
 
 /// Why a thread leaves its program.
@@ -84,7 +84,7 @@ impl UserThread {
             floating_point: None,
             seats: [Some(process.crew.reserve()?), job_seat],
             notice,
-            kernel_stack: Reservation::wired(STACK_PAGES)?,
+            kernel_stack: Commitment::wired(STACK_PAGES)?,
             process,
         })?)
     }
@@ -105,7 +105,7 @@ impl UserThread {
 
     /// Returns what must outlast the thread's memory.
     #[expect(clippy::boxed_local, reason = "the kernel stack has no room for it")]
-    fn run(mut self: Box<Self>, registers: &Registers) -> (Notice, Arc<Process>, Reservation) {
+    fn run(mut self: Box<Self>, registers: &Registers) -> (Notice, Arc<Process>, Commitment) {
         debug::tag_thread(Some(&*self));
         trace::identify(self.id.0);
         self.seats.iter_mut().flatten().for_each(Seat::take);
@@ -127,10 +127,12 @@ impl UserThread {
         self.memory.set_stack_pointer(registers.stack_pointer());
         match trap {
             Trap::SystemCall => self.system_call(registers),
-            Trap::PageFault { address, access } => match self.memory.fault_in(address, access) {
-                Ok(()) => Continue(()),
-                Err(fault) => Break(Ending::Killed(Cause::PageFault(fault))),
-            },
+            Trap::PageFault { address, access } => {
+                match self.memory.handle_page_fault(address, access) {
+                    Ok(()) => Continue(()),
+                    Err(fault) => Break(Ending::Killed(Cause::PageFault(fault))),
+                }
+            }
             Trap::Exception { vector } => Break(Ending::Killed(Cause::Exception { vector })),
         }
     }

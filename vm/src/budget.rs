@@ -55,12 +55,12 @@ impl Budget {
 
 /// Pages promised to one holder. They are given back on drop.
 #[derive(Default)]
-pub struct Reservation {
+pub struct Commitment {
     wired: usize,
     private: usize,
 }
 
-impl Reservation {
+impl Commitment {
     /// The right to call [`crate::allocate_wired_frame`] this many times.
     pub fn wired(pages: usize) -> Result<Self, OutOfMemory> {
         let mut reservation = Self::default();
@@ -110,7 +110,7 @@ impl Reservation {
     }
 }
 
-impl Drop for Reservation {
+impl Drop for Commitment {
     fn drop(&mut self) {
         if self.wired + self.private > 0 {
             let mut budget = BUDGET.lock();

@@ -5,14 +5,14 @@
 use threads::OutOfMemory;
 use threads::vaddr::{UserAddress, UserPages};
 
-use crate::budget::Reservation;
-use crate::layout::{LayoutError, placeable};
+use crate::budget::Commitment;
+use crate::layout::{RegionError, placeable};
 use crate::space::{AddressSpace, Reshaping};
 
 pub(crate) struct Heap {
     pages: UserPages,
     end: UserAddress,
-    reservation: Reservation,
+    reservation: Commitment,
 }
 
 impl Heap {
@@ -20,7 +20,7 @@ impl Heap {
         Self {
             pages: UserPages::covering(start, 0).unwrap_or_default(),
             end: start,
-            reservation: Reservation::default(),
+            reservation: Commitment::default(),
         }
     }
 
@@ -38,18 +38,18 @@ impl Heap {
 
 impl AddressSpace {
     /// Moves the break by `bytes`, and returns where it was. New pages are zeros.
-    pub fn move_break(&self, bytes: isize, length_max: usize) -> Result<UserAddress, LayoutError> {
+    pub fn move_break(&self, bytes: isize, length_max: usize) -> Result<UserAddress, RegionError> {
         let reshaping = &mut self.reshaping.lock();
         let mut layout = self.layout.lock();
         let Heap {
             pages: old, end, ..
         } = layout.heap;
         let length = (end.0 - old.start().0).checked_add_signed(bytes);
-        let length = length.ok_or(LayoutError::BadAddress)?;
+        let length = length.ok_or(RegionError::BadAddress)?;
         if length > length_max {
-            return Err(LayoutError::OutOfMemory);
+            return Err(RegionError::OutOfMemory);
         }
-        let new = placeable(old.start(), length).ok_or(LayoutError::BadAddress)?;
+        let new = placeable(old.start(), length).ok_or(RegionError::BadAddress)?;
         if new.count() > old.count() {
             drop(layout);
             let promise = self.make_room(reshaping, new.skip(old.count()))?;
@@ -71,11 +71,11 @@ impl AddressSpace {
         &self,
         reshaping: &mut Reshaping<'_>,
         pages: UserPages,
-    ) -> Result<Reservation, LayoutError> {
+    ) -> Result<Commitment, RegionError> {
         if !self.is_vacant(reshaping, pages) {
-            return Err(LayoutError::Taken);
+            return Err(RegionError::Taken);
         }
-        let promise = Reservation::private(pages.count())?;
+        let promise = Commitment::private(pages.count())?;
         (self.add_tables(reshaping, pages)).inspect_err(|_| self.trim_tables(reshaping, pages))?;
         Ok(promise)
     }

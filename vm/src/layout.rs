@@ -15,7 +15,7 @@ use core::fmt;
 use threads::OutOfMemory;
 use threads::vaddr::{PAGE_SIZE, UserAddress, UserPage, UserPages};
 
-use crate::budget::Reservation;
+use crate::budget::Commitment;
 use crate::heap::Heap;
 use crate::mmap::Mapping;
 use crate::segment::Segments;
@@ -23,7 +23,7 @@ use crate::stack::MAIN_STACK_FLOOR;
 
 /// Why an address space cannot be changed as asked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum LayoutError {
+pub enum RegionError {
     BadAddress,
     Taken,
     EmptyFile,
@@ -33,13 +33,13 @@ pub enum LayoutError {
     File(filesys::Error),
 }
 
-impl From<OutOfMemory> for LayoutError {
+impl From<OutOfMemory> for RegionError {
     fn from(_: OutOfMemory) -> Self {
         Self::OutOfMemory
     }
 }
 
-impl fmt::Display for LayoutError {
+impl fmt::Display for RegionError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::BadAddress => "the address is misaligned or out of range",
@@ -72,7 +72,7 @@ pub(crate) struct Region {
     pub kind: Kind,
     /// Its pages are being released. It keeps its place meanwhile, but gets no new ones.
     pub is_closing: bool,
-    pub reservation: Reservation,
+    pub reservation: Commitment,
 }
 
 impl Region {
@@ -82,7 +82,7 @@ impl Region {
             used: pages.skip(pages.count()),
             kind,
             is_closing: false,
-            reservation: Reservation::default(),
+            reservation: Commitment::default(),
         }
     }
 }

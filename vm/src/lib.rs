@@ -34,11 +34,11 @@ mod swap;
 mod thrashing;
 mod user_memory;
 
-pub use budget::Reservation;
+pub use budget::Commitment;
 pub use fault::{Fault, Problem, page_faults};
-pub use layout::LayoutError;
+pub use layout::RegionError;
 pub use mmap::MappingId;
-pub use pin::Pinned;
+pub use pin::PinnedBuffer;
 pub use program::Program;
 pub use segment::{Segment, Segments};
 pub use shutdown::write_back_mappings;
@@ -46,7 +46,7 @@ pub use space::AddressSpace;
 pub use supply::allocate_wired_frame;
 pub use swap::used_slots as used_swap_slots;
 use threads::palloc;
-pub use user_memory::{Text, UserMemory};
+pub use user_memory::{UserMemory, UserString};
 
 /// Makes the frame table, and the map of the swap device if there is one. Call this while the heap
 /// is still nearly empty.

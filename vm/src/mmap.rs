@@ -15,7 +15,7 @@ use threads::palloc::SharedFrame;
 use threads::vaddr::{PAGE_SIZE, PageBytes, UserAddress, UserPage};
 
 use crate::fault::Problem;
-use crate::layout::{Kind, Layout, LayoutError, Region, placeable};
+use crate::layout::{Kind, Layout, Region, RegionError, placeable};
 use crate::segment;
 use crate::space::AddressSpace;
 
@@ -67,17 +67,17 @@ impl Mapping {
 
 impl AddressSpace {
     /// Maps all of a file that is not empty at the start of a page, where nothing else is.
-    pub fn map(&self, file: &File, start: UserAddress) -> Result<MappingId, LayoutError> {
+    pub fn map(&self, file: &File, start: UserAddress) -> Result<MappingId, RegionError> {
         let not_shortened = file.keep_length();
-        let length = file.length().map_err(LayoutError::File)? as usize;
+        let length = file.length().map_err(RegionError::File)? as usize;
         if length == 0 {
-            return Err(LayoutError::EmptyFile);
+            return Err(RegionError::EmptyFile);
         }
         let pages = placeable(start, length).filter(|_| start.offset_in_page() == 0);
-        let pages = pages.ok_or(LayoutError::BadAddress)?;
+        let pages = pages.ok_or(RegionError::BadAddress)?;
         let reshaping = &mut self.reshaping.lock();
         if !self.is_vacant(reshaping, pages) {
-            return Err(LayoutError::Taken);
+            return Err(RegionError::Taken);
         }
         let id = self.layout.lock().vacant_mapping_id()?;
         let mapping = Arc::try_new(Mapping {
@@ -95,9 +95,9 @@ impl AddressSpace {
     }
 
     /// Writes the changed pages back, and frees the addresses.
-    pub fn unmap(&self, id: MappingId) -> Result<(), LayoutError> {
+    pub fn unmap(&self, id: MappingId) -> Result<(), RegionError> {
         let found = self.close_region(|region| region.mapping().is_some_and(|it| it.id == id));
-        found.then_some(()).ok_or(LayoutError::NoSuchMapping)
+        found.then_some(()).ok_or(RegionError::NoSuchMapping)
     }
 
     /// For a page that is arriving from a mapped file, which `munmap` waits for.
@@ -118,12 +118,12 @@ impl Region {
 }
 
 impl Layout {
-    fn vacant_mapping_id(&self) -> Result<MappingId, LayoutError> {
+    fn vacant_mapping_id(&self) -> Result<MappingId, RegionError> {
         let mut ids = Bitmap::new([0; bitmap::words_for(MAPPING_MAX)], MAPPING_MAX);
         for mapping in self.regions.iter().filter_map(Region::mapping) {
             ids.set(mapping.id.0..mapping.id.0 + 1);
         }
-        let vacant = ids.next_clear_run(0, 1).ok_or(LayoutError::TooMany)?;
+        let vacant = ids.next_clear_run(0, 1).ok_or(RegionError::TooMany)?;
         Ok(MappingId(vacant.start))
     }
 }

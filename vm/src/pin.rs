@@ -7,7 +7,7 @@
 //!    are resident. The clock looks at the pins and evicts in one step, with preemption off. So a
 //!    page that the thread saw resident stays so.
 //! 2. A pin stops nothing but eviction. Another thread may unmap the pages, or `fork` and make
-//!    them read-only, and need not wait. Hence [`Pinned`] lends no reference. It copies through
+//!    them read-only, and need not wait. Hence [`PinnedBuffer`] lends no reference. It copies through
 //!    the page table, piece by piece, and stops at the first piece that the program itself could
 //!    no longer reach. The caller starts over, and its new pin mends the page or ends the process.
 //! 3. Threads that wait for a frame with pages pinned could all wait for each other's. Only one
@@ -83,40 +83,40 @@ impl Pins {
 
 /// Bytes of a program that are not evicted until this is dropped, to be copied in order. It
 /// borrows the thread's [`UserMemory`], so that thread can neither pin more nor fault meanwhile.
-pub struct Pinned<'a> {
+pub struct PinnedBuffer<'a> {
     memory: &'a mut UserMemory,
     start: UserAddress,
     length: usize,
     copied: usize,
-    has_missed: bool,
+    has_failed: bool,
 }
 
-impl Pinned<'_> {
+impl PinnedBuffer<'_> {
     pub fn length(&self) -> usize {
         self.length
     }
 
     /// Whether some piece could not be copied.
-    pub fn has_missed(&self) -> bool {
-        self.has_missed
+    pub fn has_failed(&self) -> bool {
+        self.has_failed
     }
 
     /// Stores `piece` in the program's next bytes. Never sleeps.
-    pub fn put(&mut self, piece: &[u8]) {
-        if !self.has_missed {
+    pub fn copy_to_user(&mut self, piece: &[u8]) {
+        if !self.has_failed {
             let count = self.memory.write_resident(self.next(), piece);
             self.advance(count, piece.len());
         }
     }
 
     /// Fills `piece` from the program's next bytes, or after a miss with zeros. Never sleeps.
-    pub fn take(&mut self, piece: &mut [u8]) {
+    pub fn copy_from_user(&mut self, piece: &mut [u8]) {
         let mut count = 0;
-        if !self.has_missed {
+        if !self.has_failed {
             count = self.memory.read_resident(self.next(), piece);
             self.advance(count, piece.len());
         }
-        if self.has_missed {
+        if self.has_failed {
             piece[count..].fill(0);
         }
     }
@@ -127,11 +127,11 @@ impl Pinned<'_> {
 
     fn advance(&mut self, count: usize, wanted: usize) {
         self.copied += count;
-        self.has_missed = count < wanted;
+        self.has_failed = count < wanted;
     }
 }
 
-impl Drop for Pinned<'_> {
+impl Drop for PinnedBuffer<'_> {
     fn drop(&mut self) {
         self.memory.pin.clear();
     }
@@ -145,7 +145,7 @@ impl UserMemory {
         start: UserAddress,
         length: usize,
         access: Access,
-    ) -> Result<Pinned<'_>, Fault> {
+    ) -> Result<PinnedBuffer<'_>, Fault> {
         let mut length = length.min(PIN_PAGES_MAX * PAGE_SIZE - start.offset_in_page());
         let pages = UserPages::covering(start, length).ok_or(Fault {
             address: start,
@@ -157,12 +157,12 @@ impl UserMemory {
             let gathered = self.gather(start, length, pages, access);
             length = gathered.inspect_err(|_| self.pin.clear())?;
         }
-        Ok(Pinned {
+        Ok(PinnedBuffer {
             memory: self,
             start,
             length,
             copied: 0,
-            has_missed: false,
+            has_failed: false,
         })
     }
 

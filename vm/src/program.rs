@@ -30,7 +30,7 @@ pub struct Program {
 
 impl Program {
     /// The record of `file`, which is made from `segments` unless a copy is running already.
-    pub fn of(
+    pub fn find_or_create(
         file: File,
         unchanged: DenyWrite,
         segments: Segments,

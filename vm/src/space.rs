@@ -13,7 +13,7 @@ use threads::synch::{Lock, LockGuard};
 use threads::vaddr::{UserAddress, UserPage, UserPages};
 use threads::{OutOfMemory, malloc};
 
-use crate::budget::Reservation;
+use crate::budget::Commitment;
 use crate::fault::Problem;
 use crate::frame::{self, Home, TABLE};
 use crate::heap::Heap;
@@ -33,19 +33,19 @@ pub struct AddressSpace {
     pub(crate) layout: Lock<Layout>,
     /// Holds the promise for the page tables and the writable segments. Last, so that it is given
     /// back only after the frames that it stands for.
-    pub(crate) reshaping: Lock<Reservation>,
+    pub(crate) reshaping: Lock<Commitment>,
 }
 
 /// Proof that no other thread adds or removes a region or a page table.
-pub(crate) type Reshaping<'a> = LockGuard<'a, Reservation>;
+pub(crate) type Reshaping<'a> = LockGuard<'a, Commitment>;
 
 impl AddressSpace {
     /// A space with only the program's segments. Fails unless every writable page can be promised.
     pub(crate) fn new(program: Arc<Program>, family: Arc<Group>) -> Result<Arc<Self>, OutOfMemory> {
         let segments = || program.segments.iter();
         let writable = segments().filter(|&(_, access)| access == Access::Write);
-        let mut reservation = Reservation::private(writable.map(|(pages, _)| pages.count()).sum())?;
-        reservation.merge(Reservation::wired(1)?);
+        let mut reservation = Commitment::private(writable.map(|(pages, _)| pages.count()).sum())?;
+        reservation.merge(Commitment::wired(1)?);
         let space = Arc::try_new(Self {
             table: Arc::try_new(PageTable::new(supply::allocate_wired_frame()?))?,
             program: Arc::clone(&program),
@@ -112,7 +112,7 @@ impl AddressSpace {
         }
         if let Some(region) = layout.region_at(page) {
             if let Kind::Stack = region.kind {
-                region.reservation.merge(Reservation::private(1)?);
+                region.reservation.merge(Commitment::private(1)?);
             }
             if !region.used.contains(page) {
                 region.used = region.pages.starting_at(page);
@@ -138,7 +138,7 @@ impl AddressSpace {
         let directory = &self.table.directory;
         for page in pages.one_per_table() {
             if !directory.has_table_for(page) {
-                let promise = Reservation::wired(1)?;
+                let promise = Commitment::wired(1)?;
                 directory.add_table_for(page, supply::allocate_wired_frame()?);
                 reshaping.merge(promise);
             }

@@ -8,7 +8,7 @@ use pintos_lib::syscall::{STACK_MAX, THREAD_MAX, THREAD_STACK_MAX};
 use threads::vaddr::{PAGE_SIZE, PHYS_BASE, UserAddress, UserPage, UserPages};
 
 use crate::fault::Problem;
-use crate::layout::{Kind, LayoutError, Region};
+use crate::layout::{Kind, Region, RegionError};
 use crate::space::AddressSpace;
 
 pub(crate) const MAIN_STACK_FLOOR: UserAddress = UserAddress(PHYS_BASE - STACK_MAX);
@@ -50,7 +50,7 @@ pub(crate) fn is_main_guard(page: UserPage) -> bool {
 
 impl AddressSpace {
     /// Finds a place for a new thread's stack. That takes no memory until it is touched.
-    pub(crate) fn add_stack(&self) -> Result<UserPages, LayoutError> {
+    pub(crate) fn add_stack(&self) -> Result<UserPages, RegionError> {
         let _reshaping = self.reshaping.lock();
         let mut layout = self.layout.lock();
         let mut slots = Bitmap::new([0; bitmap::words_for(THREAD_MAX)], THREAD_MAX);
@@ -60,7 +60,7 @@ impl AddressSpace {
             let end = depth(taken.start()).div_ceil(THREAD_STACK_MAX);
             slots.set(first.min(THREAD_MAX)..end.min(THREAD_MAX));
         }
-        let slot = slots.next_clear_run(0, 1).ok_or(LayoutError::TooMany)?;
+        let slot = slots.next_clear_run(0, 1).ok_or(RegionError::TooMany)?;
         let start = UserAddress(SLOTS_TOP - slot.end * THREAD_STACK_MAX);
         let pages = UserPages::covering(start, THREAD_STACK_MAX).expect("it is in user memory");
         layout.add(Region::new(pages, Kind::Stack))?;

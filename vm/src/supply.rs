@@ -65,7 +65,7 @@ pub(crate) fn allocate_spare(color: Option<usize>) -> Result<Spare, OutOfMemory>
 }
 
 /// A frame for a page table or a kernel stack, for which the caller holds a
-/// [`crate::Reservation`].
+/// [`crate::Commitment`].
 pub fn allocate_wired_frame() -> Result<Frame, OutOfMemory> {
     free_or_evicted(|| Frame::allocate().ok())
 }

@@ -12,7 +12,7 @@ use threads::vaddr::{UserAddress, UserPage, UserPages};
 use threads::{OutOfMemory, thread};
 
 use crate::fault::{Fault, Problem};
-use crate::layout::{Kind, LayoutError, Region};
+use crate::layout::{Kind, Region, RegionError};
 use crate::pin::Pin;
 use crate::program::Program;
 use crate::space::AddressSpace;
@@ -20,7 +20,7 @@ use crate::stack::{self, StackUse};
 use crate::thrashing::RecentFaults;
 
 /// A path or a command. One of ordinary length needs no heap.
-pub type Text = SmallVec<[u8; 96]>;
+pub type UserString = SmallVec<[u8; 96]>;
 
 /// The address space goes when its last thread drops this.
 pub struct UserMemory {
@@ -41,7 +41,7 @@ impl UserMemory {
     }
 
     /// For another thread of this process, with a stack of its own.
-    pub fn for_sibling(&self) -> Result<Self, LayoutError> {
+    pub fn for_new_thread(&self) -> Result<Self, RegionError> {
         let mut sibling = Self::new(Arc::clone(&self.space), UserPages::default())?;
         sibling.stack.pages = self.space.add_stack()?;
         sibling.stack_ends_with_thread = true;
@@ -81,7 +81,7 @@ impl UserMemory {
     }
 
     /// Handles a page fault.
-    pub fn fault_in(&mut self, address: UserAddress, access: Access) -> Result<(), Fault> {
+    pub fn handle_page_fault(&mut self, address: UserAddress, access: Access) -> Result<(), Fault> {
         let _turn = address.page().and_then(|page| self.turn_if_thrashing(page));
         self.bring_in(address, access)
     }
@@ -106,7 +106,7 @@ impl UserMemory {
     pub fn read_bytes(&mut self, start: UserAddress, bytes: &mut [u8]) -> Result<(), Fault> {
         let mut done = self.read_resident(start, bytes);
         while done < bytes.len() {
-            self.fault_in(start.offset(done), Access::Read)?;
+            self.handle_page_fault(start.offset(done), Access::Read)?;
             done += self.read_resident(start.offset(done), &mut bytes[done..]);
         }
         Ok(())
@@ -115,7 +115,7 @@ impl UserMemory {
     pub fn write_bytes(&mut self, start: UserAddress, bytes: &[u8]) -> Result<(), Fault> {
         let mut done = self.write_resident(start, bytes);
         while done < bytes.len() {
-            self.fault_in(start.offset(done), Access::Write)?;
+            self.handle_page_fault(start.offset(done), Access::Write)?;
             done += self.write_resident(start.offset(done), &bytes[done..]);
         }
         Ok(())
@@ -142,7 +142,7 @@ impl UserMemory {
         &mut self,
         start: UserAddress,
         length_max: usize,
-        text: &mut Text,
+        text: &mut UserString,
     ) -> Result<Result<(), OutOfMemory>, Fault> {
         let mut chunk = [0; 32];
         while text.len() <= length_max {

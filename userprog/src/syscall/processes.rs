@@ -50,7 +50,7 @@ impl UserThread {
     /// own and in this thread's working directory. Returns its id.
     #[inline(never)]
     pub(super) fn thread_create(&mut self, stub: UserAddress, arguments: [u32; 2]) -> CallResult {
-        let mut memory = self.memory.for_sibling()?;
+        let mut memory = self.memory.for_new_thread()?;
         let top = memory.stack_top();
         let stack_pointer = arguments::push_call(&mut memory, top, arguments);
         let registers = Registers::new(stub, stack_pointer.map_err(|_| Refusal::OutOfMemory)?);

@@ -9,7 +9,7 @@ use pintos_lib::syscall::{STDIN, STDOUT};
 use threads::pagedir::Access;
 use threads::vaddr::UserAddress;
 use threads::{thread, trace};
-use vm::Pinned;
+use vm::PinnedBuffer;
 
 use super::CallResult;
 use crate::console;
@@ -28,7 +28,7 @@ impl UserThread {
             return Ok(length as u32);
         }
         self.transfer(fd, buffer, length, Access::Write, |file, at, pinned| {
-            file.read_with(at, pinned.length(), &mut |piece| pinned.put(piece))
+            file.read_with(at, pinned.length(), &mut |piece| pinned.copy_to_user(piece))
         })
     }
 
@@ -40,7 +40,9 @@ impl UserThread {
             return Ok(length as u32);
         }
         self.transfer(fd, buffer, length, Access::Read, |file, at, pinned| {
-            let count = file.write_with(at, pinned.length(), &mut |piece| pinned.take(piece))?;
+            let count = file.write_with(at, pinned.length(), &mut |piece| {
+                pinned.copy_from_user(piece)
+            })?;
             if count < pinned.length() {
                 explain_short_write(file);
             }
@@ -56,7 +58,7 @@ impl UserThread {
         buffer: UserAddress,
         length: usize,
         access: Access,
-        move_part: impl Fn(&File, u32, &mut Pinned<'_>) -> Result<usize, Error>,
+        move_part: impl Fn(&File, u32, &mut PinnedBuffer<'_>) -> Result<usize, Error>,
     ) -> CallResult {
         let open = self.process.descriptors.get(fd)?;
         let (file, mut position) = (open.file()?, open.position.lock());
@@ -67,7 +69,7 @@ impl UserThread {
                 Err(error) if done == 0 => return Err(error.into()),
                 result => (result.inspect_err(|error| trace::refused(error))).unwrap_or(0),
             };
-            if pinned.has_missed() {
+            if pinned.has_failed() {
                 // Another thread took the pages away meanwhile, so this part is done again.
                 continue;
             }
