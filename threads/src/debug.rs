@@ -35,6 +35,12 @@ pub fn tag_thread<T>(running: Option<&T>) {
     scheduler::lock().current_mut().debug_tag = address;
 }
 
+/// Records the id by which programs know the current thread, for the side channel.
+pub fn set_user_id(id: u32) {
+    scheduler::lock().current_mut().user_id = id;
+    crate::trace!(UserThreadId(id));
+}
+
 fn read_frame_record(frame: usize) -> Option<[usize; 2]> {
     let is_mapped = |at| (PHYS_BASE..PHYS_BASE + RAM_MAX).contains(&at) || stack::is_mapped(at);
     let readable = frame.is_multiple_of(4) && is_mapped(frame) && is_mapped(frame + 4);

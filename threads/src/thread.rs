@@ -13,8 +13,8 @@ pub use pintos_lib::command_line::Policy;
 use pintos_lib::fixed_point::Fixed;
 
 use crate::palloc::Frame;
-pub use crate::stack::STACK_PAGES;
 use crate::scheduler::{self, Place};
+pub use crate::stack::STACK_PAGES;
 use crate::{OutOfMemory, interrupt};
 
 pub const TICKS_PER_SECOND: u64 = 100;

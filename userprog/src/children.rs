@@ -10,7 +10,7 @@ use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use threads::synch::{Condvar, Lock};
 use threads::thread::Cancelled;
-use threads::trace::{self, WaitKind};
+use threads::trace::{WaitKind, WaitLabel};
 use threads::{OutOfMemory, malloc};
 
 /// Names a thread. A process goes by the id of its first thread.
@@ -98,8 +98,8 @@ impl Children {
                 return Ok(child.status);
             }
             let woken;
-            let sleep = || self.one_ended.wait_cancellable(list);
-            (list, woken) = trace::waiting((kind, id.0 as usize), &|| Some(id.0), sleep);
+            let label = WaitLabel::new(kind, id.0 as usize, Some(id.0));
+            (list, woken) = self.one_ended.wait_labelled(list, label);
             woken?;
         }
         Ok(None)

@@ -7,7 +7,7 @@ use pintos_lib::syscall::CHILD_MAX;
 use pintos_lib::text::Lossy;
 use threads::trace::WaitKind;
 use threads::user::Registers;
-use threads::{fpu, thread, trace};
+use threads::{fpu, thread};
 use vm::UserMemory;
 
 use crate::arguments::{self, program_of};
@@ -18,7 +18,7 @@ use crate::load::{self, LoadError};
 use crate::process::{KILLED, Process};
 use crate::refusal::Refusal;
 use crate::thread::UserThread;
-use crate::{System, console};
+use crate::{System, console, trace};
 
 /// What a new process gets from the one that starts it.
 pub(crate) struct Origin<'a> {
@@ -106,7 +106,7 @@ fn report_load_error(command: &[u8], error: LoadError) {
     let words = if let LoadError::File(filesys::Error::NotFound) = error {
         "open failed"
     } else {
-        trace::not_loaded(program, &error);
+        trace::load_failed(program, &error);
         "error loading executable"
     };
     console::announce(format_args!("load: {}: {words}", Lossy(program)));

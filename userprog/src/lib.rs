@@ -25,6 +25,7 @@ mod refusal;
 mod synch;
 mod syscall;
 mod thread;
+mod trace;
 
 use filesys::FileSystem;
 use pintos_lib::syscall::Abi;

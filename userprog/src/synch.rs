@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 use pintos_lib::syscall::SYNCH_MAX;
 use threads::OutOfMemory;
 use threads::synch::{Condvar, Lock, LockGuard};
-use threads::trace::{self, WaitKind};
+use threads::trace::{WaitKind, WaitLabel};
 use threads::vaddr::UserAddress;
 
 use crate::children::Id;
@@ -99,9 +99,11 @@ impl SynchTable {
         } else if object.count > 0 {
             object.count -= 1;
         } else {
-            let (awaited, holder) = ((kind.into(), address.0), || self.holder(address));
-            objects = trace::waiting(awaited, &holder, || wait(objects, address, kind))?;
+            objects = wait(objects, address, kind)?;
             object = find(&mut objects, address, kind)?;
+            if kind == Kind::Lock {
+                object.handed_over.relabel_holder(caller.0);
+            }
         }
         object.holder = (kind == Kind::Lock).then_some(caller);
         Ok(())
@@ -123,12 +125,6 @@ impl SynchTable {
             handed_over.notify_one();
         }
         Ok(())
-    }
-
-    /// Never sleeps, and so knows of no holder while the table is in use.
-    fn holder(&self, address: UserAddress) -> Option<u32> {
-        let objects = self.0.try_lock()?;
-        Some(objects[place(&objects, address).ok()?].holder?.0)
     }
 
     /// The table for a child of `fork`. Its one thread `heir` holds what `caller` held, and the
@@ -161,7 +157,8 @@ fn wait(
     object.waiters += 1;
     object.sleepers += 1;
     let handed_over = Arc::clone(&object.handed_over);
-    let (mut objects, woken) = handed_over.wait_cancellable(objects);
+    let label = WaitLabel::new(kind.into(), address.0, object.holder.map(|id| id.0));
+    let (mut objects, woken) = handed_over.wait_labelled(objects, label);
     woken?;
     find(&mut objects, address, kind)?.waiters -= 1;
     Ok(objects)

@@ -12,7 +12,6 @@ use core::ops::ControlFlow::{self, Break, Continue};
 
 use pintos_lib::syscall::{Call, Returns};
 use threads::thread::Cancelled;
-use threads::trace;
 use threads::user::Registers;
 use threads::vaddr::UserAddress;
 use vm::{Fault, MappingId, UserString};
@@ -21,6 +20,7 @@ use crate::cause::Cause;
 use crate::refusal::Refusal;
 use crate::synch::Kind::{Lock, Semaphore};
 use crate::thread::{Ending, UserThread};
+use crate::trace;
 
 /// Why a call has no ordinary result.
 pub(crate) enum CallError {
@@ -56,7 +56,7 @@ const MINUS_ONE: u32 = u32::MAX;
 const NOTHING: u32 = 0;
 
 fn error_value(call: Call, refusal: Refusal) -> u32 {
-    trace::refused(&refusal);
+    trace::syscall_error(&refusal);
     match call.returns() {
         Returns::Bool => false.into(),
         _ => MINUS_ONE,
@@ -76,7 +76,7 @@ impl UserThread {
     /// Breaks if the thread is to end instead.
     pub(crate) fn system_call(&mut self, registers: &mut Registers) -> ControlFlow<Ending> {
         let stack = registers.stack_pointer();
-        if trace::is_on() {
+        if threads::trace::is_on() {
             self.trace_call(stack);
         }
         // Usually the words of the longest call lie in one resident page.
@@ -98,7 +98,7 @@ impl UserThread {
             Err(CallError::Ends(ending)) => return Break(ending),
         };
         registers.set_result(result);
-        if trace::is_on() {
+        if threads::trace::is_on() {
             self.trace_return(registers.stack_pointer(), result);
         }
         Continue(())
@@ -109,8 +109,8 @@ impl UserThread {
     fn trace_call(&mut self, stack: UserAddress) {
         if let Ok([number, arguments @ ..]) = self.fetch_call(stack) {
             match self.system.abi.decode(number) {
-                Some(call) => trace::called(call, arguments),
-                None => trace!(UnknownSyscall(number)),
+                Some(call) => trace::syscall(call, arguments),
+                None => threads::trace!(UnknownSyscall(number)),
             }
         }
     }
@@ -121,9 +121,9 @@ impl UserThread {
         if let Ok([number, arguments @ ..]) = self.fetch_call(stack)
             && let Some(call) = self.system.abi.decode(number)
         {
-            trace::quote(call, arguments);
+            trace::syscall_arguments(call, arguments);
         }
-        trace!(SyscallReturn(result));
+        threads::trace!(SyscallReturn(result));
     }
 
     /// Reads no more words than the call has, since the next one may be past the stack's end.

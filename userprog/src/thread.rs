@@ -13,15 +13,15 @@ use filesys::Dir;
 use pintos_lib::syscall::THREAD_MAX;
 use threads::thread::{self, Cancelled, Priority, STACK_PAGES};
 use threads::user::{self, Registers, Trap};
-use threads::{debug, fpu, trace};
+use threads::{debug, fpu};
 use vm::{Commitment, UserMemory};
 
-use crate::System;
 use crate::cause::Cause;
 use crate::children::{Id, Notice};
 use crate::crew::Seat;
 use crate::process::{KILLED, Process};
 use crate::refusal::Refusal;
+use crate::{System, trace};
 
 pub(crate) struct UserThread {
     pub system: &'static System,
@@ -107,7 +107,7 @@ impl UserThread {
     #[expect(clippy::boxed_local, reason = "the kernel stack has no room for it")]
     fn run(mut self: Box<Self>, registers: &Registers) -> (Notice, Arc<Process>, Commitment) {
         debug::tag_thread(Some(&*self));
-        trace::identify(self.id.0);
+        debug::set_user_id(self.id.0);
         self.seats.iter_mut().flatten().for_each(Seat::take);
         if let Some(snapshot) = self.floating_point.take() {
             snapshot.install();

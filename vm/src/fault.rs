@@ -80,7 +80,7 @@ impl AddressSpace {
         stack: StackUse,
     ) -> Result<(), Problem> {
         PAGE_FAULTS.fetch_add(1, Relaxed);
-        let _fault = trace::fault(address, access);
+        let _traced = TracedFault::begin(address, access);
         let page = self.permit(address, access, stack)?;
         let is_code = self.program.is_read_only(page);
         let mut spare = None;
@@ -183,5 +183,21 @@ impl AddressSpace {
             }
         }
         Ok(Home::Origin)
+    }
+}
+
+/// Marks a page fault on the timeline, from its start until this is dropped.
+struct TracedFault;
+
+impl TracedFault {
+    fn begin(address: UserAddress, access: Access) -> Self {
+        trace!(PageFault(address.0, access == Access::Write));
+        Self
+    }
+}
+
+impl Drop for TracedFault {
+    fn drop(&mut self) {
+        trace!(PageFaultHandled);
     }
 }

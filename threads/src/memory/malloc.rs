@@ -11,8 +11,8 @@ use core::ptr::{self, NonNull};
 use linked_list_allocator::Heap;
 
 use super::fault_injection;
-use crate::cpu::preemption::PreemptionLock;
 use super::vaddr::kernel_pointer;
+use crate::cpu::preemption::PreemptionLock;
 
 struct KernelHeap(PreemptionLock<Heap>);
 

@@ -11,13 +11,13 @@ use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use x86::controlregs;
 
-use crate::cpu::interrupt;
 use super::palloc::{Frame, SharedFrame};
-use crate::cpu::preemption::{self, PreemptionOff};
 use super::pte::{
     ACCESSED, ADDRESS, DIRTY, ENTRIES, LARGE, PRESENT, TABLE_SPAN, Table, USER, WRITABLE,
 };
 use super::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, UserAddress, UserPage, kernel_pointer};
+use crate::cpu::interrupt;
+use crate::cpu::preemption::{self, PreemptionOff};
 
 const USER_ENTRIES: usize = PHYS_BASE / TABLE_SPAN;
 

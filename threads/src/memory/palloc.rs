@@ -13,10 +13,10 @@ use core::sync::atomic::{AtomicU16, Ordering::SeqCst};
 
 use pintos_lib::bitmap::{self, Bitmap};
 
-use crate::cpu::preemption::PreemptionLock;
-use super::vaddr::{PAGE_SIZE, PageBytes, kernel_pointer};
 use super::OutOfMemory;
+use super::vaddr::{PAGE_SIZE, PageBytes, kernel_pointer};
 use crate::cpu::preemption;
+use crate::cpu::preemption::PreemptionLock;
 
 /// RAM comes in two pieces: below the BIOS's share of the first megabyte, and above the kernel.
 pub const REGIONS: usize = 2;

@@ -9,11 +9,11 @@
 use core::arch::asm;
 use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use crate::cpu::interrupt;
 use super::pagedir::KERNEL_DIRECTORY;
 use super::palloc::{self, Frame};
 use super::pte::{ADDRESS, PRESENT, TABLE_SPAN, WRITABLE};
 use super::vaddr::{PAGE_SIZE, STACKS_BASE};
+use crate::cpu::interrupt;
 
 /// Unoptimized code copies large values from frame to frame.
 pub const STACK_PAGES: usize = if cfg!(debug_assertions) { 6 } else { 2 };

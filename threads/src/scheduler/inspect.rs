@@ -1,12 +1,10 @@
 //! What the scheduler tells the side channel about its threads.
 
-use core::ptr;
-
 use super::table::{State, Thread};
 use super::{IDLE, Scheduler};
 use crate::thread::{self, Policy, ThreadId};
 use crate::trace;
-use crate::trace::{UserWait, Wait, WaitKind};
+use crate::trace::{Wait, WaitKind};
 
 impl Scheduler {
     pub fn living_threads(&self) -> impl Iterator<Item = (ThreadId, &Thread)> {
@@ -21,17 +19,18 @@ impl Scheduler {
             State::Sleeping => Some(Wait::ALARM),
             State::Waiting(list) => Some(match self.wait_lists[list].lock {
                 Some(lock) => Wait::new(WaitKind::Lock, lock.address, Some(lock.holder.0)),
-                None => self.user_wait_of(id).unwrap_or(Wait::SIGNAL),
+                None => self
+                    .user_wait_of(id, self.wait_lists[list].user_holder)
+                    .unwrap_or(Wait::SIGNAL),
             }),
             _ => None,
         }
     }
 
-    fn user_wait_of(&self, id: ThreadId) -> Option<Wait> {
-        let wait = ptr::with_exposed_provenance::<UserWait<'_>>(self.threads[id].user_wait);
-        // SAFETY: `trace::waiting` records the address only for as long as its local is there.
-        let wait = unsafe { wait.as_ref() }?;
-        let holder = (wait.holder)()
+    fn user_wait_of(&self, id: ThreadId, holder: Option<u32>) -> Option<Wait> {
+        let wait = self.threads[id].wait_label?;
+        let holder = holder
+            .or(wait.holder)
             .filter(|&user_id| user_id != 0)
             .and_then(|user_id| {
                 (self.living_threads()).find(|(_, thread)| thread.user_id == user_id)

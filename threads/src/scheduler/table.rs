@@ -59,7 +59,7 @@ pub(crate) struct Thread {
     /// For the side channel: the id that programs know it by, and the address of its `UserWait`.
     /// Either is 0 if it has none.
     pub user_id: u32,
-    pub user_wait: usize,
+    pub wait_label: Option<crate::trace::WaitLabel>,
     pub stack: Option<KernelStack>,
     pub stack_pointer: usize,
     /// What it will run, until it starts.
@@ -87,7 +87,7 @@ impl Thread {
             directory: None,
             debug_tag: 0,
             user_id: 0,
-            user_wait: 0,
+            wait_label: None,
             stack: None,
             stack_pointer: 0,
             body: None,

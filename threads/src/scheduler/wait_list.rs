@@ -24,6 +24,7 @@ pub(super) struct WaitList {
     pub object: usize,
     /// Set if what they wait for is a lock.
     pub lock: Option<HeldLock>,
+    pub user_holder: Option<u32>,
     /// The list of the holder's next contended lock, or the next vacant list.
     pub next: Option<ListId>,
 }
@@ -98,12 +99,17 @@ impl Scheduler {
     pub fn take_waiter(&mut self, list: ListId) -> (ThreadId, Option<ListId>) {
         let first = self.wait_lists[list].waiters.front();
         let first = first.expect("a list has a waiter");
+        self.wait_lists[list].user_holder = None;
         (first, self.leave(list, first))
     }
 
     /// Whether `list` is still lent to the object at that address.
     pub fn is_lent_to(&self, list: ListId, object: usize) -> bool {
         self.wait_lists[list].object == object
+    }
+
+    pub fn relabel_holder(&mut self, list: ListId, holder: u32) {
+        self.wait_lists[list].user_holder = Some(holder);
     }
 
     pub fn cancel(&mut self, id: ThreadId) {

@@ -32,6 +32,23 @@ impl Condvar {
         unlocked(guard, |off| self.waiters.wait_cancellable(off))
     }
 
+    /// Like [`Self::wait_cancellable`], and tells the side channel what the wait is for.
+    pub fn wait_labelled<'a, T>(
+        &self,
+        guard: LockGuard<'a, T>,
+        label: crate::trace::WaitLabel,
+    ) -> (LockGuard<'a, T>, Result<(), Cancelled>) {
+        crate::scheduler::lock().current_mut().wait_label = Some(label);
+        let outcome = self.wait_cancellable(guard);
+        crate::scheduler::lock().current_mut().wait_label = None;
+        outcome
+    }
+
+    /// Tells the side channel that those who wait here now wait for the thread with this user id.
+    pub fn relabel_holder(&self, holder: u32) {
+        self.waiters.relabel_holder(holder);
+    }
+
     pub fn notify_one(&self) {
         self.waiters.wake_one();
     }

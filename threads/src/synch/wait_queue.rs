@@ -40,6 +40,13 @@ impl WaitQueue {
         woken.then_some(()).ok_or(Cancelled)
     }
 
+    pub fn relabel_holder(&self, holder: u32) {
+        let mut scheduler = scheduler::lock();
+        if let Some(list) = self.list(&scheduler) {
+            scheduler.relabel_holder(list, holder);
+        }
+    }
+
     pub fn wake_one(&self) {
         if self.0.load(Relaxed) != NOBODY {
             self.wake(1);

@@ -5,8 +5,7 @@
 //! kernel sends bare numbers, and leaves it to `pintos` to make sentences and pictures of them.
 
 mod channel;
-mod peek;
-mod programs;
+pub mod peek;
 pub(crate) mod snapshot;
 
 use arrayvec::ArrayVec;
@@ -14,12 +13,11 @@ pub use pintos_lib::trace::{DiskCommand, Event, Eviction, Wait, WaitKind};
 
 pub(crate) use self::channel::init;
 pub use self::channel::{is_on, send};
-pub use self::programs::*;
 use crate::debug;
 
 /// Enough of a waiting thread's calls to get out of this crate and into the code that waits.
 const WAIT_DEPTH: usize = if cfg!(debug_assertions) { 20 } else { 10 };
-const REPORT_DEPTH: usize = 48;
+pub(crate) const REPORT_DEPTH: usize = 48;
 
 /// The chipset's power-management timer, where QEMU's BIOS puts it.
 const ACPI_TIMER_PORT: u16 = 0x608;
@@ -47,7 +45,28 @@ pub fn clock() {
     trace!(Clock(unsafe { x86::io::inl(ACPI_TIMER_PORT) }));
 }
 
-fn stack<const DEPTH: usize>(addresses: impl Iterator<Item = usize>) -> ArrayVec<[u8; 4], DEPTH> {
+pub(crate) fn stack<const DEPTH: usize>(
+    addresses: impl Iterator<Item = usize>,
+) -> ArrayVec<[u8; 4], DEPTH> {
     let bytes = |address: usize| (address as u32).to_le_bytes();
     addresses.map(bytes).take(DEPTH).collect()
+}
+
+/// What a thread waits for, where the scheduler sees only a condition variable.
+#[derive(Clone, Copy)]
+pub struct WaitLabel {
+    pub(crate) kind: WaitKind,
+    pub(crate) which: usize,
+    pub(crate) holder: Option<u32>,
+}
+
+impl WaitLabel {
+    /// `holder` is the user id of the one thread that can end the wait, if there is such a thread.
+    pub fn new(kind: WaitKind, which: usize, holder: Option<u32>) -> Self {
+        Self {
+            kind,
+            which,
+            holder,
+        }
+    }
 }

@@ -14,7 +14,7 @@ use crate::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, kernel_pointer};
 
 /// An address space, which holds still for as long as interrupts are off.
 #[derive(Clone, Copy)]
-pub(super) struct Memory<'a> {
+pub(crate) struct Memory<'a> {
     /// The physical address of its page directory.
     directory: usize,
     _off: PhantomData<&'a InterruptsOff>,
@@ -94,4 +94,9 @@ fn physical_word(physical: usize) -> Option<usize> {
     // SAFETY: the kernel maps all of this range, and the read is volatile, like one by a device.
     (physical < RAM_MAX && physical.is_multiple_of(4))
         .then(|| unsafe { kernel_pointer::<usize>(physical).read_volatile() })
+}
+
+/// Fills `buffer` for as far as the current program's memory is resident, and returns that part.
+pub fn read_user(address: usize, buffer: &mut [u8]) -> &[u8] {
+    Memory::current(&crate::interrupt::disable()).read_user(address, buffer)
 }

@@ -68,6 +68,12 @@ impl Registers {
         UserAddress(self.frame.ebp as usize)
     }
 
+    /// Returns where the current program is, and then its return addresses, for a report.
+    pub fn call_stack(&self) -> arrayvec::ArrayVec<[u8; 4], { crate::trace::REPORT_DEPTH }> {
+        let off = interrupt::disable();
+        crate::trace::stack(crate::trace::peek::Memory::current(&off).calls_of_program(self))
+    }
+
     /// Sets what a system call returns.
     pub fn set_result(&mut self, result: u32) {
         self.frame.eax = result;

@@ -7,13 +7,14 @@ use devices::input;
 use filesys::{Error, File};
 use pintos_lib::syscall::{STDIN, STDOUT};
 use threads::pagedir::Access;
+use threads::thread;
 use threads::vaddr::UserAddress;
-use threads::{thread, trace};
 use vm::PinnedBuffer;
 
 use super::CallResult;
 use crate::console;
 use crate::thread::UserThread;
+use crate::trace;
 
 impl UserThread {
     /// Like `write`, it is not inlined, so that a breakpoint on it is met in any build.
@@ -67,7 +68,7 @@ impl UserThread {
             let mut pinned = (self.memory).pin(buffer.offset(done), length - done, access)?;
             let count = match move_part(file, *position, &mut pinned) {
                 Err(error) if done == 0 => return Err(error.into()),
-                result => (result.inspect_err(|error| trace::refused(error))).unwrap_or(0),
+                result => (result.inspect_err(|error| trace::syscall_error(error))).unwrap_or(0),
             };
             if pinned.has_failed() {
                 // Another thread took the pages away meanwhile, so this part is done again.
@@ -85,7 +86,7 @@ impl UserThread {
 
 fn explain_short_write(file: &File) {
     match file.denies_writes() {
-        true => trace::refused(&Error::Running),
-        false => trace::refused(&"the disk is full, or the file is as long as a file can be"),
+        true => trace::syscall_error(&Error::Running),
+        false => trace::syscall_error(&"the disk is full, or the file is as long as a file can be"),
     }
 }
