@@ -5,7 +5,7 @@ use core::fmt;
 
 use devices::block::{self, AssignError, Block};
 use devices::println;
-use filesys::{DiskState, FileSystem, MountError, Policy};
+use filesys::{DiskState, FileSystem, MountError, ReplacementPolicy};
 use pintos_lib::command_line::{CachePolicy, Options};
 use pintos_lib::partition::Role;
 use pintos_lib::text::Lossy;
@@ -90,9 +90,9 @@ pub fn mount(
     options: &Options<'_>,
 ) -> Result<&'static FileSystem, NoFilesys> {
     let policy = match options.cache_policy {
-        Some(CachePolicy::Clock) => Policy::Clock,
-        Some(CachePolicy::SecondChance) => Policy::SecondChance,
-        None => Policy::default(),
+        Some(CachePolicy::Clock) => ReplacementPolicy::Clock,
+        Some(CachePolicy::SecondChance) => ReplacementPolicy::SecondChance,
+        None => ReplacementPolicy::default(),
     };
     let settings = filesys::Options {
         policy,

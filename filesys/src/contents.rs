@@ -15,6 +15,7 @@ use core::ops::Range;
 use pintos_lib::block::{SECTOR_SIZE, SectorBytes};
 
 use crate::Error;
+use crate::cache::ReadAheadWindow;
 use crate::index::{Index, Run};
 use crate::layout::{BLOCK_BYTES, Extent, LENGTH_MAX, ZEROS, cost_of_file, sectors_for};
 use crate::volume::{Reservation, Volume};
@@ -61,6 +62,25 @@ impl Index<'_> {
             blocks.start += extent.count;
         }
         Ok(())
+    }
+
+    /// Tells `window` that `bytes` have been read, and queues the blocks that it wants read ahead.
+    /// Errors are ignored, since nobody has asked for those blocks yet.
+    pub fn read_ahead(&self, window: &ReadAheadWindow, bytes: Range<u32>) {
+        let mut blocks = window.advance(self.cache, self.inode, bytes, self.blocks());
+        // Look the last block up first. If its indirect block is not cached, this thread then
+        // reads it at once, instead of waiting behind the blocks that are queued below.
+        if blocks.is_empty() || self.run(blocks.end - 1..blocks.end).is_err() {
+            return;
+        }
+        while !blocks.is_empty()
+            && let Ok(Run { extent, written }) = self.run(blocks.clone())
+        {
+            if written {
+                self.cache.read_ahead(extent, self.inode);
+            }
+            blocks.start += extent.count;
+        }
     }
 
     /// Has `source` fill in as many of `length` bytes as fit the file and the disk, and returns

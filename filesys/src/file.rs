@@ -39,7 +39,7 @@ impl File {
         if count > 0 {
             let bytes = offset..offset + count as u32;
             index.read(bytes.clone(), sink)?;
-            self.0.streak.follow(&index, bytes);
+            index.read_ahead(&self.0.read_ahead, bytes);
         }
         Ok(count)
     }

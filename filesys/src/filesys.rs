@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 
 use pintos_lib::block::{BlockDevice, SECTOR_SIZE};
 
-use crate::cache::{Cache, CacheStats, DiskState, Policy, SLOTS_MAX};
+use crate::cache::{Cache, CacheStats, DiskState, ReplacementPolicy, SLOTS_MAX};
 use crate::entry::{Entry, Name, Place};
 use crate::free_map::{self, FreeMap, system_tag};
 use crate::inode::Mount;
@@ -17,7 +17,7 @@ use crate::{Damage, Error, MountError};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
-    pub policy: Policy,
+    pub policy: ReplacementPolicy,
     /// From 1 to 64. Any other value counts as the nearer of the two.
     pub cache_sectors: usize,
 }
@@ -25,7 +25,7 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         Self {
-            policy: Policy::default(),
+            policy: ReplacementPolicy::default(),
             cache_sectors: SLOTS_MAX,
         }
     }

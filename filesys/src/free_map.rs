@@ -11,7 +11,7 @@ use pintos_lib::bitmap::{Bitmap, words_for};
 use pintos_lib::block::Sector;
 
 use crate::Error;
-use crate::cache::{Cache, RUN_MAX, Role, Tag};
+use crate::cache::{Cache, RUN_MAX, SectorRole, Tag};
 use crate::layout::{Extent, WORDS, fnv1a, set_word, word};
 use crate::platform::try_vec;
 use crate::superblock::{Geometry, SUPERBLOCK, SavedMap};
@@ -30,7 +30,7 @@ pub fn system_tag(sector: Sector) -> Tag {
     Tag {
         sector,
         owner: SUPERBLOCK,
-        role: Role::Data,
+        role: SectorRole::Data,
     }
 }
 

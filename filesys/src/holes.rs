@@ -7,7 +7,7 @@
 //! None of this needs a sync. A hole and a block without entries mean the same, so it does not
 //! matter which of the two a power cut leaves.
 
-use crate::cache::{Role, Tag};
+use crate::cache::{SectorRole, Tag};
 use crate::index::{Index, Pointers};
 use crate::layout::{
     BLOCK_BYTES, DOUBLY_INDIRECT_WORD, Extent, HOLE, INDIRECT_WORD, Route, WORDS, ZEROS,
@@ -78,12 +78,16 @@ impl Index<'_> {
 
     /// Makes the index sectors on the way to `block` that are holes.
     fn fill_route(&self, block: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
-        let mut descend = |holder: Tag, word| match self.follow(holder, word, Role::Index)? {
-            tag if tag.sector == HOLE => {
-                self.add_index_sector(holder, word, Role::Index, self.check_space(space)?)
-            }
-            tag => Ok(tag),
-        };
+        let mut descend =
+            |holder: Tag, word| match self.follow(holder, word, SectorRole::Indirect)? {
+                tag if tag.sector == HOLE => self.add_index_sector(
+                    holder,
+                    word,
+                    SectorRole::Indirect,
+                    self.check_space(space)?,
+                ),
+                tag => Ok(tag),
+            };
         match Route::to(block) {
             Route::Direct(_) => Ok(()),
             Route::Indirect(_) => descend(self.inode_tag(), INDIRECT_WORD).map(drop),

@@ -9,7 +9,7 @@ use core::ops::Range;
 
 use pintos_lib::block::Sector;
 
-use crate::cache::{Cache, Role, Tag};
+use crate::cache::{Cache, SectorRole, Tag};
 use crate::layout::{
     BLOCK_BYTES, DOUBLY_INDIRECT_WORD, Extent, HOLE, Header, INDIRECT_WORD, Kind, LENGTH_WORD,
     Route, UNWRITTEN, WORDS, set_word, word,
@@ -67,7 +67,7 @@ impl<'a> Index<'a> {
         let bytes = cache.read(Tag {
             sector: inode,
             owner: inode,
-            role: Role::Inode,
+            role: SectorRole::Inode,
         })?;
         let Header { kind, length } = Header::decode(&bytes).ok_or(Damage::Inode.at(inode))?;
         Ok(Self {
@@ -192,7 +192,7 @@ impl<'a> Index<'a> {
                 visit(extent)?;
                 block += extent.count;
             }
-            if holder.role != Role::Inode && words.start == 0 {
+            if holder.role != SectorRole::Inode && words.start == 0 {
                 visit(Extent::single(holder.sector))?;
             }
         }
@@ -219,16 +219,16 @@ impl<'a> Index<'a> {
     /// The tag for the sector of one of the file's blocks.
     pub fn block_tag(&self, sector: Sector) -> Tag {
         match self.kind {
-            Kind::File => self.tag(sector, Role::Data),
-            Kind::Directory => self.tag(sector, Role::Directory),
+            Kind::File => self.tag(sector, SectorRole::Data),
+            Kind::Directory => self.tag(sector, SectorRole::Directory),
         }
     }
 
     pub fn inode_tag(&self) -> Tag {
-        self.tag(self.inode, Role::Inode)
+        self.tag(self.inode, SectorRole::Inode)
     }
 
-    fn tag(&self, sector: Sector, role: Role) -> Tag {
+    fn tag(&self, sector: Sector, role: SectorRole) -> Tag {
         Tag {
             sector,
             owner: self.inode,
@@ -254,7 +254,7 @@ impl<'a> Index<'a> {
     }
 
     pub fn doubly_indirect(&self) -> Result<Tag, Error> {
-        self.follow(self.inode_tag(), DOUBLY_INDIRECT_WORD, Role::Index)
+        self.follow(self.inode_tag(), DOUBLY_INDIRECT_WORD, SectorRole::Indirect)
     }
 
     fn leaf(&self, holder: Tag, index: u32) -> Result<Tag, Error> {
@@ -262,10 +262,10 @@ impl<'a> Index<'a> {
     }
 
     /// A directory's blocks are not data, so its last index sectors do not count as leaves.
-    fn leaf_role(&self) -> Role {
+    fn leaf_role(&self) -> SectorRole {
         match self.kind {
-            Kind::File => Role::Leaf,
-            Kind::Directory => Role::Index,
+            Kind::File => SectorRole::LeafIndirect,
+            Kind::Directory => SectorRole::Indirect,
         }
     }
 
@@ -274,7 +274,7 @@ impl<'a> Index<'a> {
     }
 
     /// The index sector that `holder` names at word `index`. Below a hole there are only holes.
-    pub fn follow(&self, holder: Tag, index: u32, role: Role) -> Result<Tag, Error> {
+    pub fn follow(&self, holder: Tag, index: u32, role: SectorRole) -> Result<Tag, Error> {
         if holder.sector == HOLE {
             return Ok(holder);
         }
@@ -299,7 +299,7 @@ impl<'a> Index<'a> {
         &self,
         holder: Tag,
         index: u32,
-        role: Role,
+        role: SectorRole,
         space: &mut Reservation<'_>,
     ) -> Result<Tag, Error> {
         let tag = self.tag(space.take(1).first, role);
@@ -317,7 +317,7 @@ impl<'a> Index<'a> {
             Route::Indirect(0) => add(inode, INDIRECT_WORD, self.leaf_role()),
             Route::DoublyIndirect(outer, 0) => {
                 if outer == 0 {
-                    add(inode, DOUBLY_INDIRECT_WORD, Role::Index)?;
+                    add(inode, DOUBLY_INDIRECT_WORD, SectorRole::Indirect)?;
                 }
                 add(self.doubly_indirect()?, outer, self.leaf_role())
             }

@@ -10,11 +10,11 @@ use core::sync::atomic::Ordering::SeqCst;
 use pintos_lib::block::Sector;
 
 use crate::Error;
+use crate::cache::ReadAheadWindow;
 use crate::directory::Directory;
 use crate::index::Index;
 use crate::layout::Kind;
 use crate::platform::{AtomicBool, AtomicU32, Lock, RwLock, try_arc, try_vec};
-use crate::streak::Streak;
 use crate::volume::Volume;
 
 /// The table returns to this size when it empties, so that a busy spell leaves no memory behind.
@@ -54,7 +54,7 @@ pub struct Shared {
     pub length_keepers: AtomicU32,
     /// Counts the calls that may have changed the contents, and wraps around.
     pub changes: AtomicU32,
-    pub streak: Streak,
+    pub read_ahead: ReadAheadWindow,
     openers: AtomicU32,
     /// No entry leads here, so the last close deletes the file.
     orphan: AtomicBool,
@@ -83,7 +83,7 @@ impl Inode {
                     write_denials: AtomicU32::new(0),
                     length_keepers: AtomicU32::new(0),
                     changes: AtomicU32::new(0),
-                    streak: Streak::default(),
+                    read_ahead: ReadAheadWindow::default(),
                     openers: AtomicU32::new(0),
                     orphan: AtomicBool::new(false),
                 })?;
@@ -180,7 +180,7 @@ impl Drop for Inode {
         if !self.close() {
             return;
         }
-        self.streak.stop(&self.volume().cache, self.sector);
+        self.read_ahead.close(&self.volume().cache, self.sector);
         // After a disk error the loose end stays, and the next mount takes the sectors back.
         if self.orphan.load(SeqCst)
             && self

@@ -40,13 +40,12 @@ mod quarantine;
 mod rename;
 mod repair;
 mod replace;
-mod streak;
 mod superblock;
 mod volume;
 
 #[cfg(not(target_os = "none"))]
 pub use cache::trace;
-pub use cache::{CacheStats, DiskState, Policy};
+pub use cache::{CacheStats, DiskState, ReplacementPolicy};
 pub use entry::Name;
 pub use error::{Damage, Error, MountError};
 pub use file::{DenyWrite, File, KeepLength};

@@ -6,7 +6,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use filesys::{Error, File, FileSystem, Node, Policy};
+use filesys::{Error, File, FileSystem, Node, ReplacementPolicy};
 use pintos_lib::random::Random;
 use support::{POLICIES, RamDisk, contents, names, random_bytes};
 
@@ -14,7 +14,7 @@ type Bytes = Rc<RefCell<Vec<u8>>>;
 
 struct World {
     disk: RamDisk,
-    policy: Policy,
+    policy: ReplacementPolicy,
     cache_sectors: usize,
     fs: FileSystem,
     random: Random,

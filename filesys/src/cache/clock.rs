@@ -1,6 +1,6 @@
 //! The clock policy. A use buys a slot some passes of the hand: one for data, more for metadata.
 
-use super::Role;
+use super::SectorRole;
 use super::policy::Replacement;
 use super::slots::{PerSlot, Slot, SlotSet};
 
@@ -32,16 +32,16 @@ impl Clock {
 }
 
 impl Replacement for Clock {
-    fn filled(&mut self, slot: Slot, role: Role) {
+    fn filled(&mut self, slot: Slot, role: SectorRole) {
         self.used(slot, role);
         if slot.index() == self.hand {
             self.advance();
         }
     }
 
-    fn used(&mut self, slot: Slot, role: Role) {
+    fn used(&mut self, slot: Slot, role: SectorRole) {
         self.passes_left[slot] = match role {
-            Role::Data => DATA_PASSES,
+            SectorRole::Data => DATA_PASSES,
             _ => METADATA_PASSES,
         };
     }

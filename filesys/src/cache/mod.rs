@@ -38,25 +38,25 @@ use crate::Error;
 use crate::platform::{Condvar, Lock, ReadGuard, RwLock, WriteGuard, try_box, try_vec};
 pub use health::DiskState;
 use miss::{Claim, Obstacle};
-pub use policy::Policy;
-pub use readers::Grant;
+pub use policy::ReplacementPolicy;
+pub use read_ahead::ReadAheadWindow;
 pub use slots::SLOTS_MAX;
 use slots::Slot;
 use table::Table;
-use write_back::Stage;
+use write_back::WriteStage;
 
 /// The most sectors that share one disk command.
 pub const RUN_MAX: usize = 32;
 
 /// What a sector is used for, which decides how long it is kept and when it may be written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Role {
+pub enum SectorRole {
     #[default]
     Data,
     /// An index sector that points straight at a file's data.
-    Leaf,
+    LeafIndirect,
     /// Any other index sector.
-    Index,
+    Indirect,
     Directory,
     Inode,
 }
@@ -67,7 +67,7 @@ pub struct Tag {
     pub sector: Sector,
     /// The inode that the sector belongs to.
     pub owner: Sector,
-    pub role: Role,
+    pub role: SectorRole,
 }
 
 impl Tag {
@@ -127,7 +127,11 @@ impl DerefMut for Buffer {
 
 impl Cache {
     /// A cache of `slots` sectors, brought into the range from 1 to [`SLOTS_MAX`].
-    pub fn new(device: Box<dyn BlockDevice>, policy: Policy, slots: usize) -> Result<Self, Error> {
+    pub fn new(
+        device: Box<dyn BlockDevice>,
+        policy: ReplacementPolicy,
+        slots: usize,
+    ) -> Result<Self, Error> {
         let slots = slots.clamp(1, SLOTS_MAX);
         let mut buffers = try_vec(slots)?;
         buffers.resize_with(slots, || {
@@ -225,7 +229,7 @@ impl Cache {
                 Some(slot) => self.take(slot, tag.sector),
                 None => self.load(tag, 1, 0)?.pop(),
             };
-            let stage = |old: Option<Stage>| old.unwrap_or(Stage::of_changed(tag.role));
+            let stage = |old: Option<WriteStage>| old.unwrap_or(WriteStage::of_changed(tag.role));
             if let Some(claim) = claim
                 && let Some(buffer) = self.make_dirty(claim, tag, stage)?
             {
@@ -245,7 +249,8 @@ impl Cache {
                 None => self.claim_blank(tag)?,
             };
             if let Some(claim) = claim
-                && let Some(buffer) = self.make_dirty(claim, tag, |_| Stage::of_new(tag.role))?
+                && let Some(buffer) =
+                    self.make_dirty(claim, tag, |_| WriteStage::of_new(tag.role))?
             {
                 return Ok(buffer);
             }
@@ -257,7 +262,7 @@ impl Cache {
         &self,
         Claim { slot, mut buffer }: Claim<'a>,
         tag: Tag,
-        stage: impl FnOnce(Option<Stage>) -> Stage,
+        stage: impl FnOnce(Option<WriteStage>) -> WriteStage,
     ) -> Result<Option<WriteGuard<'a, Buffer>>, Error> {
         let mut table = self.table.lock();
         // `discard` does not wait for a slot's lock.

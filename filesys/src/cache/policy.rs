@@ -3,13 +3,13 @@
 //! Both policies keep metadata longer than data, since one inode or index sector stands in
 //! front of a hundred blocks.
 
-use super::Role;
+use super::SectorRole;
 use super::clock::Clock;
 use super::second_chance::SecondChance;
 use super::slots::{Slot, SlotSet};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Policy {
+pub enum ReplacementPolicy {
     /// A hand sweeps the slots, and takes the first that has not been used for a while.
     Clock,
     /// An active list and a list of candidates, as in VMS.
@@ -20,9 +20,9 @@ pub enum Policy {
 /// What the cache tells a policy, and what it asks of it.
 pub trait Replacement {
     /// `slot`, which was empty, now holds a sector.
-    fn filled(&mut self, slot: Slot, role: Role);
+    fn filled(&mut self, slot: Slot, role: SectorRole);
 
-    fn used(&mut self, slot: Slot, role: Role);
+    fn used(&mut self, slot: Slot, role: SectorRole);
 
     fn emptied(&mut self, slot: Slot);
 
@@ -39,10 +39,10 @@ pub enum Replacer {
 }
 
 impl Replacer {
-    pub fn new(policy: Policy, slots: usize) -> Self {
+    pub fn new(policy: ReplacementPolicy, slots: usize) -> Self {
         match policy {
-            Policy::Clock => Self::Clock(Clock::new(slots)),
-            Policy::SecondChance => Self::SecondChance(SecondChance::new(slots)),
+            ReplacementPolicy::Clock => Self::Clock(Clock::new(slots)),
+            ReplacementPolicy::SecondChance => Self::SecondChance(SecondChance::new(slots)),
         }
     }
 }
@@ -57,11 +57,11 @@ macro_rules! dispatch {
 }
 
 impl Replacement for Replacer {
-    fn filled(&mut self, slot: Slot, role: Role) {
+    fn filled(&mut self, slot: Slot, role: SectorRole) {
         dispatch!(self.filled(slot, role))
     }
 
-    fn used(&mut self, slot: Slot, role: Role) {
+    fn used(&mut self, slot: Slot, role: SectorRole) {
         dispatch!(self.used(slot, role))
     }
 

@@ -4,7 +4,7 @@
 //! drops to the list of candidates, and goes back if it is used there. The oldest candidate is
 //! the victim, but metadata goes through the candidates a second time first.
 
-use super::Role;
+use super::SectorRole;
 use super::policy::Replacement;
 use super::slots::{PerSlot, Slot, SlotSet};
 
@@ -36,8 +36,8 @@ impl SecondChance {
 }
 
 impl Replacement for SecondChance {
-    fn filled(&mut self, slot: Slot, role: Role) {
-        self.has_extra_round[slot] = role != Role::Data;
+    fn filled(&mut self, slot: Slot, role: SectorRole) {
+        self.has_extra_round[slot] = role != SectorRole::Data;
         self.place[slot] = Place::Active;
         self.active.push(slot);
         if self.active.length > self.active_limit {
@@ -48,7 +48,7 @@ impl Replacement for SecondChance {
         }
     }
 
-    fn used(&mut self, slot: Slot, role: Role) {
+    fn used(&mut self, slot: Slot, role: SectorRole) {
         if self.place[slot] == Place::Candidate {
             self.candidates.remove(slot);
             self.filled(slot, role);

@@ -15,7 +15,7 @@
 use pintos_lib::block::Sector;
 
 use super::slots::{Slot, SlotSet};
-use super::{Role, Tag};
+use super::{SectorRole, Tag};
 
 const EVICTIONS_REMEMBERED: usize = 32;
 
@@ -48,7 +48,7 @@ impl Streams {
     pub fn visit(&mut self, slot: Slot, tag: Tag, previous: SlotSet) {
         let is_back = self.passed.contains(slot) || *self.record_of(tag.sector) == Some(tag.sector);
         self.emptied(slot);
-        if tag.role == Role::Leaf || tag.role == Role::Data && !is_back {
+        if tag.role == SectorRole::LeafIndirect || tag.role == SectorRole::Data && !is_back {
             self.pass(previous);
             self.current.insert(slot);
         }

@@ -8,13 +8,13 @@ use arrayvec::ArrayVec;
 use pintos_lib::block::Sector;
 
 use super::health::Health;
-use super::policy::{Policy, Replacement, Replacer};
+use super::policy::{Replacement, ReplacementPolicy, Replacer};
 use super::read_ahead::Requests;
 use super::readers::Readers;
 use super::slots::{PerSlot, Slot, SlotSet};
 use super::streams::Streams;
-use super::write_back::Stage;
-use super::{CacheStats, RUN_MAX, Role, Tag};
+use super::write_back::WriteStage;
+use super::{CacheStats, RUN_MAX, SectorRole, Tag};
 use crate::Error;
 use crate::layout::Extent;
 use crate::platform::{trace, try_box};
@@ -46,9 +46,9 @@ pub struct Table {
 struct Entry {
     sector: Sector,
     owner: Sector,
-    role: Role,
+    role: SectorRole,
     /// When the slot may be written, if it is dirty.
-    stage: Option<Stage>,
+    stage: Option<WriteStage>,
     next_in_bucket: Option<Slot>,
 }
 
@@ -57,7 +57,7 @@ fn bucket(sector: Sector) -> usize {
 }
 
 impl Table {
-    pub fn new(policy: Policy, slots: usize) -> Result<Self, Error> {
+    pub fn new(policy: ReplacementPolicy, slots: usize) -> Result<Self, Error> {
         Ok(Self {
             buckets: [None; BUCKETS],
             entries: try_box(PerSlot::default())?,
@@ -243,11 +243,11 @@ impl Table {
         self.all - self.empty
     }
 
-    pub fn stage(&self, slot: Slot) -> Option<Stage> {
+    pub fn stage(&self, slot: Slot) -> Option<WriteStage> {
         self.entries[slot].stage
     }
 
-    pub fn mark_dirty(&mut self, slot: Slot, stage: Stage, role: Role) {
+    pub fn mark_dirty(&mut self, slot: Slot, stage: WriteStage, role: SectorRole) {
         self.dirty.insert(slot);
         self.entries[slot].stage = Some(stage);
         self.entries[slot].role = role;
@@ -268,29 +268,30 @@ impl Table {
     /// `None` if any might, since the file's entry is not on the disk yet, or it is no file's.
     pub fn dependents(&self, slot: Slot) -> Option<SlotSet> {
         let owner = self.entries[slot].owner;
-        let is_stored = owner != SUPERBLOCK && self.stage_of(owner) != Some(Stage::New);
+        let is_stored =
+            owner != SUPERBLOCK && self.stage_of(owner) != Some(WriteStage::NewMetadata);
         is_stored.then(|| self.owned_by(owner, self.dirty))
     }
 
     /// Whether a dirty `slot` may be written without the other metadata. It must lead only to
-    /// data, and its inode must not be `New`: later changes to it have to go out before that does.
+    /// data, and its inode must not be `NewMetadata`: later changes to it have to go out before that does.
     pub fn is_independent_leaf(&self, slot: Slot) -> bool {
         let Entry { role, owner, .. } = self.entries[slot];
-        role == Role::Leaf && self.stage_of(owner) != Some(Stage::New)
+        role == SectorRole::LeafIndirect && self.stage_of(owner) != Some(WriteStage::NewMetadata)
     }
 
-    pub fn stage_of(&self, sector: Sector) -> Option<Stage> {
+    pub fn stage_of(&self, sector: Sector) -> Option<WriteStage> {
         self.stage(self.find(sector)?)
     }
 
     /// The latest stage among the dirty sectors of one file.
-    pub fn last_stage_owned_by(&self, owner: Sector) -> Option<Stage> {
+    pub fn last_stage_owned_by(&self, owner: Sector) -> Option<WriteStage> {
         let owned = self.owned_by(owner, self.dirty);
         owned.iter().filter_map(|slot| self.stage(slot)).max()
     }
 
     /// The dirty slots whose stage is `last` or an earlier one.
-    pub fn dirty_through(&self, last: Stage) -> SlotSet {
+    pub fn dirty_through(&self, last: WriteStage) -> SlotSet {
         let is_due = |&slot: &Slot| self.stage(slot).is_some_and(|stage| stage <= last);
         self.dirty.iter().filter(is_due).collect()
     }

@@ -7,8 +7,8 @@ use pintos_lib::block::Sector;
 
 use super::slots::{SLOTS_MAX, SlotSet};
 use super::table::Table;
-use super::{Cache, Policy};
-pub use super::{Role, Tag};
+use super::{Cache, ReplacementPolicy};
+pub use super::{SectorRole, Tag};
 
 #[derive(Clone, Copy)]
 pub enum Event {
@@ -18,7 +18,7 @@ pub enum Event {
 }
 
 /// How often a full-sized cache misses on `trace` under `policy`, without read-ahead.
-pub fn misses(trace: &[Event], policy: Policy) -> usize {
+pub fn misses(trace: &[Event], policy: ReplacementPolicy) -> usize {
     let mut table = Table::new(policy, SLOTS_MAX).expect("the host has memory");
     let mut misses = 0;
     for &event in trace {

@@ -4,7 +4,7 @@
 //! It stays sound if **a sector is stored before whatever leads to it**. Two things see to that.
 //!
 //! 1. The layers above fill a sector before they change the one that leads to it.
-//! 2. Each dirty slot has a [`Stage`], and the stages go out in order. A drive may reorder what it
+//! 2. Each dirty slot has a [`WriteStage`], and the stages go out in order. A drive may reorder what it
 //!    has not flushed, so a flush comes before each stage that the disk already leads to.
 //!
 //! # Example
@@ -14,9 +14,9 @@
 //!
 //! | Step | Stage | Sectors | A power cut here leaves |
 //! |---|---|---|---|
-//! | write | `Data`, `New` | both new blocks, and the inode of `note` | the old tree: nothing leads to them |
+//! | write | `Data`, `NewMetadata` | both new blocks, and the inode of `note` | the old tree: nothing leads to them |
 //! | flush | | | |
-//! | write | `Links` | the index sector of `log`, and the directory's block | `note` whole or absent, and `log` at its old length |
+//! | write | `IndirectOrDirectory` | the index sector of `log`, and the directory's block | `note` whole or absent, and `log` at its old length |
 //! | flush | | | |
 //! | write | `Inodes` | the inode of `log`, with the new length | `log` with or without its new block |
 //!
@@ -30,37 +30,42 @@ use pintos_lib::block::{IoError, Sector, SectorBytes};
 use super::health::{DiskState, Health};
 use super::slots::{PerSlot, Slot, SlotSet};
 use super::table::Table;
-use super::{Buffer, Cache, RUN_MAX, Role};
+use super::{Buffer, Cache, RUN_MAX, SectorRole};
 use crate::Error;
 use crate::layout::Extent;
 use crate::platform::{LockGuard, ReadGuard};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Stage {
+pub enum WriteStage {
     /// File data. It leads nowhere, so it may be written at any time.
     Data,
     /// Metadata that has never been written. Nothing on the disk leads to it, so it needs no
     /// flush, and goes out together with the data and the other new metadata.
-    New,
+    NewMetadata,
     /// Index and directory sectors that the disk may already lead to.
-    Links,
+    IndirectOrDirectory,
     /// Inodes that the disk may already lead to. Their lengths expose pointers in index sectors.
     Inodes,
 }
 
-impl Stage {
-    pub(super) fn of_new(role: Role) -> Self {
+impl WriteStage {
+    pub(super) fn of_new(role: SectorRole) -> Self {
         match role {
-            Role::Data => Self::Data,
-            Role::Leaf | Role::Index | Role::Directory | Role::Inode => Self::New,
+            SectorRole::Data => Self::Data,
+            SectorRole::LeafIndirect
+            | SectorRole::Indirect
+            | SectorRole::Directory
+            | SectorRole::Inode => Self::NewMetadata,
         }
     }
 
-    pub(super) fn of_changed(role: Role) -> Self {
+    pub(super) fn of_changed(role: SectorRole) -> Self {
         match role {
-            Role::Data => Self::Data,
-            Role::Leaf | Role::Index | Role::Directory => Self::Links,
-            Role::Inode => Self::Inodes,
+            SectorRole::Data => Self::Data,
+            SectorRole::LeafIndirect | SectorRole::Indirect | SectorRole::Directory => {
+                Self::IndirectOrDirectory
+            }
+            SectorRole::Inode => Self::Inodes,
         }
     }
 }
@@ -70,7 +75,7 @@ impl Cache {
     /// still stored what it safely could.
     pub fn sync(&self) -> Result<(), Error> {
         let mut writer = Writer::new(self);
-        if let Err(error) = writer.write_stages(Stage::Inodes, SlotSet::EMPTY) {
+        if let Err(error) = writer.write_stages(WriteStage::Inodes, SlotSet::EMPTY) {
             let _ = writer.write_around_bad_data();
             return Err(error);
         }
@@ -80,11 +85,13 @@ impl Cache {
     }
 
     /// Call this before making an entry for a new inode. A sector of it that went to the disk half
-    /// built is no longer `New`, and the entry could overtake the rest, so that goes out now.
+    /// built is no longer `NewMetadata`, and the entry could overtake the rest, so that goes out now.
     pub fn finish_inode(&self, inode: Sector) -> Result<(), Error> {
         let stage = self.table.lock().last_stage_owned_by(inode);
         match stage {
-            Some(last) if last > Stage::New => Writer::new(self).write_stages(last, SlotSet::EMPTY),
+            Some(last) if last > WriteStage::NewMetadata => {
+                Writer::new(self).write_stages(last, SlotSet::EMPTY)
+            }
             _ => Ok(()),
         }
     }
@@ -106,7 +113,7 @@ impl Cache {
         drop(table);
         match stage {
             None => Ok(()),
-            Some(Stage::Data) => writer.write_data_around(victim),
+            Some(WriteStage::Data) => writer.write_data_around(victim),
             Some(_) if is_leaf => writer.write_leaf(victim),
             Some(stage) => writer.write_stages(stage, SlotSet::EMPTY),
         }
@@ -131,11 +138,11 @@ impl<'a> Writer<'a> {
 
     /// Writes the stages up to and including `last`, but for the slots that are `held_back`.
     /// A failure stops it, so a sector never goes out if one that it leads to could not.
-    fn write_stages(&mut self, last: Stage, held_back: SlotSet) -> Result<(), Error> {
+    fn write_stages(&mut self, last: WriteStage, held_back: SlotSet) -> Result<(), Error> {
         let due = self.freeze(&|table| table.dirty_through(last) - held_back);
         let table = self.cache.table.lock();
-        let first = due & table.dirty_through(Stage::New);
-        let inodes = due - table.dirty_through(Stage::Links);
+        let first = due & table.dirty_through(WriteStage::NewMetadata);
+        let inodes = due - table.dirty_through(WriteStage::IndirectOrDirectory);
         let links = due - first - inodes;
         drop(table);
         self.write(first)?;
@@ -146,7 +153,7 @@ impl<'a> Writer<'a> {
     /// Writes a data sector, and its dirty neighbours on the disk in the same command.
     fn write_data_around(&mut self, slot: Slot) -> Result<(), Error> {
         let table = self.cache.table.lock();
-        let (_, run) = table.run_around(slot, table.dirty_through(Stage::Data));
+        let (_, run) = table.run_around(slot, table.dirty_through(WriteStage::Data));
         drop(table);
         let run = SlotSet::from_iter(run);
         self.freeze(&|_| run);
@@ -157,9 +164,9 @@ impl<'a> Writer<'a> {
     /// write the leaf that is still filling as well, and that one would then need a flush.
     fn write_leaf(&mut self, slot: Slot) -> Result<(), Error> {
         let leaf = SlotSet::only(slot);
-        let data = self.freeze(&|table| table.dirty_through(Stage::Data) | leaf) - leaf;
+        let data = self.freeze(&|table| table.dirty_through(WriteStage::Data) | leaf) - leaf;
         self.write(data)?;
-        let is_new = self.cache.table.lock().stage(slot) == Some(Stage::New);
+        let is_new = self.cache.table.lock().stage(slot) == Some(WriteStage::NewMetadata);
         match is_new {
             true => self.write(leaf),
             false => self.write_after_flush(leaf),
@@ -169,8 +176,8 @@ impl<'a> Writer<'a> {
     /// After a failed write: finds the files whose data the disk refuses, and stores all the rest.
     fn write_around_bad_data(&mut self) -> Result<(), Error> {
         let mut held_back = SlotSet::EMPTY;
-        let dirty = self.freeze(&|table| table.dirty_through(Stage::Inodes));
-        let data = dirty & self.cache.table.lock().dirty_through(Stage::Data);
+        let dirty = self.freeze(&|table| table.dirty_through(WriteStage::Inodes));
+        let data = dirty & self.cache.table.lock().dirty_through(WriteStage::Data);
         for slot in data.iter() {
             if held_back.contains(slot) {
                 continue;
@@ -184,7 +191,7 @@ impl<'a> Writer<'a> {
                 result => result?,
             }
         }
-        self.write_stages(Stage::Inodes, held_back)?;
+        self.write_stages(WriteStage::Inodes, held_back)?;
         self.flush()
     }
 
@@ -212,7 +219,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Writes frozen `slots` with as few commands as can be, and thaws them. They become clean
-    /// all together or not at all, because a `New` sector may lead to any of the others.
+    /// all together or not at all, because a `NewMetadata` sector may lead to any of the others.
     fn write(&mut self, slots: SlotSet) -> Result<(), Error> {
         let mut left = slots;
         while let Some(slot) = left.first() {

@@ -7,12 +7,12 @@ use shuttle::rand::{RngCore, thread_rng};
 use shuttle::thread;
 
 use super::{Platter, SlowDisk, explore, in_parallel};
-use crate::cache::{Cache, Policy, Role, Tag};
+use crate::cache::{Cache, ReplacementPolicy, SectorRole, Tag};
 use crate::layout::Extent;
 
 const OWNER: Sector = Sector(1);
 
-fn tag(number: u32, role: Role) -> Tag {
+fn tag(number: u32, role: SectorRole) -> Tag {
     Tag {
         sector: Sector(number),
         owner: OWNER,
@@ -23,13 +23,19 @@ fn tag(number: u32, role: Role) -> Tag {
 /// A cache of one to four slots under either policy.
 fn small_cache(disk: &SlowDisk) -> Arc<Cache> {
     let choice = thread_rng().next_u32() as usize;
-    let policy = [Policy::Clock, Policy::SecondChance][choice % 2];
+    let policy = [ReplacementPolicy::Clock, ReplacementPolicy::SecondChance][choice % 2];
     Arc::new(Cache::new(Box::new(disk.clone()), policy, 1 + choice / 2 % 4).unwrap())
 }
 
 #[test]
 fn no_update_is_lost_to_eviction_sync_or_reset() {
-    const ROLES: [Role; 5] = [Role::Data, Role::Data, Role::Index, Role::Inode, Role::Data];
+    const ROLES: [SectorRole; 5] = [
+        SectorRole::Data,
+        SectorRole::Data,
+        SectorRole::Indirect,
+        SectorRole::Inode,
+        SectorRole::Data,
+    ];
     explore(|| {
         let disk = SlowDisk::new(ROLES.len(), |_, _| {});
         let cache = small_cache(&disk);
@@ -65,7 +71,7 @@ fn readers_get_the_right_sector_and_never_an_older_one() {
             for version in 1..=2 {
                 if thread == 0 {
                     for number in 0..5 {
-                        let mut bytes = shared.replace(tag(number, Role::Data)).unwrap();
+                        let mut bytes = shared.replace(tag(number, SectorRole::Data)).unwrap();
                         bytes[..2].copy_from_slice(&[number as u8, version]);
                     }
                     versions = [version; 5];
@@ -84,7 +90,9 @@ fn readers_get_the_right_sector_and_never_an_older_one() {
                     versions[number] = bytes[1];
                     number += 1;
                 };
-                shared.read_run(tag(0, Role::Data), 5, &mut check).unwrap();
+                shared
+                    .read_run(tag(0, SectorRole::Data), 5, &mut check)
+                    .unwrap();
                 assert_eq!(number, 5);
             }
         });
@@ -106,13 +114,19 @@ fn a_parent_never_overtakes_its_child() {
     explore(|| {
         let cache = small_cache(&SlowDisk::new(6, child_is_durable));
         in_parallel(3, move |thread| {
-            let middle = if thread == 0 { Role::Leaf } else { Role::Index };
+            let middle = if thread == 0 {
+                SectorRole::LeafIndirect
+            } else {
+                SectorRole::Indirect
+            };
             for version in 1..=3 {
                 if thread == 2 {
                     cache.sync().unwrap();
                     continue;
                 }
-                for (number, role) in (thread * 3..).zip([Role::Data, middle, Role::Inode]) {
+                for (number, role) in
+                    (thread * 3..).zip([SectorRole::Data, middle, SectorRole::Inode])
+                {
                     cache.modify(tag(number, role)).unwrap()[0] = version;
                 }
             }
@@ -127,7 +141,7 @@ fn a_loaded_sector_is_used_before_it_is_evicted() {
         let cache = small_cache(&SlowDisk::new(4, |_, _| {}));
         let shared = cache.clone();
         in_parallel(4, move |thread| {
-            drop(shared.read(tag(thread, Role::Inode)).unwrap());
+            drop(shared.read(tag(thread, SectorRole::Inode)).unwrap());
         });
         assert_eq!(cache.stats().misses, 4);
     });

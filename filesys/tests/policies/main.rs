@@ -9,7 +9,7 @@ mod workloads;
 
 use std::collections::HashMap;
 
-use filesys::Policy;
+use filesys::ReplacementPolicy;
 use filesys::trace::{Event, Tag, misses};
 use pintos_lib::random::Random;
 use support::RamDisk;
@@ -105,7 +105,7 @@ fn the_default_is_near_optimal_and_as_good_as_a_plain_clock() {
             second,
         ];
         print(name, row);
-        (name, row, misses(&trace, Policy::default()))
+        (name, row, misses(&trace, ReplacementPolicy::default()))
     });
     let totals = [0, 1, 2, 3].map(|column| rows.iter().map(|(_, row, _)| row[column]).sum());
     print("all", totals);
@@ -125,7 +125,7 @@ fn the_default_is_near_optimal_and_as_good_as_a_plain_clock() {
 }
 
 /// The sectors that the real cache reads from the disk, and its commands for reading and writing.
-fn traffic(workload: Workload, policy: Policy, reads_ahead: bool) -> (usize, usize) {
+fn traffic(workload: Workload, policy: ReplacementPolicy, reads_ahead: bool) -> (usize, usize) {
     let disk = RamDisk::formatted(8192);
     let fs = disk.mount(policy, SLOTS);
     if reads_ahead {
@@ -141,7 +141,7 @@ fn traffic(workload: Workload, policy: Policy, reads_ahead: bool) -> (usize, usi
 fn read_ahead_wastes_few_sectors() {
     let mut table = "| Workload | No read-ahead | `clock` | `second-chance` |".to_string();
     let rows = WORKLOADS.map(|(name, workload)| {
-        let without = traffic(workload, Policy::default(), false);
+        let without = traffic(workload, ReplacementPolicy::default(), false);
         let with = support::POLICIES.map(|policy| traffic(workload, policy, true));
         table += &format!("\n| {name} |");
         for (sectors, commands) in [without, with[0], with[1]] {
@@ -150,7 +150,7 @@ fn read_ahead_wastes_few_sectors() {
         (
             name,
             without.0,
-            traffic(workload, Policy::default(), true).0,
+            traffic(workload, ReplacementPolicy::default(), true).0,
         )
     });
     println!("{table}");

@@ -7,11 +7,12 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use filesys::{Dir, File, FileSystem, Options, Policy};
+use filesys::{Dir, File, FileSystem, Options, ReplacementPolicy};
 use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, Sector, SectorBytes};
 use pintos_lib::random::Random;
 
-pub const POLICIES: [Policy; 2] = [Policy::Clock, Policy::SecondChance];
+pub const POLICIES: [ReplacementPolicy; 2] =
+    [ReplacementPolicy::Clock, ReplacementPolicy::SecondChance];
 
 /// What a sector holds until it is written, so that a file that shows it is caught.
 const POISON: SectorBytes = [0xdb; SECTOR_SIZE];
@@ -63,7 +64,7 @@ impl RamDisk {
         disk
     }
 
-    pub fn mount(&self, policy: Policy, cache_sectors: usize) -> FileSystem {
+    pub fn mount(&self, policy: ReplacementPolicy, cache_sectors: usize) -> FileSystem {
         FileSystem::mount(
             Box::new(self.clone()),
             Options {
@@ -75,7 +76,7 @@ impl RamDisk {
     }
 
     pub fn mount_default(&self) -> FileSystem {
-        self.mount(Policy::default(), 64)
+        self.mount(ReplacementPolicy::default(), 64)
     }
 
     /// The counts since the last call.

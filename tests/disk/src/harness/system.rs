@@ -18,7 +18,7 @@ pub type Outcome<T = ()> = Result<T, Failure>;
 #[derive(Clone, Copy, Debug)]
 pub struct Cache {
     pub slots: usize,
-    pub policy: filesys::Policy,
+    pub policy: filesys::ReplacementPolicy,
 }
 
 #[derive(Clone, Copy)]
@@ -51,7 +51,7 @@ macro_rules! system {
     ($name:ident over $($module:ident)::+) => {
         pub mod $name {
             use super::*;
-            use $($module)::+::{Error, File, FileSystem, MountError, Options, Policy, format};
+            use $($module)::+::{Error, File, FileSystem, MountError, Options, ReplacementPolicy, format};
 
             impl From<Error> for Failure {
                 fn from(error: Error) -> Self {
@@ -128,8 +128,8 @@ macro_rules! system {
                 format: |disk| Ok(format(disk)?),
                 mount: |disk, cache| {
                     let policy = match cache.policy {
-                        filesys::Policy::Clock => Policy::Clock,
-                        filesys::Policy::SecondChance => Policy::SecondChance,
+                        filesys::ReplacementPolicy::Clock => ReplacementPolicy::Clock,
+                        filesys::ReplacementPolicy::SecondChance => ReplacementPolicy::SecondChance,
                     };
                     let options = Options { policy, cache_sectors: cache.slots };
                     Ok(Box::new(FileSystem::mount(Box::new(disk.clone()), options)?))

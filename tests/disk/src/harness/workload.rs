@@ -1,6 +1,6 @@
 //! The calls that the file system is put through.
 
-use filesys::Policy;
+use filesys::ReplacementPolicy;
 use pintos_lib::random::Random;
 
 use super::system::Cache;
@@ -103,7 +103,7 @@ pub fn short(choices: &[usize]) -> Vec<Call> {
 pub fn cache(random: &mut Random, slots: &[usize]) -> Cache {
     Cache {
         slots: *random.pick(slots),
-        policy: *random.pick(&[Policy::Clock, Policy::SecondChance]),
+        policy: *random.pick(&[ReplacementPolicy::Clock, ReplacementPolicy::SecondChance]),
     }
 }
 

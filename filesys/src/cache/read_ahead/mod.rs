@@ -7,16 +7,19 @@
 //!
 //! A request is only a hint. It holds no file open, and it is dropped if the disk fails.
 
+mod window;
+
 use alloc::vec::Vec;
 
 use pintos_lib::block::Sector;
 
 use super::readers::Grant;
 use super::table::Table;
-use super::{Cache, Role, SLOTS_MAX, Tag};
+use super::{Cache, SLOTS_MAX, SectorRole, Tag};
 use crate::Error;
 use crate::layout::Extent;
 use crate::platform::{try_vec, yield_to_woken};
+pub use window::ReadAheadWindow;
 
 pub struct Requests {
     queue: Vec<Request>,
@@ -148,7 +151,7 @@ impl Cache {
             let first = Tag {
                 sector: extent.first,
                 owner,
-                role: Role::Data,
+                role: SectorRole::Data,
             };
             match self.load(first, 0, extent.count) {
                 // The first goes last, or a reader that waits for it would wait for each in turn.
