@@ -8,7 +8,7 @@ use devices::{console, println};
 use filesys::{Dir, Error, File};
 use pintos_lib::block::{SECTOR_SIZE, SectorBytes};
 use pintos_lib::text::Lossy;
-use pintos_lib::ustar::{Header, Kind};
+use pintos_lib::ustar::{Header, MemberKind};
 use threads::synch::Lock;
 
 use crate::archive::{Archive, CHUNK_SECTORS};
@@ -73,9 +73,9 @@ pub fn extract(root: &Dir, archive: &mut Archive) {
         let path = Lossy(&header.name);
         println!("Putting '{path}' into the file system...");
         let result = match header.kind {
-            Kind::Directory if root.open_dir(&header.name).is_ok() => Ok(()),
-            Kind::Directory => root.mkdir(&header.name),
-            Kind::File => extract_file(root, &header, archive),
+            MemberKind::Directory if root.open_dir(&header.name).is_ok() => Ok(()),
+            MemberKind::Directory => root.mkdir(&header.name),
+            MemberKind::File => extract_file(root, &header, archive),
         };
         let remedy = match result {
             Err(Error::DiskFull) => "; remove files or use a larger file system",
@@ -113,7 +113,7 @@ pub fn append(root: &Dir, path: &[u8], archive: &mut Archive) {
     println!("Appending '{shown}' to ustar archive on scratch device...");
     let (file, length) = open(root, path);
     let header =
-        Header::new(path, Kind::File, length).or_fail(format_args!("cannot get '{shown}'"));
+        Header::new(path, MemberKind::File, length).or_fail(format_args!("cannot get '{shown}'"));
     if archive.sectors_left() <= header.data_sectors() {
         fail(format_args!(
             "cannot get '{shown}': the scratch device is too small; raise --scratch-size"

@@ -52,7 +52,7 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
         println!("{USAGE}");
         shutdown::power_off();
     }
-    shutdown::ENDING.call_once(|| options.ending);
+    shutdown::ENDING.call_once(|| options.shutdown);
     let seed = options.random_seed.unwrap_or_else(devices::random_seed);
     println!("Random seed: {seed}");
 

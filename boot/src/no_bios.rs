@@ -8,7 +8,7 @@
 //! the code would make QEMU forget what it has translated of it in earlier runs.
 
 use pintos_lib::block::SECTOR_SIZE;
-use pintos_lib::boot_sector::{self, KERNEL_HOME};
+use pintos_lib::boot_sector::{self, KERNEL_RUN_ADDRESS};
 use threads::vaddr::PHYS_BASE;
 
 core::arch::global_asm!(
@@ -47,6 +47,6 @@ ignore:
     boot_sector = const boot_sector::ADDRESS,
     given_sector = const boot_sector::ADDRESS_WITHOUT_BIOS,
     sector_size = const SECTOR_SIZE,
-    linked_at = const PHYS_BASE + KERNEL_HOME,
+    linked_at = const PHYS_BASE + KERNEL_RUN_ADDRESS,
     options(att_syntax),
 );

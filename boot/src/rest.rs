@@ -8,7 +8,7 @@
 //! They keep all registers but `%es`, or else print what is wrong and stop, as the loader does.
 
 use pintos_lib::block::SECTOR_SIZE;
-use pintos_lib::boot_sector::{KERNEL_BYTES_MAX, KERNEL_HOME, PARTITION_TABLE};
+use pintos_lib::boot_sector::{KERNEL_BYTES_MAX, KERNEL_RUN_ADDRESS, PARTITION_TABLE};
 use pintos_lib::partition::{ENTRY_SIZE, Role};
 use threads::vaddr::PHYS_BASE;
 
@@ -209,7 +209,7 @@ bad_rest_text:
     .code32
     "#,
     phys_base = const PHYS_BASE,
-    home = const KERNEL_HOME,
+    home = const KERNEL_RUN_ADDRESS,
     loaded_bytes_max = const KERNEL_BYTES_MAX,
     sector_size = const SECTOR_SIZE,
     table = const PARTITION_TABLE.start,

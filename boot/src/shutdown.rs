@@ -4,7 +4,7 @@
 use core::{fmt, mem};
 
 use devices::{block, console, kbd, println};
-use pintos_lib::command_line::Ending;
+use pintos_lib::command_line::Shutdown;
 use threads::interrupt;
 use threads::stack::{self, STACK_BYTES};
 use threads::synch::Lock;
@@ -12,7 +12,7 @@ use threads::thread::{self, Priority};
 
 use crate::storage::FILESYS;
 
-pub static ENDING: spin::Once<Ending> = spin::Once::new();
+pub static ENDING: spin::Once<Shutdown> = spin::Once::new();
 
 /// Never released: of two processes that halt at once, the second waits for the power to go.
 static SHUTTING_DOWN: Lock<()> = Lock::new(());
@@ -24,7 +24,7 @@ pub fn power_off() -> ! {
 
 /// Without `-q` or `-r` the machine stays on, and any processes go on running.
 pub fn after_actions() {
-    if ENDING.get() != Some(&Ending::KeepRunning) {
+    if ENDING.get() != Some(&Shutdown::KeepRunning) {
         wind_down();
         stop_machine();
     } else if let Some(filesys) = FILESYS.get() {
@@ -37,9 +37,9 @@ pub fn after_actions() {
 /// Does what `-q` or `-r` asked for. Returns if neither was given.
 pub fn stop_machine() {
     match ENDING.get() {
-        Some(Ending::PowerOff) => devices::shutdown::power_off(),
-        Some(Ending::Reboot) => devices::shutdown::reboot(),
-        Some(Ending::KeepRunning) | None => {}
+        Some(Shutdown::PowerOff) => devices::shutdown::power_off(),
+        Some(Shutdown::Reboot) => devices::shutdown::reboot(),
+        Some(Shutdown::KeepRunning) | None => {}
     }
 }
 

@@ -8,7 +8,7 @@
 use core::ops::Range;
 
 use pintos_lib::block::SectorBytes;
-use pintos_lib::boot_sector::{self, KERNEL_ADDRESS, KERNEL_BYTES_MAX, KERNEL_HOME};
+use pintos_lib::boot_sector::{self, KERNEL_ADDRESS, KERNEL_BYTES_MAX, KERNEL_RUN_ADDRESS};
 use threads::stack::{BOOT_STACK, STACK_BYTES};
 use threads::vaddr::{PAGE_SIZE, PHYS_BASE, RAM_MAX, kernel_pointer};
 
@@ -150,7 +150,7 @@ boot_gdt_pointer:
     stack_size = const STACK_BYTES,
     load_address = const KERNEL_ADDRESS,
     loaded_bytes_max = const KERNEL_BYTES_MAX,
-    home = const KERNEL_HOME,
+    home = const KERNEL_RUN_ADDRESS,
     rust_start = sym rust_start,
     options(att_syntax),
 );

@@ -1,5 +1,8 @@
-//! The courses that teach with Pintos, as data: how each numbers its calls, what it calls the
-//! system, and how large it lets a heap get. To add one, give it a variant and a row.
+//! The application binary interface (ABI) of each course that teaches with Pintos.
+//!
+//! Courses number their system calls differently: 13 is `mmap` at Stanford and `practice` at
+//! Berkeley. The option `-abi=` picks a row of the table here, so the kernel has no `if` for any
+//! course. To add a course, give it a variant of [`Abi`] and a row in `Abi::course`.
 
 use crate::syscall::Call::{self, *};
 
@@ -16,18 +19,20 @@ pub enum Abi {
 }
 
 /// Every course agrees on the numbers below this.
-const FIRST_OWN_NUMBER: u32 = 13;
-/// From here on, numbers are this kernel's, under every course.
-const FIRST_KERNEL_NUMBER: u32 = 256;
+const FIRST_COURSE_NUMBER: u32 = 13;
+/// The calls that this kernel adds start here, under every course, well clear of the highest number
+/// that any course uses (31).
+const FIRST_EXTENSION_NUMBER: u32 = 256;
 
 struct Course {
-    /// As in `-abi=NAME`.
+    /// The value of the option `-abi=`.
     name: &'static str,
-    /// As in `NAME booting with`.
+    /// The first word of the line `Pintos booting with ...`.
     system_name: &'static str,
-    /// From [`FIRST_OWN_NUMBER`] on.
+    /// The calls whose numbers run from [`FIRST_COURSE_NUMBER`] upward.
     calls: &'static [Call],
-    /// Set where programs take all the heap that they can get, and expect it to stay in RAM.
+    /// A limit on the heap, for a course whose tests take all the heap that they can get and expect
+    /// it to stay in RAM.
     heap_percent_of_ram: Option<usize>,
 }
 
@@ -54,7 +59,7 @@ impl Abi {
             Self::Cs162 => &Course {
                 name: "cs162",
                 calls: &[Practice, Mmap, Munmap, Chdir, Mkdir, Readdir, Isdir, Inumber, Sbrk],
-                // About what its own kernel keeps for user pages.
+                // This is about the share of RAM that the course's own kernel gives to user pages.
                 heap_percent_of_ram: Some(35),
                 ..STANFORD
             },
@@ -90,21 +95,22 @@ impl Abi {
         self.course().name
     }
 
-    /// The first word that the kernel prints, as the course's checkers spell it.
+    /// Returns the first word that the kernel prints, as the course's checkers spell it.
     pub const fn system_name(self) -> &'static str {
         self.course().system_name
     }
 
-    /// The most bytes that `sbrk` gives one process, on a machine with this much RAM.
+    /// Returns the most bytes that `sbrk` gives one process, on a machine with this much RAM.
     pub fn heap_max(self, ram_bytes: usize) -> usize {
         (self.course().heap_percent_of_ram).map_or(usize::MAX, |percent| ram_bytes / 100 * percent)
     }
 
+    /// Returns the system call that `number` stands for in this course, if any.
     pub const fn decode(self, number: u32) -> Option<Call> {
-        if number < FIRST_OWN_NUMBER || number >= FIRST_KERNEL_NUMBER {
+        if number < FIRST_COURSE_NUMBER || number >= FIRST_EXTENSION_NUMBER {
             return Call::from_number(number);
         }
-        let (calls, index) = (self.course().calls, (number - FIRST_OWN_NUMBER) as usize);
+        let (calls, index) = (self.course().calls, (number - FIRST_COURSE_NUMBER) as usize);
         if index < calls.len() {
             Some(calls[index])
         } else {
@@ -118,7 +124,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_numberings_part_at_13_and_meet_at_256() {
+    fn the_numberings_differ_only_from_13_to_255() {
         for abi in Abi::ALL {
             assert_eq!(abi.decode(12), Some(Close));
             assert_eq!(abi.decode(32), None);

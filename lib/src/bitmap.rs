@@ -1,4 +1,4 @@
-//! A row of bits in 32-bit words that the caller provides, searched a word at a time.
+//! A bitmap, stored in 32-bit words that the caller provides and searched a word at a time.
 //!
 //! Bit `n` is bit `n % 32` of word `n / 32`. An index past the end is a bug, and panics.
 
@@ -6,7 +6,7 @@ use core::ops::Range;
 
 const WORD_BITS: usize = u32::BITS as usize;
 
-/// How many words hold `bits` bits.
+/// Returns how many words hold `bits` bits.
 pub const fn words_for(bits: usize) -> usize {
     bits.div_ceil(WORD_BITS)
 }
@@ -18,7 +18,7 @@ pub struct Bitmap<Words> {
 }
 
 impl<Words: AsRef<[u32]> + AsMut<[u32]>> Bitmap<Words> {
-    /// The first `bits` bits of `words`, as they stand.
+    /// Uses the first `bits` bits of `words`, with the values that they already have.
     pub fn new(words: Words, bits: usize) -> Self {
         assert!(words.as_ref().len() >= words_for(bits));
         Self { words, bits }
@@ -33,7 +33,7 @@ impl<Words: AsRef<[u32]> + AsMut<[u32]>> Bitmap<Words> {
         self.words()[index / WORD_BITS] & (1 << (index % WORD_BITS)) != 0
     }
 
-    /// Changes one bit, and returns what it was.
+    /// Sets one bit to `value`, and returns its old value.
     pub fn replace(&mut self, index: usize, value: bool) -> bool {
         let old = self.get(index);
         self.words.as_mut()[index / WORD_BITS] ^= u32::from(old != value) << (index % WORD_BITS);
@@ -51,40 +51,44 @@ impl<Words: AsRef<[u32]> + AsMut<[u32]>> Bitmap<Words> {
     }
 
     pub fn count_set(&self) -> usize {
-        pieces(0..self.bits)
+        word_masks(0..self.bits)
             .map(|(word, mask)| (self.words()[word] & mask).count_ones() as usize)
             .sum()
     }
 
-    /// The first stretch of clear bits at or after `from`, cut to at most `limit` bits.
+    /// Returns the first run of clear bits at or after `from`, cut to at most `limit` bits.
     pub fn next_clear_run(&self, from: usize, limit: usize) -> Option<Range<usize>> {
-        let start = self.first_unlike(from..self.bits, u32::MAX)?;
+        let start = self.first_differing(from..self.bits, u32::MAX)?;
         let end = self.bits.min(start.saturating_add(limit));
-        Some(start..self.first_unlike(start..end, 0).unwrap_or(end))
+        Some(start..self.first_differing(start..end, 0).unwrap_or(end))
     }
 
-    fn first_unlike(&self, range: Range<usize>, pattern: u32) -> Option<usize> {
-        pieces(range).find_map(|(word, mask)| {
-            let unlike = (self.words()[word] ^ pattern) & mask;
-            (unlike != 0).then(|| word * WORD_BITS + unlike.trailing_zeros() as usize)
+    /// Returns the first bit in `range` that differs from `pattern`, which is all zeros or all
+    /// ones.
+    fn first_differing(&self, range: Range<usize>, pattern: u32) -> Option<usize> {
+        word_masks(range).find_map(|(word, mask)| {
+            let differing = (self.words()[word] ^ pattern) & mask;
+            (differing != 0).then(|| word * WORD_BITS + differing.trailing_zeros() as usize)
         })
     }
 
+    /// Copies `pattern` into the bits of `range`, and returns how many bits changed.
     fn fill(&mut self, range: Range<usize>, pattern: u32) -> usize {
         assert!(range.end <= self.bits);
         let mut changed = 0;
-        for (word, mask) in pieces(range) {
+        for (word, mask) in word_masks(range) {
             let word = &mut self.words.as_mut()[word];
-            let unlike = (*word ^ pattern) & mask;
-            *word ^= unlike;
-            changed += unlike.count_ones() as usize;
+            let differing = (*word ^ pattern) & mask;
+            *word ^= differing;
+            changed += differing.count_ones() as usize;
         }
         changed
     }
 }
 
-/// Splits a range of bits into the words that it touches, each with a mask of its share.
-fn pieces(Range { mut start, end }: Range<usize>) -> impl Iterator<Item = (usize, u32)> {
+/// Yields the index of each word that a range of bits touches, with a mask of the range's bits in
+/// that word. The range `30..35` gives `(0, 0xc000_0000)` and `(1, 0x7)`.
+fn word_masks(Range { mut start, end }: Range<usize>) -> impl Iterator<Item = (usize, u32)> {
     core::iter::from_fn(move || {
         (start < end).then(|| {
             let (word, shift) = (start / WORD_BITS, start % WORD_BITS);

@@ -1,4 +1,4 @@
-//! Devices that store numbered 512-byte sectors.
+//! The block-device interface: devices that store numbered 512-byte sectors.
 
 use core::fmt;
 

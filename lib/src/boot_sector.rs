@@ -1,4 +1,5 @@
-//! The layout of a disk's first sector, and the kernel command line stored in it.
+//! The layout of the boot sector (the master boot record), and the kernel command line stored in
+//! it.
 //!
 //! | Bytes | Contents |
 //! |---|---|
@@ -7,26 +8,31 @@
 //! | 318..446 | the arguments, each ending in NUL |
 //! | 446..510 | the partition table |
 //! | 510..512 | the signature |
+//!
+//! The PC fixes the last two rows. The others are the original Pintos's, so that its loader and
+//! tools work with this kernel.
 
 use core::fmt;
 use core::ops::Range;
 
 use crate::block::SectorBytes;
 
-/// Where the BIOS puts the sector.
+/// The physical address at which the BIOS loads the boot sector.
 pub const ADDRESS: usize = 0x7c00;
-/// Where a loader puts the kernel's file.
+/// The physical address at which a loader, ours or the original's, puts the kernel's file.
 pub const KERNEL_ADDRESS: usize = 0x2_0000;
-/// The room there. The BIOS keeps data of its own from its end to 1 MB.
+/// The room at [`KERNEL_ADDRESS`]. From its end up to 1 MB, memory belongs to the BIOS.
 pub const KERNEL_BYTES_MAX: usize = 508 << 10;
-/// Where our kernel then moves itself, and runs.
-pub const KERNEL_HOME: usize = 0x10_0000;
-/// Where a launcher puts the sector if there is no BIOS. The kernel never uses this page, so the
-/// sector is still there after a reset.
+/// The physical address to which the kernel then copies itself, and at which it runs: 1 MB.
+pub const KERNEL_RUN_ADDRESS: usize = 0x10_0000;
+/// The physical address at which the launcher puts the boot sector if it starts the kernel without
+/// a BIOS. The kernel never uses this page, so the sector is still there after a reset.
 pub const ADDRESS_WITHOUT_BIOS: usize = 0x600;
 
-/// The text by which a launcher finds our kernel's entry for a machine without a BIOS. Count its
-/// number up when that entry expects something new, so that an odd pair boots the ordinary way.
+/// The text that marks, in the kernel's file, the entry point for a machine without a BIOS.
+///
+/// Raise the version when that entry point expects something new. A launcher that does not find its
+/// own version boots the kernel through the BIOS.
 #[macro_export]
 macro_rules! no_bios_notice {
     () => {
@@ -76,7 +82,7 @@ pub fn has_signature(sector: &SectorBytes) -> bool {
     sector[SIGNATURE] == SIGNATURE_BYTES
 }
 
-/// The kernel's arguments, without their NULs.
+/// Returns the kernel's arguments, without their NULs.
 pub fn arguments(sector: &SectorBytes) -> Result<impl Iterator<Item = &[u8]> + Clone, Error> {
     let mut count = [0; 4];
     count.copy_from_slice(&sector[ARGUMENT_COUNT]);

@@ -1,7 +1,7 @@
-//! The kernel's command line: options first, then actions.
+//! The parser of the kernel's command line: options first, then actions.
 //!
-//! All of it is checked before any of it is carried out, so a typing error at the end cannot
-//! strike after `-f` has formatted the disk.
+//! The whole line is parsed before any of it is carried out. So a typing error at the end is
+//! reported before `-f` has formatted the disk.
 
 use core::fmt;
 use core::str::FromStr;
@@ -42,42 +42,45 @@ Options:
   -audit               Count the kernel's resources around each program.
   -faults              Let programs make the kernel's allocations fail.";
 
-/// One instruction can touch six pages, and must find them all in RAM at once.
+/// The least value of `-ul`. One instruction can touch six pages, and must find them all in RAM at
+/// once: `movs` has its own bytes, a source and a destination, and each can span two pages.
 const USER_PAGES_MIN: usize = 8;
 
 /// What the kernel does after its actions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Ending {
+pub enum Shutdown {
     #[default]
     KeepRunning,
     PowerOff,
     Reboot,
 }
 
+/// The buffer cache's replacement policy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CachePolicy {
     Clock,
     SecondChance,
 }
 
-/// Which scheduler runs the threads.
+/// The scheduling policy.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Policy {
-    /// Equal turns, whatever the priority.
+    /// Round robin with equal time slices, whatever the priority.
     Fifo,
-    /// The most urgent thread runs, and lends its priority to the holder of a lock that it wants.
+    /// Strict priority scheduling, with priority donation.
     #[default]
     Priority,
-    /// Turns for all, longer for a higher priority.
+    /// Proportional share: every thread runs, and a higher priority gets a longer time slice.
     Fair,
-    /// The 4.4BSD scheduler computes priorities from niceness and recent use of the CPU.
+    /// The multilevel feedback queue scheduler of 4.4BSD, which computes priorities from niceness
+    /// and recent use of the CPU.
     Mlfqs,
 }
 
 impl Policy {
     const ALL: &[Self] = &[Self::Fifo, Self::Priority, Self::Fair, Self::Mlfqs];
 
-    /// What `-sched=` calls it.
+    /// Returns the policy's name in the option `-sched=`.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Fifo => "fifo",
@@ -88,10 +91,11 @@ impl Policy {
     }
 }
 
+/// The options. [`USAGE`] says what each one means.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Options<'a> {
     pub help: bool,
-    pub ending: Ending,
+    pub shutdown: Shutdown,
     pub format: bool,
     pub filesys_device: Option<&'a [u8]>,
     pub scratch_device: Option<&'a [u8]>,
@@ -105,10 +109,12 @@ pub struct Options<'a> {
     pub faults: bool,
 }
 
+/// An action. [`USAGE`] says what each one does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action<'a> {
     Run(&'a [u8]),
-    /// Like `Run`, but never a program.
+    /// Runs a thread scenario, which is a test built into the kernel. Unlike `Run`, it never runs a
+    /// program.
     RunScenario(&'a [u8]),
     List,
     Cat(&'a [u8]),
@@ -120,7 +126,7 @@ pub enum Action<'a> {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct CommandLine<'a> {
     pub options: Options<'a>,
-    /// The shortest action, `ls`, takes three bytes.
+    /// The capacity is enough for any line, since the shortest action, `ls`, takes three bytes.
     pub actions: ArrayVec<Action<'a>, { COMMAND_LINE_MAX / 3 }>,
 }
 
@@ -194,8 +200,8 @@ impl<'a> Options<'a> {
         let device = value.ok_or(needs("a device, as in =hdb1"));
         match (name, value) {
             (b"-h", None) => self.help = true,
-            (b"-q", None) => self.ending = Ending::PowerOff,
-            (b"-r", None) => self.ending = Ending::Reboot,
+            (b"-q", None) => self.shutdown = Shutdown::PowerOff,
+            (b"-r", None) => self.shutdown = Shutdown::Reboot,
             (b"-f", None) => self.format = true,
             (b"-mlfqs", None) => self.policy = Policy::Mlfqs,
             (b"-sched", _) => {
@@ -244,7 +250,7 @@ mod tests {
     fn reads_options_and_then_actions() {
         let parsed = parse("-r -q -ul=64 -rs=-3 -swap=hdb1 -cache=clock ls run -q").unwrap();
         let expected = Options {
-            ending: Ending::PowerOff,
+            shutdown: Shutdown::PowerOff,
             user_page_limit: Some(64),
             random_seed: Some(-3),
             swap_device: Some(b"hdb1"),

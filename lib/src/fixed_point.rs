@@ -1,6 +1,8 @@
-//! Real numbers with 14 bits of fraction, for a kernel that leaves the floating-point unit alone.
+//! Fixed-point arithmetic in the 17.14 format, for the 4.4BSD scheduler.
 //!
-//! Results too large to hold stick at the largest value instead of wrapping.
+//! The kernel does not use the floating-point unit. It multiplies a real number by 2^14 and stores
+//! the integer, so 1.5 is 24,576. That leaves 17 bits and a sign for the whole part. A result that
+//! does not fit saturates: it becomes the largest or smallest value, and does not wrap.
 
 use core::ops::{Add, Div, Mul, Sub};
 
@@ -16,12 +18,12 @@ impl Fixed {
         Self(scaled.clamp(i32::MIN.into(), i32::MAX.into()) as i32)
     }
 
-    /// Drops the fraction.
+    /// Returns the whole part, rounding toward zero.
     pub fn truncate(self) -> i32 {
         self.0 / ONE as i32
     }
 
-    /// The nearest whole number of hundredths.
+    /// Returns 100 times the value, rounded to the nearest integer.
     pub fn hundredths(self) -> i32 {
         let scaled = i64::from(self.0) * 100;
         ((scaled + scaled.signum() * ONE / 2) / ONE) as i32
@@ -78,7 +80,7 @@ mod tests {
     }
 
     #[test]
-    fn sticks_at_the_limits() {
+    fn saturates_at_the_limits() {
         let large = Fixed::from(100_000);
         assert_eq!((large * large).truncate(), 131_071);
         assert_eq!((large + large).truncate(), 131_071);

@@ -1,6 +1,14 @@
 //! Formats, numbers and small data structures that the kernel, user programs and host tools share.
 //!
-//! Nothing here touches hardware or allocates, so all of it is tested on the host.
+//! Nothing here touches hardware or allocates, so all of it is tested on the host. Read `syscall`
+//! first, and each other file when the kernel leads you to it.
+//!
+//! | Subject | Files, each after those that it uses |
+//! |---|---|
+//! | Utilities | `text`, `random`, `bitmap`, `fixed_point` |
+//! | The interface to programs | `syscall`, `abi` |
+//! | Disks | `block`, `boot_sector`, `partition`, `ustar` |
+//! | The interface to the launcher, `pintos` | `command_line`, `trace` |
 
 #![cfg_attr(not(test), no_std)]
 #![forbid(unsafe_code)]

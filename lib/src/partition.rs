@@ -1,8 +1,9 @@
-//! PC partition tables.
+//! The parser of PC (MBR) partition tables.
 //!
-//! Sector 0 has four entries. One of an "extended" type leads to a chain of further tables, each
-//! with a partition and a link to the next. The disk may hold anything, so no entry is believed
-//! until it is known to lie on the disk and clear of every table and partition found before it.
+//! The table in sector 0 has four entries. An entry of an "extended" type leads to a chain of
+//! further tables, each with one partition and a link to the next table. The disk may hold
+//! anything, so an entry is accepted only if it lies on the disk and overlaps no table or partition
+//! found before it.
 
 use core::fmt;
 
@@ -12,9 +13,11 @@ use crate::block::{BlockDevice, IoError, SECTOR_SIZE, Sector};
 use crate::boot_sector;
 
 pub const ENTRY_SIZE: usize = 16;
+/// The type bytes with which DOS, Windows, Linux and DR-DOS mark an extended partition.
 const EXTENDED_TYPES: [u8; 4] = [0x05, 0x0f, 0x85, 0xc5];
-/// How many tables and partitions one disk may have in all.
-const EXTENT_MAX: usize = 64;
+/// How many tables and partitions one disk may have in all. The limit ends a chain that would go on
+/// for ever, and is far above the four partitions that Pintos needs.
+const USED_RANGES_MAX: usize = 64;
 
 /// What Pintos uses a partition for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -26,7 +29,7 @@ pub enum Role {
 }
 
 impl Role {
-    /// In their order on a disk.
+    /// All roles, in the order in which the tools put their partitions on a disk.
     pub const ALL: [Self; 4] = [Self::Kernel, Self::Filesys, Self::Scratch, Self::Swap];
 
     pub const fn name(self) -> &'static str {
@@ -38,6 +41,7 @@ impl Role {
         }
     }
 
+    /// Returns the partition type that the original Pintos gives this role: 0x20 to 0x23.
     pub const fn type_byte(self) -> u8 {
         0x20 + self as u8
     }
@@ -51,7 +55,7 @@ impl fmt::Display for Role {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Partition {
-    /// From 1, in the order found: the 2 of `hda2`.
+    /// Partitions are numbered from 1 in the order found. This is the 2 of `hda2`.
     pub number: u32,
     pub type_byte: u8,
     pub start: Sector,
@@ -66,7 +70,7 @@ impl Partition {
     }
 }
 
-/// A partition that cannot be used, by its number.
+/// Why an entry of the table cannot be used. Each variant holds the partition's number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BadEntry {
     PastTheEnd(u32),
@@ -121,14 +125,15 @@ pub fn scan(
     let mut scanner = Scanner {
         device,
         found,
-        claimed: ArrayVec::new(),
+        used: ArrayVec::new(),
         last_number: 0,
     };
     let chains = scanner.read_table(0)?;
     for first in chains {
         let mut table = Some(first);
         while let Some(sector) = table {
-            // Links count from the chain's first table, although partitions count from their own.
+            // A link is relative to the chain's first table. A partition's start is relative to the
+            // table that lists it.
             table = match scanner.read_table(sector)?.first() {
                 Some(&link) => Some(first.checked_add(link).ok_or(TableError::BrokenChain)?),
                 None => None,
@@ -138,17 +143,18 @@ pub fn scan(
     Ok(())
 }
 
-/// Sectors that are spoken for, and how to blame a partition that wants them too.
-struct Extent {
+/// The sectors of a table or a partition that has been accepted.
+struct UsedRange {
     start: u32,
     end: u32,
-    clash: fn(u32) -> BadEntry,
+    /// Makes the error for a later partition that overlaps these sectors.
+    overlap_error: fn(u32) -> BadEntry,
 }
 
 struct Scanner<'a> {
     device: &'a dyn BlockDevice,
     found: &'a mut dyn FnMut(Result<Partition, BadEntry>),
-    claimed: ArrayVec<Extent, EXTENT_MAX>,
+    used: ArrayVec<UsedRange, USED_RANGES_MAX>,
     last_number: u32,
 }
 
@@ -156,10 +162,10 @@ impl Scanner<'_> {
     /// Reports the partitions of the table in `sector`, and returns its links to further tables.
     fn read_table(&mut self, sector: u32) -> Result<ArrayVec<u32, 4>, TableError> {
         let end = self.check(sector, 1).map_err(|_| TableError::BrokenChain)?;
-        self.claim(Extent {
+        self.mark_used(UsedRange {
             start: sector,
             end,
-            clash: BadEntry::OverTheTable,
+            overlap_error: BadEntry::OverTheTable,
         })?;
 
         let mut bytes = [0; SECTOR_SIZE];
@@ -179,6 +185,7 @@ impl Scanner<'_> {
             .as_chunks::<ENTRY_SIZE>()
             .0
         {
+            // An entry has its type in byte 4, its start in bytes 8..12 and its length in 12..16.
             let words = entry.as_chunks::<4>().0;
             let type_byte = entry[4];
             let offset = u32::from_le_bytes(words[2]);
@@ -198,12 +205,12 @@ impl Scanner<'_> {
     fn report(&mut self, type_byte: u8, start: u32, sector_count: u32) -> Result<(), TableError> {
         self.last_number += 1;
         let number = self.last_number;
-        let verdict = match self.check(start, sector_count) {
+        let result = match self.check(start, sector_count) {
             Ok(end) => {
-                self.claim(Extent {
+                self.mark_used(UsedRange {
                     start,
                     end,
-                    clash: BadEntry::Overlapping,
+                    overlap_error: BadEntry::Overlapping,
                 })?;
                 Ok(Partition {
                     number,
@@ -212,31 +219,31 @@ impl Scanner<'_> {
                     sector_count,
                 })
             }
-            Err(blame) => Err(blame(number)),
+            Err(error_for) => Err(error_for(number)),
         };
-        (self.found)(verdict);
+        (self.found)(result);
         Ok(())
     }
 
-    /// The end of the given sectors, if they all exist and are unclaimed.
+    /// Returns the end of the given sectors, if they all exist and none is in use.
     fn check(&self, start: u32, sector_count: u32) -> Result<u32, fn(u32) -> BadEntry> {
         let end = match start.checked_add(sector_count) {
             Some(end) if end <= self.device.sector_count() => end,
             _ => return Err(BadEntry::PastTheEnd),
         };
         match self
-            .claimed
+            .used
             .iter()
             .find(|other| start < other.end && other.start < end)
         {
-            Some(other) => Err(other.clash),
+            Some(other) => Err(other.overlap_error),
             None => Ok(end),
         }
     }
 
-    fn claim(&mut self, extent: Extent) -> Result<(), TableError> {
-        self.claimed
-            .try_push(extent)
+    fn mark_used(&mut self, range: UsedRange) -> Result<(), TableError> {
+        self.used
+            .try_push(range)
             .map_err(|_| TableError::TooManyPartitions)
     }
 }

@@ -10,6 +10,7 @@ impl Random {
         Self { state: seed }
     }
 
+    /// Returns the upper half of the generator's next output. The constants are SplitMix64's own.
     pub fn next_u32(&mut self) -> u32 {
         self.state = self.state.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let mut mixed = self.state;
@@ -18,12 +19,12 @@ impl Random {
         ((mixed ^ (mixed >> 31)) >> 32) as u32
     }
 
-    /// A number in `0..bound`, or 0 if that range is empty.
+    /// Returns a number in `0..bound`, or 0 if that range is empty.
     pub fn below(&mut self, bound: u32) -> u32 {
         ((u64::from(self.next_u32()) * u64::from(bound)) >> 32) as u32
     }
 
-    /// One of `items`, which must not be empty.
+    /// Returns one of `items`, which must not be empty.
     pub fn pick<'a, T>(&mut self, items: &'a [T]) -> &'a T {
         &items[self.below(items.len() as u32) as usize]
     }

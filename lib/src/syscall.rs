@@ -1,7 +1,10 @@
 //! The system-call interface: its numbers and its limits.
 //!
-//! A program pushes the arguments and then the number, and executes `int $0x30`. The result
-//! comes back in `eax`.
+//! A program pushes the arguments and then the number, and executes `int $0x30`. The result comes
+//! back in `eax`. The kernel's side is in `userprog/src/syscall.rs`.
+//!
+//! The limits on what a process may have keep one program from using up the kernel's heap. Each is
+//! a round number, well above what the courses' tests need.
 
 pub use crate::abi::Abi;
 
@@ -10,30 +13,30 @@ pub const INTERRUPT_VECTOR: u8 = 0x30;
 pub const STDIN: i32 = 0;
 pub const STDOUT: i32 = 1;
 
-/// The longest name in a directory, in bytes.
+/// The longest name in a directory, in bytes, as in the original Pintos.
 pub const NAME_MAX: usize = 14;
-/// The longest path that a call accepts, in bytes without the final NUL.
+/// The longest path that a call accepts, in bytes. With its NUL it fills one page.
 pub const PATH_MAX: usize = 4095;
-/// The longest command that `exec` accepts, in bytes without the final NUL.
+/// The longest command that `exec` accepts, in bytes. With its NUL it fills one page.
 pub const COMMAND_MAX: usize = 4095;
 /// How many files and directories one process may have open.
 pub const OPEN_MAX: usize = 1024;
 /// How many files one process may have mapped.
 pub const MAPPING_MAX: usize = 256;
-/// How many children, alive or ended, a process may have without waiting for them.
+/// How many children a process may have that it has not waited for, running or zombie.
 pub const CHILD_MAX: usize = 4096;
-/// How far the user stack may grow, in bytes.
+/// How far the stack of a process's first thread may grow, in bytes: the usual limit on Unix.
 pub const STACK_MAX: usize = 8 << 20;
 /// How far the stack of each thread but the first may grow, in bytes, with its guard page.
 pub const THREAD_STACK_MAX: usize = 256 << 10;
-/// How many threads a process may have besides its first, alive or not yet joined.
+/// How many threads a process may have besides its first, running or not yet joined.
 pub const THREAD_MAX: usize = 256;
 /// How many locks and semaphores a process may have, together.
 pub const SYNCH_MAX: usize = 1024;
-/// No reader sees a part of a `write` of up to this many bytes.
+/// A `write` of up to this many bytes is atomic: no reader sees only a part of it.
 pub const ATOMIC_WRITE_MAX: usize = 16 << 10;
 
-/// Declares an enum whose values are fixed by the interface, and the way back from a number.
+/// Declares an enum whose numbers are fixed by the interface, with a `from_number` function.
 macro_rules! numbered {
     ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $number:literal,)* }) => {
         $(#[$meta])*
@@ -54,7 +57,7 @@ macro_rules! numbered {
     };
 }
 
-/// What a word on the program's stack stands for.
+/// The type of one argument of a system call. Every argument is one 32-bit word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Argument {
     Int,
@@ -67,14 +70,14 @@ pub enum Argument {
     Address,
 }
 
-/// What a call leaves in `eax`.
+/// The type of the result that a system call leaves in `eax`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Returns {
-    /// -1 on failure.
+    /// An integer, which is -1 on failure.
     Int,
-    /// 0 on failure.
+    /// 1 on success, and 0 on failure.
     Bool,
-    /// -1 on failure.
+    /// An address, which is -1 on failure.
     Address,
     /// The bits of a `float`.
     Float,
@@ -96,7 +99,7 @@ macro_rules! calls {
                 match self { $(Self::$variant => stringify!($name),)* }
             }
 
-            /// The words that follow the number on the stack.
+            /// Returns the types of the arguments, which follow the number on the stack.
             pub const fn arguments(self) -> &'static [Argument] {
                 match self { $(Self::$variant => &[$(Argument::$argument),*],)* }
             }
@@ -131,14 +134,14 @@ calls! {
     Inumber = 19, inumber(Int) -> Int;
     /// Makes every earlier change durable.
     Sync = 256, sync() -> Bool;
-    /// The low 31 bits of a [`Counter`].
+    /// Returns the low 31 bits of a [`Counter`].
     Counter = 257, counter(Int) -> Int;
     /// Syncs, empties the cache and zeroes the cache's counters.
     CacheReset = 258, cache_reset() -> Bool;
     /// Makes the kernel's `n`th allocation from now fail, or none if `n` is 0. Returns how many
-    /// allocations the previous request had left to go, so 0 if it struck. Needs `-faults`.
+    /// allocations the previous request had left to go: 0 if its failure happened. Needs `-faults`.
     FailAllocation = 259, fail_allocation(Unsigned) -> Int;
-    /// Its argument plus one.
+    /// Returns its argument plus one.
     Practice = 260, practice(Int) -> Int;
     Rename = 261, rename(Text, Text) -> Bool;
     Truncate = 262, truncate(Int, Unsigned) -> Bool;
@@ -147,7 +150,7 @@ calls! {
     ThreadExit = 264, thread_exit() -> Nothing;
     /// Waits for a thread of the same process to end, and returns its id.
     ThreadJoin = 265, thread_join(Int) -> Int;
-    /// Locks and semaphores are known by the address of one byte.
+    /// Creates a lock. The address of one byte of the program identifies a lock or a semaphore.
     LockInit = 266, lock_init(Address) -> Bool;
     LockAcquire = 267, lock_acquire(Address) -> Bool;
     LockRelease = 268, lock_release(Address) -> Bool;
@@ -157,11 +160,11 @@ calls! {
     GetTid = 272, get_tid() -> Int;
     /// Returns the child's id in the parent, and 0 in the child.
     Fork = 273, fork() -> Int;
-    /// Moves the end of the heap, and returns where it was.
+    /// Moves the end of the heap (the program break), and returns where it was.
     Sbrk = 274, sbrk(Int) -> Address;
-    /// The sum of `1 / i!` for `i` from 0 to its argument.
+    /// Returns the sum of `1 / i!` for `i` from 0 to its argument.
     ComputeE = 275, compute_e(Int) -> Float;
-    /// As `exec`. Until that child ends, Ctrl-C ends it and all that it has started.
+    /// Works like `exec`. Until that child exits, Ctrl-C kills it and its descendants.
     ExecForeground = 276, exec_foreground(Text) -> Int;
 }
 
@@ -172,7 +175,7 @@ impl Call {
 }
 
 numbered! {
-    /// A figure that [`Call::Counter`] reports. The disk is the file-system partition.
+    /// A statistic that [`Call::Counter`] reports. "Disk" means the file-system partition.
     Counter {
         CacheHits = 0,
         CacheMisses = 1,

@@ -1,4 +1,4 @@
-//! Names and commands are bytes, and mostly but not always UTF-8.
+//! Helpers for names and commands, which are byte strings and need not be UTF-8.
 
 use core::fmt::{self, Write};
 
@@ -17,7 +17,7 @@ impl fmt::Display for Lossy<'_> {
     }
 }
 
-/// The words of a command, which any number of spaces separate.
+/// Splits a command into words. Any number of spaces separate two words.
 pub fn words(command: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
     command
         .split(|&byte| byte == b' ')

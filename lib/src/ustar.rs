@@ -10,6 +10,7 @@ use arrayvec::ArrayVec;
 
 use crate::block::{SECTOR_SIZE, SectorBytes};
 
+// The fields of a header, as byte ranges that POSIX fixes. Numbers are octal text.
 const NAME: Range<usize> = 0..100;
 const MODE: Range<usize> = 100..108;
 const OWNER: Range<usize> = 108..116;
@@ -22,11 +23,11 @@ const MAGIC: Range<usize> = 257..265;
 const PREFIX: Range<usize> = 345..500;
 
 const POSIX_MAGIC: &[u8] = b"ustar\x0000";
-/// GNU tar's own format is the same but for the prefix, where it keeps other things.
+/// GNU tar's own format differs only in the prefix field, where it keeps other data.
 const GNU_MAGIC: &[u8] = b"ustar  \0";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum MemberKind {
     File,
     Directory,
 }
@@ -34,8 +35,8 @@ pub enum Kind {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Header {
     pub name: ArrayVec<u8, 256>,
-    pub kind: Kind,
-    /// In bytes; 0 for a directory.
+    pub kind: MemberKind,
+    /// The length in bytes, which is 0 for a directory.
     pub size: u32,
 }
 
@@ -69,18 +70,17 @@ impl fmt::Display for Error {
 impl core::error::Error for Error {}
 
 impl Header {
-    pub fn new(name: &[u8], kind: Kind, size: u32) -> Result<Self, Error> {
+    pub fn new(name: &[u8], kind: MemberKind, size: u32) -> Result<Self, Error> {
         if name.is_empty() || name.contains(&0) {
             return Err(Error::BadName);
         }
         split_name(name).ok_or(Error::NameTooLong)?;
         let name = name.try_into().map_err(|_| Error::NameTooLong)?;
-        let size = if kind == Kind::File { size } else { 0 };
+        let size = if kind == MemberKind::File { size } else { 0 };
         Ok(Self { name, kind, size })
     }
 
-    /// Returns `None` at the end of the archive.
-    #[inline(never)]
+    /// Decodes a header sector. Returns `None` at the end of the archive.
     pub fn parse(sector: &SectorBytes) -> Result<Option<Self>, Error> {
         if sector.iter().all(|&byte| byte == 0) {
             return Ok(None);
@@ -94,8 +94,8 @@ impl Header {
             return Err(Error::BadChecksum);
         }
         let kind = match sector[KIND] {
-            b'0' | 0 => Kind::File,
-            b'5' => Kind::Directory,
+            b'0' | 0 => MemberKind::File,
+            b'5' => MemberKind::Directory,
             b'x' | b'g' => return Err(Error::Pax),
             b'L' => return Err(Error::GnuLongName),
             _ => return Err(Error::UnsupportedKind),
@@ -108,7 +108,8 @@ impl Header {
         Self::new(&name, kind, size).map(Some)
     }
 
-    /// A name that `new` would have refused is left blank, which `parse` refuses in turn.
+    /// Returns the header as a sector. A name that `new` would reject is left blank, so `parse`
+    /// rejects the result.
     pub fn encode(&self) -> SectorBytes {
         let mut sector = [0; SECTOR_SIZE];
         let (prefix, name) = split_name(&self.name).unwrap_or_default();
@@ -116,8 +117,8 @@ impl Header {
         sector[NAME][..name.len()].copy_from_slice(name);
 
         let (kind, mode) = match self.kind {
-            Kind::File => (b'0', 0o644),
-            Kind::Directory => (b'5', 0o755),
+            MemberKind::File => (b'0', 0o644),
+            MemberKind::Directory => (b'5', 0o755),
         };
         sector[KIND] = kind;
         sector[MAGIC].copy_from_slice(POSIX_MAGIC);
@@ -135,13 +136,13 @@ impl Header {
         sector
     }
 
-    /// How many sectors of contents follow the header.
+    /// Returns how many sectors of contents follow the header.
     pub fn data_sectors(&self) -> u32 {
         self.size.div_ceil(SECTOR_SIZE as u32)
     }
 }
 
-/// Divides a path between the prefix and name fields, at a slash that neither keeps.
+/// Splits a path into the prefix field and the name field. The slash between them is not stored.
 fn split_name(path: &[u8]) -> Option<(&[u8], &[u8])> {
     if path.len() <= NAME.len() {
         return Some((&[], path));
@@ -155,7 +156,7 @@ fn until_nul(field: &[u8]) -> &[u8] {
     field.split(|&byte| byte == 0).next().unwrap_or(field)
 }
 
-/// The sum of all bytes, with the checksum's own field taken as spaces.
+/// Returns the sum of all bytes, counting the checksum's own field as spaces.
 fn checksum(sector: &SectorBytes) -> u32 {
     let counted = |(index, &byte)| {
         if CHECKSUM.contains(&index) {
@@ -193,10 +194,10 @@ mod tests {
     use crate::random::Random;
 
     fn file(name: &str) -> Result<Header, Error> {
-        Header::new(name.as_bytes(), Kind::File, 1000)
+        Header::new(name.as_bytes(), MemberKind::File, 1000)
     }
 
-    fn reseal(sector: &mut SectorBytes) {
+    fn fix_checksum(sector: &mut SectorBytes) {
         let sum = checksum(sector);
         sector[CHECKSUM].copy_from_slice(format!("{sum:06o}\0 ").as_bytes());
     }
@@ -232,9 +233,12 @@ mod tests {
         let damaged = |at: usize, byte: u8| {
             let mut sector = file("x").unwrap().encode();
             sector[at] = byte;
-            let unsealed = Header::parse(&sector);
-            reseal(&mut sector);
-            (unsealed.unwrap_err(), Header::parse(&sector).unwrap_err())
+            let with_old_checksum = Header::parse(&sector);
+            fix_checksum(&mut sector);
+            (
+                with_old_checksum.unwrap_err(),
+                Header::parse(&sector).unwrap_err(),
+            )
         };
         assert_eq!(damaged(MAGIC.start, b'x').1, Error::NotAnArchive);
         assert_eq!(
@@ -257,7 +261,7 @@ mod tests {
             let name: Vec<u8> = (0..random.below(280))
                 .map(|_| *random.pick(b"abc. \xe9/"))
                 .collect();
-            let kind = *random.pick(&[Kind::File, Kind::Directory]);
+            let kind = *random.pick(&[MemberKind::File, MemberKind::Directory]);
             let Ok(header) = Header::new(&name, kind, random.next_u32()) else {
                 continue;
             };
@@ -267,7 +271,7 @@ mod tests {
             for _ in 0..random.below(12) {
                 sector[random.below(512) as usize] = *random.pick(b"\0 /079\x80\xff");
             }
-            reseal(&mut sector);
+            fix_checksum(&mut sector);
             if let Ok(Some(mutant)) = Header::parse(&sector) {
                 assert_eq!(Header::parse(&mutant.encode()), Ok(Some(mutant)));
                 accepted_mutants += 1;

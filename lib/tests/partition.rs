@@ -1,4 +1,4 @@
-//! Partition tables, sound and hostile.
+//! Tests of the partition-table parser, on valid and on damaged tables.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 

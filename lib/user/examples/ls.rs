@@ -16,7 +16,7 @@ use pintos_user::{Args, Dir, File, Lossy, entry, println};
 
 entry!(main);
 
-/// There is no heap, so a larger directory is sorted in several passes.
+/// `ls` uses no heap, so it sorts a larger directory in several passes.
 const NAMES_PER_PASS: usize = 1024;
 
 #[derive(Clone, Copy)]

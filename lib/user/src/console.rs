@@ -7,7 +7,8 @@ use arrayvec::ArrayVec;
 use crate::raw;
 use crate::syscall::{STDIN, STDOUT};
 
-/// Output up to this long goes out in one `write`, which no other process can interrupt.
+/// Output of up to this many bytes goes out in one `write`, so no other process's output comes in
+/// the middle of it.
 const BUFFER_BYTES: usize = 512;
 
 #[macro_export]
@@ -38,7 +39,7 @@ pub fn read_byte() -> u8 {
     byte[0]
 }
 
-/// What [`print!`] and [`println!`] call.
+/// Formats `text` and writes it to the console. [`print!`] and [`println!`] call this.
 pub fn print(text: fmt::Arguments<'_>) {
     let mut buffer = Buffer(ArrayVec::new());
     // Only a `Display` implementation can fail, and what it wrote until then is still shown.

@@ -1,4 +1,5 @@
-//! How operations fail. The kernel answers only -1 or false, so an error names the call.
+//! The library's error type. The kernel returns only -1 or false, so an error names the call that
+//! failed and not the reason.
 
 use core::fmt;
 
@@ -9,7 +10,7 @@ pub type Result<T> = core::result::Result<T, Error>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Error {
-    /// The kernel refused this call.
+    /// This system call returned -1 or false.
     Failed(Call),
     /// A write stopped early: the disk is full, or the file is a running program.
     ShortWrite,
@@ -40,12 +41,12 @@ impl fmt::Display for Error {
 
 impl core::error::Error for Error {}
 
-/// The result of a call that returns -1 on failure.
+/// Converts the result of a call that returns -1 on failure.
 pub(crate) fn number(call: Call, returned: i32) -> Result<u32> {
     u32::try_from(returned).map_err(|_| Error::Failed(call))
 }
 
-/// The result of a call that returns false on failure.
+/// Converts the result of a call that returns false on failure.
 pub(crate) fn success(call: Call, returned: bool) -> Result<()> {
     returned.then_some(()).ok_or(Error::Failed(call))
 }

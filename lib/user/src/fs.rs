@@ -1,4 +1,4 @@
-//! Files and directories. An open one closes when it is dropped.
+//! Files and directories. An open file or directory is closed when it is dropped.
 
 use core::ffi::CStr;
 
@@ -19,8 +19,8 @@ pub fn remove(path: &CStr) -> Result<()> {
     success(Call::Remove, raw::remove(path))
 }
 
-/// Moves a file or directory, in place of any file or empty directory at `to`. A power cut leaves
-/// the old name or the new one, and the new one only with all that was written before.
+/// Moves a file or directory, replacing any file or empty directory at `to`. After a power cut it
+/// has the old name or the new one. If it has the new one, all earlier writes have survived too.
 pub fn rename(from: &CStr, to: &CStr) -> Result<()> {
     success(Call::Rename, raw::rename(from, to))
 }
@@ -50,7 +50,7 @@ impl File {
         Self::open(path)
     }
 
-    /// The descriptor, for calls in [`raw`].
+    /// Returns the file descriptor, for calls in [`raw`].
     pub fn fd(&self) -> i32 {
         self.fd
     }
@@ -76,7 +76,7 @@ impl File {
         raw::tell(self.fd) as u32
     }
 
-    /// A write past the end leaves a gap of zeros.
+    /// Sets the position, which may be past the end. A write there leaves a gap of zeros.
     pub fn seek(&mut self, position: u32) {
         raw::seek(self.fd, position);
     }
@@ -119,7 +119,7 @@ impl Dir {
         (file.is_dir().then_some(Self(file))).ok_or(Error::NotADirectory)
     }
 
-    /// The descriptor, for calls in [`raw`].
+    /// Returns the file descriptor, for calls in [`raw`].
     pub fn fd(&self) -> i32 {
         self.0.fd
     }

@@ -1,7 +1,7 @@
 //! The heap behind `Box`, `Vec` and `String`: the `dlmalloc` crate, on memory from `sbrk`.
 //!
-//! It is the fallback that `std` provides elsewhere. A program's own `#[global_allocator]` takes
-//! its place, and the linker drops it from a program that never allocates.
+//! This is the default allocator, which `std` provides on other systems. A program's own
+//! `#[global_allocator]` replaces it, and the linker drops it from a program that never allocates.
 
 use core::ptr;
 
@@ -11,7 +11,8 @@ use crate::raw;
 use crate::sync::{Mutex, MutexGuard};
 
 const PAGE_BYTES: usize = 4096;
-/// The heap grows by multiples of this. Memory is reserved when granted, and a machine has little.
+/// The heap grows by multiples of this. The step is small, because the kernel commits memory as
+/// soon as `sbrk` grants it, and a machine may have only 4 MB.
 const STEP_BYTES: usize = 4 * PAGE_BYTES;
 
 static HEAP: Mutex<Dlmalloc<Break>> = Mutex::new({
@@ -20,7 +21,7 @@ static HEAP: Mutex<Dlmalloc<Break>> = Mutex::new({
     heap
 });
 
-/// Keeps every other thread out of the heap.
+/// Locks the heap.
 pub fn lock() -> MutexGuard<'static, Dlmalloc<Break>> {
     let Ok(heap) = HEAP.lock();
     heap
@@ -72,30 +73,30 @@ unsafe impl Allocator for Break {
 }
 
 fn current_break() -> usize {
-    // SAFETY: this moves nothing.
+    // SAFETY: an increment of 0 frees no memory.
     unsafe { raw::sbrk(0) }.unwrap_or(0)
 }
 
-/// The names by which the compiler finds the fallback. Callers keep `GlobalAlloc`'s rules.
+/// The symbols by which the compiler finds the default allocator.
 #[cfg(target_os = "none")]
 mod fallback {
     use super::lock;
 
     #[rustc_std_internal_symbol]
     unsafe extern "C" fn __rdl_alloc(size: usize, align: usize) -> *mut u8 {
-        // SAFETY: as the caller promises.
+        // SAFETY: the caller keeps the rules of `GlobalAlloc`.
         unsafe { lock().malloc(size, align) }
     }
 
     #[rustc_std_internal_symbol]
     unsafe extern "C" fn __rdl_alloc_zeroed(size: usize, align: usize) -> *mut u8 {
-        // SAFETY: as the caller promises.
+        // SAFETY: the caller keeps the rules of `GlobalAlloc`.
         unsafe { lock().calloc(size, align) }
     }
 
     #[rustc_std_internal_symbol]
     unsafe extern "C" fn __rdl_dealloc(block: *mut u8, size: usize, align: usize) {
-        // SAFETY: as the caller promises.
+        // SAFETY: the caller keeps the rules of `GlobalAlloc`.
         unsafe { lock().free(block, size, align) }
     }
 
@@ -106,7 +107,7 @@ mod fallback {
         align: usize,
         new_size: usize,
     ) -> *mut u8 {
-        // SAFETY: as the caller promises.
+        // SAFETY: the caller keeps the rules of `GlobalAlloc`.
         unsafe { lock().realloc(block, size, align, new_size) }
     }
 }

@@ -18,6 +18,10 @@
 //! Each operation makes only the system call it is named for, unless its comment says otherwise.
 //!
 //! With `extern crate alloc;` a program has `Vec`, `String`, `Box` and `format!`.
+//!
+//! Read `raw` first: it has the system-call stubs. `start` has the entry point. `console`, `fs`,
+//! `mapping`, `system` and `process` wrap the stubs in safe types. `futex` is the base of `sync`,
+//! which `heap` and `thread` use.
 
 #![no_std]
 #![cfg_attr(target_os = "none", feature(link_arg_attribute))]
@@ -28,7 +32,7 @@
 
 extern crate alloc;
 
-// `cargo check` on the host takes its panic handler from there.
+// `cargo check` on the host takes its panic handler from `std`.
 #[cfg(not(target_os = "none"))]
 extern crate std;
 
@@ -54,7 +58,7 @@ pub use process::Child;
 pub use start::{Args, Outcome};
 pub use text::{CText, Lossy};
 
-// Hands the linker script on to every program, so that none needs a build script.
+// This passes the linker script to every program, so that none needs a build script.
 #[cfg(target_os = "none")]
 #[link(kind = "link-arg", name = "--default-script=user.ld")]
 unsafe extern "C" {}

@@ -1,10 +1,10 @@
-//! Files mapped into memory.
+//! Memory-mapped files.
 
 use core::ops::{Deref, DerefMut};
 use core::slice;
 
 use crate::error::number;
-use crate::process::Unforkable;
+use crate::process::NoForkGuard;
 use crate::syscall::Call;
 use crate::{File, Result, raw};
 
@@ -17,7 +17,7 @@ pub struct Mapping {
     id: i32,
     address: usize,
     length: usize,
-    _unforkable: Unforkable,
+    _no_fork: NoForkGuard,
 }
 
 impl Mapping {
@@ -27,7 +27,7 @@ impl Mapping {
     /// this call, the slice can reach past the mapping.
     pub fn new(file: &File, address: usize) -> Result<Self> {
         let before = file.length()?;
-        let unforkable = Unforkable::new();
+        let no_fork = NoForkGuard::new();
         let id = number(Call::Mmap, raw::mmap(file.fd(), address))? as i32;
         // Another process may have shortened the file just before the call, or lengthened it since.
         let length = file.length().map_or(0, |after| after.min(before)) as usize;
@@ -35,11 +35,11 @@ impl Mapping {
             id,
             address,
             length,
-            _unforkable: unforkable,
+            _no_fork: no_fork,
         })
     }
 
-    /// The mapping's id, for calls in [`raw`].
+    /// Returns the mapping's id, for calls in [`raw`].
     pub fn id(&self) -> i32 {
         self.id
     }

@@ -1,4 +1,4 @@
-//! Starting other programs, copying this one, and ending it.
+//! Processes: `exec`, `fork`, `wait` and `exit`.
 
 use core::ffi::CStr;
 use core::mem::ManuallyDrop;
@@ -21,52 +21,54 @@ pub enum Fork {
     Child,
 }
 
-/// Makes a copy of this process, in which only the calling thread goes on.
+/// Makes a copy of this process, which has only the calling thread.
 ///
-/// The child's heap is whole, but a mutex that another thread held stays locked there.
+/// The child can use the heap, but any other mutex that another thread held stays locked there.
 pub fn fork() -> Result<Fork> {
-    if !Unforkable::is_absent() {
+    if !NoForkGuard::none_exists() {
         return Err(Error::Unforkable);
     }
+    // Holding the heap's lock means that no other thread is halfway through an allocation.
     let heap = heap::lock();
     // SAFETY: there is no mapping, and no thread borrows from another's stack.
     let pid = number(Call::Fork, unsafe { raw::fork() })? as i32;
     if pid != 0 {
         return Ok(Fork::Parent(Child { pid }));
     }
-    futex::forget_sleepers();
+    futex::forget_waiters();
     drop(heap);
     assert!(
-        Unforkable::is_absent(),
+        NoForkGuard::none_exists(),
         "another thread mapped a file or opened a scope during the fork"
     );
     Ok(Fork::Child)
 }
 
-static UNFORKABLES: AtomicUsize = AtomicUsize::new(0);
+static NO_FORK_GUARDS: AtomicUsize = AtomicUsize::new(0);
 
-/// Makes [`fork`] fail for as long as it lives, on behalf of references that would dangle in a child.
+/// Makes [`fork`] fail while this guard exists. Mappings and thread scopes hold one, because
+/// references to their memory would dangle in a child.
 #[derive(Debug)]
-pub(crate) struct Unforkable(());
+pub(crate) struct NoForkGuard(());
 
-impl Unforkable {
+impl NoForkGuard {
     pub(crate) fn new() -> Self {
-        UNFORKABLES.fetch_add(1, SeqCst);
+        NO_FORK_GUARDS.fetch_add(1, SeqCst);
         Self(())
     }
 
-    fn is_absent() -> bool {
-        UNFORKABLES.load(SeqCst) == 0
+    fn none_exists() -> bool {
+        NO_FORK_GUARDS.load(SeqCst) == 0
     }
 }
 
-impl Drop for Unforkable {
+impl Drop for NoForkGuard {
     fn drop(&mut self) {
-        UNFORKABLES.fetch_sub(1, SeqCst);
+        NO_FORK_GUARDS.fetch_sub(1, SeqCst);
     }
 }
 
-/// A process that this one started. Dropping it waits for it to end.
+/// A child process. Dropping this value waits for the child to exit.
 #[derive(Debug)]
 pub struct Child {
     pid: i32,
@@ -78,7 +80,8 @@ impl Child {
         number(Call::Exec, raw::exec(command)).map(|pid| Self { pid: pid as i32 })
     }
 
-    /// As [`spawn`](Self::spawn). Until the child ends, Ctrl-C ends it and all that it has started.
+    /// Works like [`spawn`](Self::spawn). Until the child exits, Ctrl-C kills it and its
+    /// descendants.
     pub fn spawn_in_foreground(command: &CStr) -> Result<Self> {
         let pid = number(Call::ExecForeground, raw::exec_foreground(command))? as i32;
         Ok(Self { pid })
@@ -88,12 +91,12 @@ impl Child {
         self.pid
     }
 
-    /// Returns the exit status, which is -1 if the kernel ended the process.
+    /// Waits for the child to exit, and returns its exit status: -1 if the kernel killed it.
     pub fn wait(self) -> i32 {
         raw::wait(self.detach())
     }
 
-    /// Lets the process run on unwatched, and returns its id.
+    /// Lets the child run on without waiting for it, and returns its id.
     pub fn detach(self) -> i32 {
         ManuallyDrop::new(self).pid
     }

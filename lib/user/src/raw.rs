@@ -1,6 +1,7 @@
-//! The bare system calls, with the kernel's own results: -1 or false on failure.
+//! The system-call stubs, with the kernel's own results: -1 or false on failure.
 //!
-//! Descriptors are plain numbers here, and nothing closes them for you.
+//! File descriptors are plain numbers here, and nothing closes them for you. `docs/programs.md`
+//! says what each call does.
 
 use core::arch::asm;
 use core::ffi::CStr;
@@ -16,7 +17,7 @@ use crate::syscall::{Call, INTERRUPT_VECTOR, NAME_MAX};
 pub unsafe fn call(number: u32, arguments: [u32; 3]) -> i32 {
     let result;
     // SAFETY: the stack pointer is restored, the kernel changes no register but `eax`, and the
-    // caller answers for memory.
+    // caller promises that the call's effect on memory is sound.
     unsafe {
         asm!(
             "push {2:e}", "push {1:e}", "push {0:e}", "push eax",
@@ -30,60 +31,60 @@ pub unsafe fn call(number: u32, arguments: [u32; 3]) -> i32 {
     result
 }
 
-/// Makes a call that leaves this process's memory as it is.
+/// Makes a call that neither writes nor unmaps any of this process's memory.
 #[inline]
-fn harmless(which: Call, first: u32, second: u32) -> i32 {
+fn safe_call(which: Call, first: u32, second: u32) -> i32 {
     // SAFETY: the calls that write to memory or take it away do not come through here.
     unsafe { call(which as u32, [first, second, 0]) }
 }
 
 #[inline]
-fn with_text(which: Call, text: &CStr, second: u32) -> i32 {
-    harmless(which, text.as_ptr() as u32, second)
+fn call_with_string(which: Call, text: &CStr, second: u32) -> i32 {
+    safe_call(which, text.as_ptr() as u32, second)
 }
 
 pub fn halt() -> ! {
     loop {
-        harmless(Call::Halt, 0, 0);
+        safe_call(Call::Halt, 0, 0);
     }
 }
 
 pub fn exit(status: i32) -> ! {
     loop {
-        harmless(Call::Exit, status as u32, 0);
+        safe_call(Call::Exit, status as u32, 0);
     }
 }
 
 pub fn exec(command: &CStr) -> i32 {
-    with_text(Call::Exec, command, 0)
+    call_with_string(Call::Exec, command, 0)
 }
 
 pub fn wait(pid: i32) -> i32 {
-    harmless(Call::Wait, pid as u32, 0)
+    safe_call(Call::Wait, pid as u32, 0)
 }
 
 pub fn create(path: &CStr, length: u32) -> bool {
-    with_text(Call::Create, path, length) == 1
+    call_with_string(Call::Create, path, length) == 1
 }
 
 pub fn remove(path: &CStr) -> bool {
-    with_text(Call::Remove, path, 0) == 1
+    call_with_string(Call::Remove, path, 0) == 1
 }
 
 pub fn rename(from: &CStr, to: &CStr) -> bool {
-    with_text(Call::Rename, from, to.as_ptr() as u32) == 1
+    call_with_string(Call::Rename, from, to.as_ptr() as u32) == 1
 }
 
 pub fn truncate(fd: i32, length: u32) -> bool {
-    harmless(Call::Truncate, fd as u32, length) == 1
+    safe_call(Call::Truncate, fd as u32, length) == 1
 }
 
 pub fn open(path: &CStr) -> i32 {
-    with_text(Call::Open, path, 0)
+    call_with_string(Call::Open, path, 0)
 }
 
 pub fn filesize(fd: i32) -> i32 {
-    harmless(Call::Filesize, fd as u32, 0)
+    safe_call(Call::Filesize, fd as u32, 0)
 }
 
 pub fn read(fd: i32, buffer: &mut [u8]) -> i32 {
@@ -99,19 +100,19 @@ pub fn write(fd: i32, bytes: &[u8]) -> i32 {
 }
 
 pub fn seek(fd: i32, position: u32) {
-    harmless(Call::Seek, fd as u32, position);
+    safe_call(Call::Seek, fd as u32, position);
 }
 
 pub fn tell(fd: i32) -> i32 {
-    harmless(Call::Tell, fd as u32, 0)
+    safe_call(Call::Tell, fd as u32, 0)
 }
 
 pub fn close(fd: i32) {
-    harmless(Call::Close, fd as u32, 0);
+    safe_call(Call::Close, fd as u32, 0);
 }
 
 pub fn mmap(fd: i32, address: usize) -> i32 {
-    harmless(Call::Mmap, fd as u32, address as u32)
+    safe_call(Call::Mmap, fd as u32, address as u32)
 }
 
 /// # Safety
@@ -122,11 +123,11 @@ pub unsafe fn munmap(id: i32) {
 }
 
 pub fn chdir(path: &CStr) -> bool {
-    with_text(Call::Chdir, path, 0) == 1
+    call_with_string(Call::Chdir, path, 0) == 1
 }
 
 pub fn mkdir(path: &CStr) -> bool {
-    with_text(Call::Mkdir, path, 0) == 1
+    call_with_string(Call::Mkdir, path, 0) == 1
 }
 
 pub fn readdir(fd: i32, name: &mut [u8; NAME_MAX + 1]) -> bool {
@@ -136,44 +137,44 @@ pub fn readdir(fd: i32, name: &mut [u8; NAME_MAX + 1]) -> bool {
 }
 
 pub fn isdir(fd: i32) -> bool {
-    harmless(Call::Isdir, fd as u32, 0) == 1
+    safe_call(Call::Isdir, fd as u32, 0) == 1
 }
 
 pub fn inumber(fd: i32) -> i32 {
-    harmless(Call::Inumber, fd as u32, 0)
+    safe_call(Call::Inumber, fd as u32, 0)
 }
 
 pub fn sync() -> bool {
-    harmless(Call::Sync, 0, 0) == 1
+    safe_call(Call::Sync, 0, 0) == 1
 }
 
 pub fn counter(which: u32) -> i32 {
-    harmless(Call::Counter, which, 0)
+    safe_call(Call::Counter, which, 0)
 }
 
 pub fn cache_reset() -> bool {
-    harmless(Call::CacheReset, 0, 0) == 1
+    safe_call(Call::CacheReset, 0, 0) == 1
 }
 
 pub fn fail_allocation(nth: u32) -> i32 {
-    harmless(Call::FailAllocation, nth, 0)
+    safe_call(Call::FailAllocation, nth, 0)
 }
 
 pub fn practice(number: i32) -> i32 {
-    harmless(Call::Practice, number as u32, 0)
+    safe_call(Call::Practice, number as u32, 0)
 }
 
 /// Starts a thread at `stub(function, argument)`, and returns its id.
 ///
 /// # Safety
-/// That must be a sound call to make in another thread.
+/// The call `stub(function, argument)` must be sound to make in another thread.
 pub unsafe fn thread_create(
     stub: unsafe extern "C" fn(usize, usize) -> !,
     function: usize,
     argument: usize,
 ) -> i32 {
     let arguments = [stub as usize, function, argument].map(|word| word as u32);
-    // SAFETY: as the caller promises.
+    // SAFETY: the caller promises that the new thread's first call is sound.
     unsafe { call(Call::ThreadCreate as u32, arguments) }
 }
 
@@ -187,66 +188,67 @@ pub unsafe fn thread_exit() -> ! {
 }
 
 pub fn thread_join(id: i32) -> i32 {
-    harmless(Call::ThreadJoin, id as u32, 0)
+    safe_call(Call::ThreadJoin, id as u32, 0)
 }
 
-/// The kernel knows a lock or a semaphore by the address of a byte, so the byte must stay put.
+/// Makes a call on a lock or a semaphore. The address of `byte` identifies it, so the byte must not
+/// move.
 #[inline]
-fn with_byte(which: Call, byte: &AtomicU8, second: u32) -> bool {
-    harmless(which, byte.as_ptr() as u32, second) == 1
+fn call_with_byte(which: Call, byte: &AtomicU8, second: u32) -> bool {
+    safe_call(which, byte.as_ptr() as u32, second) == 1
 }
 
 pub fn lock_init(lock: &AtomicU8) -> bool {
-    with_byte(Call::LockInit, lock, 0)
+    call_with_byte(Call::LockInit, lock, 0)
 }
 
 pub fn lock_acquire(lock: &AtomicU8) -> bool {
-    with_byte(Call::LockAcquire, lock, 0)
+    call_with_byte(Call::LockAcquire, lock, 0)
 }
 
 pub fn lock_release(lock: &AtomicU8) -> bool {
-    with_byte(Call::LockRelease, lock, 0)
+    call_with_byte(Call::LockRelease, lock, 0)
 }
 
 pub fn sema_init(semaphore: &AtomicU8, count: i32) -> bool {
-    with_byte(Call::SemaInit, semaphore, count as u32)
+    call_with_byte(Call::SemaInit, semaphore, count as u32)
 }
 
 pub fn sema_down(semaphore: &AtomicU8) -> bool {
-    with_byte(Call::SemaDown, semaphore, 0)
+    call_with_byte(Call::SemaDown, semaphore, 0)
 }
 
 pub fn sema_up(semaphore: &AtomicU8) -> bool {
-    with_byte(Call::SemaUp, semaphore, 0)
+    call_with_byte(Call::SemaUp, semaphore, 0)
 }
 
 pub fn get_tid() -> i32 {
-    harmless(Call::GetTid, 0, 0)
+    safe_call(Call::GetTid, 0, 0)
 }
 
 /// # Safety
 /// The child must use no mapping, no other thread's stack, and nothing that another thread was
 /// in the middle of changing.
 pub unsafe fn fork() -> i32 {
-    // SAFETY: as the caller promises.
+    // SAFETY: the caller promises that the child uses only memory that it has.
     unsafe { call(Call::Fork as u32, [0; 3]) }
 }
 
-/// Moves the break, and returns where it was. `None` stands for the kernel's -1.
+/// Moves the program break, and returns where it was. `None` stands for the kernel's -1.
 ///
 /// # Safety
-/// Nothing may use the bytes that this takes away. The library's heap gives back the last bytes
-/// below the break when they are its own, so no other thread may use that heap meanwhile.
+/// Nothing may use the bytes that a negative increment frees. The library's heap also moves the
+/// break, so no other thread may use that heap during the call.
 pub unsafe fn sbrk(increment: isize) -> Option<usize> {
-    // SAFETY: as the caller promises.
+    // SAFETY: the caller has given up any bytes that this frees.
     let old = unsafe { call(Call::Sbrk as u32, [increment as u32, 0, 0]) };
     (old != -1).then_some(old as u32 as usize)
 }
 
 pub fn compute_e(terms: i32) -> f32 {
-    f32::from_bits(harmless(Call::ComputeE, terms as u32, 0) as u32)
+    f32::from_bits(safe_call(Call::ComputeE, terms as u32, 0) as u32)
 }
 
 pub fn exec_foreground(command: &CStr) -> i32 {
-    with_text(Call::ExecForeground, command, 0)
+    call_with_string(Call::ExecForeground, command, 0)
 }

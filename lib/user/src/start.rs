@@ -1,4 +1,5 @@
-//! How a program begins and ends: the entry point, its arguments, its status and its panics.
+//! The start-up code of a program, which C calls `crt0`: the entry point, the arguments, the exit
+//! status and the panic handler.
 
 use core::ffi::{CStr, c_char};
 use core::{fmt, slice};
@@ -30,7 +31,7 @@ impl Args {
     /// `argv` must point to `argc` C strings, at least one, that never change.
     #[doc(hidden)]
     pub unsafe fn from_raw(argc: usize, argv: *const *const c_char) -> Self {
-        // SAFETY: this is what the caller promises.
+        // SAFETY: the caller promises `argc` strings, at least one, that last for ever.
         unsafe {
             Self {
                 program: CStr::from_ptr(*argv),
@@ -39,12 +40,12 @@ impl Args {
         }
     }
 
-    /// The command's first word.
+    /// Returns the command's first word.
     pub fn program(&self) -> &'static CStr {
         self.program
     }
 
-    /// Takes the next word, and parses it. `None` if there is none or it does not parse.
+    /// Takes the next word and parses it. Returns `None` if there is none or it does not parse.
     pub fn parse_next<T: core::str::FromStr>(&mut self) -> Option<T> {
         self.next()?.to_str().ok()?.parse().ok()
     }
@@ -67,7 +68,7 @@ impl ExactSizeIterator for Args {}
 
 /// What `main` may return.
 pub trait Outcome {
-    /// The exit status.
+    /// Returns the exit status.
     fn status(self) -> i32;
 }
 

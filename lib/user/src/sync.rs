@@ -23,8 +23,8 @@ pub struct WouldBlock;
 
 const FREE: u32 = 0;
 const HELD: u32 = 1;
-/// Held, and the holder must look for a sleeper when it lets go.
-const WANTED: u32 = 2;
+/// The mutex is held and may have waiters, so unlocking it must wake one.
+const CONTENDED: u32 = 2;
 
 /// A value that one thread at a time may use. Locking it twice in one thread never returns.
 #[derive(Default)]
@@ -52,7 +52,7 @@ impl<T> Mutex<T> {
 impl<T: ?Sized> Mutex<T> {
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {
         self.try_lock().or_else(|WouldBlock| {
-            wait_for_turn(&self.state);
+            lock_contended(&self.state);
             Ok(MutexGuard(self, PhantomData))
         })
     }
@@ -69,15 +69,17 @@ impl<T: ?Sized> Mutex<T> {
     }
 }
 
-/// Takes the mutex as [`WANTED`], since there is no telling whether others still sleep.
+/// Sleeps until the mutex is free, and takes it. The state becomes [`CONTENDED`], because other
+/// threads may still be waiting.
 #[cold]
-fn wait_for_turn(state: &AtomicU32) {
-    while state.swap(WANTED, SeqCst) != FREE {
-        futex::wait(state, WANTED);
+fn lock_contended(state: &AtomicU32) {
+    while state.swap(CONTENDED, SeqCst) != FREE {
+        futex::wait(state, CONTENDED);
     }
 }
 
-/// The use of a mutex's value, until this is dropped. It is `Sync` only if the value is.
+/// Gives access to a mutex's value, and unlocks the mutex when dropped. The guard is `Sync` only if
+/// the value is.
 #[must_use = "dropping the guard unlocks the mutex"]
 pub struct MutexGuard<'a, T: ?Sized>(&'a Mutex<T>, PhantomData<&'a mut T>);
 
@@ -99,15 +101,16 @@ impl<T: ?Sized> DerefMut for MutexGuard<'_, T> {
 
 impl<T: ?Sized> Drop for MutexGuard<'_, T> {
     fn drop(&mut self) {
-        if self.0.state.swap(FREE, SeqCst) == WANTED {
+        if self.0.state.swap(FREE, SeqCst) == CONTENDED {
             futex::wake(&self.0.state, 1);
         }
     }
 }
 
-/// Lets threads sleep until another has changed what a mutex guards.
+/// A condition variable: threads sleep on it until another has changed what a mutex protects.
 #[derive(Default)]
 pub struct Condvar {
+    /// A count of the notifications so far. A waiter sleeps until the count changes.
     notifications: AtomicU32,
 }
 

@@ -16,7 +16,7 @@ pub fn reset_cache() -> Result<()> {
     success(Call::CacheReset, raw::cache_reset())
 }
 
-/// The low 31 bits of a counter.
+/// Returns the low 31 bits of a counter.
 pub fn counter(which: Counter) -> Result<u32> {
     number(Call::Counter, raw::counter(which as u32))
 }

@@ -9,7 +9,7 @@ pub use pintos_lib::text::Lossy;
 
 use crate::{Error, Result};
 
-/// Like `format!`, for a path or a command of up to 127 bytes. Panics on a longer one.
+/// Formats a path or a command of up to 127 bytes, as `format!` does. Panics on a longer one.
 #[macro_export]
 macro_rules! cformat {
     ($($argument:tt)*) => {
@@ -17,10 +17,10 @@ macro_rules! cformat {
     };
 }
 
-/// A C string of fewer than `N` bytes, kept in place.
+/// A C string of fewer than `N` bytes, stored inline.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct CText<const N: usize> {
-    /// Ends with the only NUL.
+    /// The last byte is a NUL, and no other is.
     bytes: ArrayVec<u8, N>,
 }
 

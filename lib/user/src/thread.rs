@@ -1,7 +1,8 @@
-//! Threads, used as those of `std` are. They all end when `main` returns or any of them panics.
+//! Threads, used as those of `std` are. All threads end when `main` returns or any of them panics.
 //!
-//! The kernel keeps a thread's stack until somebody joins it. A thread whose handle was dropped
-//! is joined by the next such thread to end, so they do not pile up.
+//! A thread that has exited is a zombie until it is joined, and counts against the process's limit.
+//! A thread whose handle was dropped is *detached*. Each detached thread, as it exits, joins the
+//! one that exited before it, so at most one of them stays a zombie.
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
@@ -10,15 +11,16 @@ use core::sync::atomic::Ordering::SeqCst;
 use core::sync::atomic::{AtomicI32, AtomicU32};
 
 use crate::error::number;
-use crate::process::Unforkable;
+use crate::process::NoForkGuard;
 use crate::sync::Mutex;
 use crate::syscall::Call;
 use crate::{Error, Result, futex, raw};
 
-const NOBODY: i32 = 0;
-static LAST_DETACHED: AtomicI32 = AtomicI32::new(NOBODY);
+const NO_THREAD: i32 = 0;
+/// The detached thread that exited last, and has not been joined.
+static LAST_DETACHED: AtomicI32 = AtomicI32::new(NO_THREAD);
 
-/// The calling thread's id. That of the first thread is the process's.
+/// Returns the calling thread's id. The first thread's id is also the process's.
 pub fn id() -> i32 {
     raw::get_tid()
 }
@@ -28,7 +30,8 @@ pub fn spawn<T: Send + 'static>(body: impl FnOnce() -> T + Send + 'static) -> Jo
     try_spawn(body).expect("cannot start a thread")
 }
 
-/// Fails if the process has too many threads, or the kernel has no memory for another.
+/// Runs `body` in a new thread. Fails if the process has too many threads, or the kernel has no
+/// memory for another.
 pub fn try_spawn<T: Send + 'static>(
     body: impl FnOnce() -> T + Send + 'static,
 ) -> Result<JoinHandle<T>> {
@@ -36,9 +39,10 @@ pub fn try_spawn<T: Send + 'static>(
     unsafe { start(body, None) }
 }
 
-/// Lets threads borrow local variables. It returns once all that were started in it are done.
+/// Runs `body` with a [`Scope`], whose threads may borrow local variables. Returns once all of
+/// those threads have finished.
 pub fn scope<'env, T>(body: impl for<'scope> FnOnce(&'scope Scope<'scope, 'env>) -> T) -> T {
-    let _unforkable = Unforkable::new();
+    let _no_fork = NoForkGuard::new();
     let scope = Scope {
         members: Arc::default(),
         lifetimes: PhantomData,
@@ -52,12 +56,12 @@ pub fn scope<'env, T>(body: impl for<'scope> FnOnce(&'scope Scope<'scope, 'env>)
 
 pub struct Scope<'scope, 'env: 'scope> {
     members: Arc<AtomicU32>,
-    /// Stops the compiler from stretching or shrinking either.
+    /// This makes both lifetimes invariant, so the compiler can neither lengthen nor shorten them.
     lifetimes: PhantomData<(&'scope mut &'scope (), &'env mut &'env ())>,
 }
 
 impl<'scope> Scope<'scope, '_> {
-    /// Panics if the thread cannot be started.
+    /// Runs `body` in a new thread of this scope. Panics if the thread cannot be started.
     pub fn spawn<T: Send + 'scope>(
         &'scope self,
         body: impl FnOnce() -> T + Send + 'scope,
@@ -69,7 +73,7 @@ impl<'scope> Scope<'scope, '_> {
     }
 }
 
-/// Holds a scope open.
+/// Counts as one unfinished thread of a scope, until it is dropped.
 struct Membership(Arc<AtomicU32>);
 
 impl Drop for Membership {
@@ -80,19 +84,19 @@ impl Drop for Membership {
     }
 }
 
-/// What a thread and its handle share. Whichever lets go last sees to it that the thread is joined.
+/// The state that a thread and its handle share. The side that drops it last arranges the join.
 struct Shared<T> {
     result: Mutex<Option<T>>,
-    /// Dropped after the result, which may borrow from the scope.
+    /// This field is dropped after the result, which may borrow from the scope.
     _membership: Option<Membership>,
 }
 
 pub type JoinHandle<T> = ScopedJoinHandle<'static, T>;
 
-/// The right to wait for a thread and take its result. Dropping it lets the thread run on.
+/// A handle with which to wait for a thread and take its result. Dropping it detaches the thread.
 pub struct ScopedJoinHandle<'scope, T> {
     id: i32,
-    /// `None` only while this is being dropped.
+    /// This is `None` only once the handle is being dropped.
     shared: Option<Arc<Shared<T>>>,
     scope: PhantomData<&'scope ()>,
 }
@@ -106,7 +110,8 @@ impl<T> ScopedJoinHandle<'_, T> {
         (self.shared.iter()).all(|shared| Arc::strong_count(shared) == 1)
     }
 
-    /// Fails in a forked child, which does not have the thread.
+    /// Waits for the thread to exit, and returns its result. Fails in a child of `fork`, which does
+    /// not have the thread.
     pub fn join(mut self) -> Result<T> {
         number(Call::ThreadJoin, raw::thread_join(self.id))?;
         let shared = self.shared.take().and_then(Arc::into_inner);
@@ -133,11 +138,11 @@ unsafe fn start<'scope, T: Send>(
         result: Mutex::new(None),
         _membership: membership,
     });
-    let theirs = Arc::clone(&shared);
+    let shared_with_handle = Arc::clone(&shared);
     let work: Work = Box::new(move || {
         let result = body();
-        *theirs.result.lock().unwrap() = Some(result);
-        if let Some(shared) = Arc::into_inner(theirs) {
+        *shared_with_handle.result.lock().unwrap() = Some(result);
+        if let Some(shared) = Arc::into_inner(shared_with_handle) {
             let previous = LAST_DETACHED.swap(id(), SeqCst);
             drop(shared);
             raw::thread_join(previous);
@@ -145,11 +150,11 @@ unsafe fn start<'scope, T: Send>(
     });
 
     let work = Box::into_raw(Box::new(work));
-    // SAFETY: `run` gets the box that it expects, and the caller answers for what is borrowed.
+    // SAFETY: `run` gets the box that it expects, and the caller keeps the borrowed data alive.
     let create = || unsafe { raw::thread_create(run, 0, work as usize) };
     let id = number(Call::ThreadCreate, create()).or_else(|_| {
-        // Threads that are done may be in the way.
-        raw::thread_join(LAST_DETACHED.swap(NOBODY, SeqCst));
+        // The zombie of a detached thread may be what holds the process at its limit.
+        raw::thread_join(LAST_DETACHED.swap(NO_THREAD, SeqCst));
         number(Call::ThreadCreate, create())
     });
     // SAFETY: no thread has taken the box.
@@ -163,12 +168,12 @@ unsafe fn start<'scope, T: Send>(
 
 type Work<'a> = Box<dyn FnOnce() + Send + 'a>;
 
-/// Where a thread begins.
+/// The entry point of a new thread.
 ///
 /// # Safety
-/// `work` must come from a `Box<Work>` that nobody else will use.
+/// `work` must come from a `Box<Work>` that no other code will use.
 unsafe extern "C" fn run(_: usize, work: usize) -> ! {
-    // SAFETY: as the caller promises. The thread then has nothing left on its stack.
+    // SAFETY: the caller gives up the box. After `work`, nothing refers to this thread's stack.
     unsafe {
         let work = *Box::from_raw(work as *mut Work);
         work();

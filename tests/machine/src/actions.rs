@@ -5,7 +5,7 @@ use std::fs;
 use host_support::{Lab, Outcome};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::random::Random;
-use pintos_lib::ustar::Kind;
+use pintos_lib::ustar::MemberKind;
 
 use crate::machine::{archive_member as member, make_file_system};
 
@@ -92,11 +92,11 @@ fn extract_makes_directories_and_replaces_files_of_any_length() {
     let (long, short) = (noise(70_001), noise(5));
     // The device ends with the last member, with no end marker.
     let archive = [
-        member("d", Kind::Directory, b""),
-        member("d/shrinks", Kind::File, &long),
-        member("/d", Kind::Directory, b""),
-        member("d/shrinks", Kind::File, &short),
-        member("old", Kind::File, &long),
+        member("d", MemberKind::Directory, b""),
+        member("d/shrinks", MemberKind::File, &long),
+        member("/d", MemberKind::Directory, b""),
+        member("d/shrinks", MemberKind::File, &short),
+        member("old", MemberKind::File, &long),
     ];
     perform(&lab, "extract", &archive.concat()).never_prints("Error");
     assert_holds(&lab, "d/shrinks", &short);
@@ -107,12 +107,12 @@ fn extract_makes_directories_and_replaces_files_of_any_length() {
 #[test]
 fn a_member_that_cannot_be_extracted_leaves_the_old_file() {
     let lab = lab_with_a_file();
-    let mut garbled = member("old", Kind::File, b"new");
+    let mut garbled = member("old", MemberKind::File, b"new");
     garbled[1] ^= 1;
-    let cut_short = member("old", Kind::File, &noise(5000))[..9 * SECTOR_SIZE].to_vec();
-    let too_large = member("old", Kind::File, &noise(2 << 20));
+    let cut_short = member("old", MemberKind::File, &noise(5000))[..9 * SECTOR_SIZE].to_vec();
+    let too_large = member("old", MemberKind::File, &noise(2 << 20));
     // The first header of a pax archive has the type `x`. Swapping two bytes keeps the checksum.
-    let mut pax = member("x", Kind::File, b"13 path=old\n");
+    let mut pax = member("x", MemberKind::File, b"13 path=old\n");
     pax.swap(0, 156);
     for (archive, error) in [
         (
@@ -137,7 +137,7 @@ fn extract_does_not_overwrite_a_running_program() {
     lab.copy_built("tests/calls", "calls");
     make_file_system(&lab, &["calls"], &[]);
     let old = lab.read("calls");
-    let archive = member("calls", Kind::File, &noise(old.len()));
+    let archive = member("calls", MemberKind::File, &noise(old.len()));
     perform(
         &lab,
         "run 'calls deny_write::leave_running' extract",
@@ -155,8 +155,8 @@ fn append_adds_whole_files_while_they_fit() {
     lab.write("old", OLD);
     make_file_system(&lab, &["long", "old"], &[]);
     let archive = [
-        &member("/old", Kind::File, OLD),
-        &member("long", Kind::File, &long),
+        &member("/old", MemberKind::File, OLD),
+        &member("long", MemberKind::File, &long),
         &END[..SECTOR_SIZE],
     ]
     .concat();

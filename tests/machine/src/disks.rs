@@ -7,7 +7,7 @@ use host_support::{Lab, Running, built, eventually};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::boot_sector::{PARTITION_TABLE, SIGNATURE, SIGNATURE_BYTES};
 use pintos_lib::partition::Role;
-use pintos_lib::ustar::Kind;
+use pintos_lib::ustar::MemberKind;
 
 use crate::machine::{self, archive_member, make_boot_disk, make_file_system, number_after, patch};
 use crate::monitor::Monitor;
@@ -62,7 +62,11 @@ fn four_disks_serve_with_the_kernel_on_the_last() {
     write_table(&lab, "hda", 0, &[(EXTENDED, 100, 1900)]);
     write_table(&lab, "hda", 100, &[(FOREIGN, 1, 9), (EXTENDED, 40, 1800)]);
     write_table(&lab, "hda", 140, &[(Role::Scratch.type_byte(), 10, 1700)]);
-    let program = archive_member("p", Kind::File, &fs::read(built("tests/paging")).unwrap());
+    let program = archive_member(
+        "p",
+        MemberKind::File,
+        &fs::read(built("tests/paging")).unwrap(),
+    );
     patch(&lab, "hda", 150 * SECTOR_SIZE as u64, &program);
     make_blank_disk(&lab, "hdb", 4096);
     make_blank_disk(&lab, "hdc", 2048);

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 
 use host_support::{Lab, Outcome, Running, built};
 use pintos_lib::block::SECTOR_SIZE;
-use pintos_lib::ustar::{Header, Kind};
+use pintos_lib::ustar::{Header, MemberKind};
 
 /// For a machine whose console is the test's pipe.
 pub const SERIAL: &str = "-serial stdio";
@@ -72,7 +72,7 @@ pub fn number_after(outcome: &Outcome, label: &str) -> u64 {
 }
 
 /// One entry of a ustar archive.
-pub fn archive_member(name: &str, kind: Kind, contents: &[u8]) -> Vec<u8> {
+pub fn archive_member(name: &str, kind: MemberKind, contents: &[u8]) -> Vec<u8> {
     let header = Header::new(name.as_bytes(), kind, contents.len() as u32).unwrap();
     let mut bytes = [&header.encode(), contents].concat();
     bytes.resize(bytes.len().next_multiple_of(SECTOR_SIZE), 0);

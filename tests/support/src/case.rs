@@ -1,10 +1,10 @@
-//! Picking a case by name, and running cases in child processes.
+//! Selects a test case by name, and runs cases in child processes.
 
 use core::ffi::CStr;
 
 use pintos_user::{Args, Lossy, Outcome, cformat, process};
 
-/// The status of a process that the kernel ended.
+/// The exit status of a process that the kernel killed.
 pub const KILLED: i32 = -1;
 
 /// Makes a program of the listed functions, each of which is a [`Body`].
@@ -49,8 +49,8 @@ pub struct Case {
     pub args: Args,
 }
 
-/// Something to try, and what to call it in a report.
-pub type Deed = (&'static str, fn());
+/// An action that should get its process killed, with its name for the report.
+pub type FatalAction = (&'static str, fn());
 
 impl Case {
     pub fn new(program: &'static str, mut args: Args) -> Self {
@@ -73,13 +73,13 @@ impl Case {
         number.unwrap_or_else(|| panic!("{} is no number", Lossy(word.to_bytes())))
     }
 
-    /// Asserts that the kernel ends a process for each deed. The case runs itself as a child
-    /// once for each, with the deed's index as its argument.
-    pub fn each_is_fatal(mut self, deeds: &[Deed]) {
+    /// Asserts that the kernel kills a process for each action. The case runs itself as a child
+    /// once for each, with the action's index as its argument.
+    pub fn each_is_fatal(mut self, actions: &[FatalAction]) {
         if let Some(index) = self.args.parse_next::<usize>() {
-            return deeds[index].1();
+            return actions[index].1();
         }
-        for (index, (name, _)) in deeds.iter().enumerate() {
+        for (index, (name, _)) in actions.iter().enumerate() {
             let status = process::run(&cformat!("/{} {} {index}", self.program, self.name));
             assert_eq!(status, Ok(KILLED), "{name}");
         }

@@ -59,7 +59,7 @@ pub struct Segment {
     pub alignment: u32,
 }
 
-/// A whole file: code, and a word of data followed in memory by a word of zeros.
+/// A whole executable: code, and a word of data that is followed in memory by a word of zeros.
 #[derive(Clone, FromBytes, Immutable, IntoBytes)]
 #[repr(C)]
 pub struct Program {
@@ -73,7 +73,7 @@ pub struct Program {
 }
 
 impl Program {
-    /// A program that runs `code`, and exits with what that leaves in `eax`.
+    /// Returns a program that runs `code`, and exits with the status that `code` leaves in `eax`.
     pub fn new(code: &[u8]) -> Self {
         let exit = machine_code!("push eax", "push 1", "int 0x30");
         let mut whole_code = [0; 64];
@@ -118,7 +118,7 @@ impl Program {
         program
     }
 
-    /// Exits with 42 if its data, its zeros and writing to them all work.
+    /// Returns a program that exits with 42 if it can read its data and write to its zeros.
     pub fn answer() -> Self {
         Self::new(machine_code!(
             "mov eax, [ebx]",

@@ -1,8 +1,8 @@
-//! What the user programs among the tests share.
+//! Helpers for the tests that are user programs.
 //!
 //! One program holds many cases, and its first argument picks one, as in `calls process::statuses`.
 //! A case asserts what it observes: it exits with 0 if all is well, and panics otherwise. The
-//! manifests in `cases/` say how to boot each, and which lines it must print.
+//! manifests in `cases/` say how to boot each case, and which lines it must print.
 
 #![no_std]
 
@@ -16,7 +16,7 @@ pub mod together;
 
 use core::ffi::CStr;
 
-pub use case::{Body, Case, Deed, KILLED};
+pub use case::{Body, Case, FatalAction, KILLED};
 pub use pintos_user::system::Counter;
 use pintos_user::{File, system};
 
@@ -24,7 +24,7 @@ pub fn counter(which: Counter) -> u32 {
     system::counter(which).unwrap()
 }
 
-/// How much a counter rises during `work`.
+/// Returns how much a counter rises during `work`.
 pub fn rise(which: Counter, work: impl FnOnce()) -> u32 {
     let before = counter(which);
     work();
@@ -43,7 +43,7 @@ pub fn open(path: &CStr) -> File {
     }
 }
 
-/// Whether a file that is not empty takes writes, found by writing its first byte over itself.
+/// Returns whether a file that is not empty accepts writes, by writing its first byte over itself.
 pub fn is_writable(path: &CStr) -> bool {
     let mut file = open(path);
     let mut first = [0];

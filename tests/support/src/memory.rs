@@ -13,11 +13,11 @@ use crate::open;
 pub const PAGE: usize = 4096;
 /// Where a program's own ELF header and code are loaded.
 pub const CODE: usize = 0x0804_8000;
-/// Nothing is here or for a long way above, unless a test maps it.
+/// No page is mapped here or for a long way above, unless a test maps one.
 pub const VACANT: usize = 0x1000_0000;
 pub const KERNEL: usize = 0xc000_0000;
 
-/// Reads any address. The kernel ends the process if it is a bad one.
+/// Reads any address. The kernel kills the process if the address is bad.
 pub fn peek(address: usize) -> u8 {
     let byte;
     // SAFETY: a read changes nothing.
@@ -25,12 +25,12 @@ pub fn peek(address: usize) -> u8 {
     byte
 }
 
-/// Writes any address. The kernel ends the process if it is a bad one.
+/// Writes any address. The kernel kills the process if the address is bad.
 ///
 /// # Safety
 /// No Rust value may live at `address`.
 pub unsafe fn poke(address: usize, byte: u8) {
-    // SAFETY: as the caller promises.
+    // SAFETY: the caller promises that no Rust value is there.
     unsafe { asm!("mov [{}], {}", in(reg) address, in(reg_byte) byte, options(nostack)) };
 }
 
@@ -64,14 +64,14 @@ pub unsafe fn call_with_stack(address: usize) -> i32 {
     result
 }
 
-/// Where the program's own code and its data are.
+/// Returns the address ranges of the program's own code and data.
 pub fn own_segments() -> [Range<usize>; 2] {
     // SAFETY: the linker script loads the headers with the code, and they never change.
     let segments = unsafe { &*((CODE + size_of::<Header>()) as *const [Segment; 2]) };
     (segments.each_ref()).map(|it| it.address as usize..(it.address + it.memory_size) as usize)
 }
 
-/// The program's own instructions and constants.
+/// Returns the program's own instructions and constants.
 pub fn own_code() -> &'static [u8] {
     let [code, _] = own_segments();
     // SAFETY: these bytes are mapped read-only for as long as the process lives.
@@ -79,7 +79,7 @@ pub fn own_code() -> &'static [u8] {
 }
 
 /// Faults in the program's code and some stack, so that paging does not disturb a measurement.
-pub fn settle() {
+pub fn prefault() {
     touch(own_code());
     with_stack_pages(4, &mut |pages| pages.fill(0));
 }
@@ -104,8 +104,9 @@ pub fn with_stack_pages(count: usize, mut body: &mut dyn FnMut(&mut [u8])) {
     }
 }
 
-/// Two writable pages at [`VACANT`] with nothing on either side, mapped from a nameless file.
-pub fn island(scratch_path: &CStr) -> Mapping {
+/// Maps two writable pages at [`VACANT`] from a removed file. The pages on either side stay
+/// unmapped.
+pub fn isolated_pages(scratch_path: &CStr) -> Mapping {
     fs::create(scratch_path, 2 * PAGE as u32).unwrap();
     let file = open(scratch_path);
     fs::remove(scratch_path).unwrap();

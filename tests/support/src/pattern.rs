@@ -1,4 +1,4 @@
-//! Bytes that depend on a seed and on their offset, so that misplaced data never passes for right.
+//! Test data that depends on a seed and on its offset, so that misplaced data fails a check.
 
 use core::ffi::CStr;
 
@@ -8,7 +8,7 @@ use crate::open;
 
 const CHUNK_BYTES: usize = 4096;
 
-/// Never zero, so that a pattern cannot be mistaken for a gap.
+/// A pattern, given by its seed. No byte of it is zero, so it cannot be mistaken for a gap.
 #[derive(Clone, Copy)]
 pub struct Pattern(pub u32);
 
@@ -93,7 +93,7 @@ pub fn is_zero(bytes: &[u8]) -> bool {
     bytes.iter().all(|&byte| byte == 0)
 }
 
-/// The offset and size of each piece of the next `length` bytes.
+/// Yields the offset and size of each chunk of the next `length` bytes.
 fn chunks(file: &File, length: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
     let start = file.position() as usize;
     let end = start + length;

@@ -1,4 +1,4 @@
-//! Ways to put threads and forked processes in a known order.
+//! Helpers that start threads and forked processes, and make them run in a known order.
 
 use alloc::boxed::Box;
 use core::sync::atomic::AtomicU8;
@@ -27,8 +27,8 @@ impl Signal {
     }
 }
 
-/// Starts a thread, and returns once it has had the CPU. Unless the timer comes between, it has
-/// got as far as its first wait.
+/// Starts a thread, and returns once it has run. Unless the timer preempted the thread, it has
+/// reached its first wait.
 pub fn started<T: Send + 'static>(body: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
     let signal = Signal::new();
     let thread = thread::spawn(move || {
@@ -39,7 +39,7 @@ pub fn started<T: Send + 'static>(body: impl FnOnce() -> T + Send + 'static) -> 
     thread
 }
 
-/// Gives up the CPU, for which there is no call.
+/// Lets other ready threads run, by starting a thread and joining it. There is no call to yield.
 pub fn let_others_run() {
     in_thread(|| ());
 }
@@ -62,10 +62,10 @@ pub fn in_threads(count: usize, body: impl Fn(usize) + Sync) {
     });
 }
 
-/// Forks a child that exits with the outcome of `body`, and returns what `fork` did.
+/// Forks a child that exits with the outcome of `body`, and returns the result of `fork`.
 pub fn forked<T: Outcome>(body: impl FnOnce() -> T) -> i32 {
     // SAFETY: the tests' children use neither their parent's mappings nor its other threads'
-    // variables, unless it is to see the kernel end them.
+    // variables, except to check that the kernel kills them.
     match unsafe { raw::fork() } {
         0 => raw::exit(body().status()),
         pid => pid,

@@ -6,7 +6,7 @@ use std::process::Command;
 use host_support::{Lab, Outcome, Running, built, eventually};
 use nix::sys::signal::{self, Signal};
 use nix::unistd::Pid;
-use pintos_lib::boot_sector::{KERNEL_BYTES_MAX, KERNEL_HOME};
+use pintos_lib::boot_sector::{KERNEL_BYTES_MAX, KERNEL_RUN_ADDRESS};
 use pintos_utils::spares::{self, Store};
 
 /// A store of its own, and a QEMU that notes each start.
@@ -120,7 +120,7 @@ fn a_machine_whose_code_was_overwritten_is_not_used_again() {
         "for file in /proc/$$/fd/*; do case $(readlink $file) in *memfd:ram*)
             printf x | dd of=$file bs=1 seek={} conv=notrunc status=none;;
         esac; done",
-        KERNEL_HOME + 15
+        KERNEL_RUN_ADDRESS + 15
     )) else {
         return;
     };

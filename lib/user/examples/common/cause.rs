@@ -1,6 +1,7 @@
 //! File operations that say why they failed.
 //!
-//! The kernel answers only -1 or false, so after a failure these look at the path to find out.
+//! The kernel returns only -1 or false. After a failure, these functions examine the path to work
+//! out the likely cause.
 
 use core::ffi::CStr;
 use core::fmt;
@@ -11,8 +12,8 @@ use pintos_user::{Dir, Error, File, fs};
 
 use super::path::{self, Path};
 
-/// A new file or directory needs its inode and a first sector, and its parent may have to grow by
-/// a sector and two indirect ones.
+/// A new file or directory needs its inode and a first sector, and its parent may have to grow by a
+/// data block and two indirect blocks.
 const SECTORS_TO_CREATE: u32 = 5;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -122,7 +123,7 @@ pub fn free_sectors() -> u32 {
     system::counter(Counter::DiskFreeSectors).unwrap_or(u32::MAX)
 }
 
-/// Whether a new file of so many sectors may not fit.
+/// Returns whether a new file of `sectors` sectors might not fit.
 pub fn lacks_room_for(sectors: u32) -> bool {
     free_sectors() < SECTORS_TO_CREATE + sectors
 }
@@ -131,7 +132,7 @@ fn is_disk_full() -> bool {
     lacks_room_for(0)
 }
 
-/// Finds out by writing the first byte over itself.
+/// Returns whether `file` accepts writes. It finds out by writing the first byte over itself.
 fn is_writable(file: &mut File) -> bool {
     let mut first = [0];
     file.seek(0);
@@ -149,7 +150,7 @@ fn why_not_created(path: &CStr) -> Cause {
     }
 }
 
-/// What is wrong with `to`, given that `from` exists.
+/// Returns what is wrong with `to`, given that `from` exists.
 fn why_not_renamed(from: &CStr, to: &CStr) -> Cause {
     let is_directory = Dir::open(from).is_ok();
     match (flaw_in(to), Dir::open(to)) {
@@ -164,7 +165,7 @@ fn why_not_renamed(from: &CStr, to: &CStr) -> Cause {
     }
 }
 
-/// What is wrong with `path`, other than that its last name may be missing.
+/// Returns what is wrong with `path`, other than that its last name may be missing.
 fn flaw_in(path: &CStr) -> Option<Cause> {
     let path = path.to_bytes();
     let mut names = path.split(|&byte| byte == b'/');

@@ -1,4 +1,4 @@
-//! What the shell and its commands share.
+//! Code that the shell and its commands share.
 
 // Every program compiles this module, and none uses all of it.
 #![allow(dead_code)]
@@ -15,7 +15,7 @@ use cause::Cause;
 
 /// The status of a command that failed.
 pub const FAILURE: i32 = 1;
-/// The status of a command that was given the wrong words.
+/// The status of a command that was given invalid arguments.
 pub const MISUSE: i32 = 2;
 
 pub fn usage(synopsis: &str) -> i32 {
@@ -33,7 +33,8 @@ pub fn complain(command: &str, path: &CStr, cause: Cause) -> i32 {
     FAILURE
 }
 
-/// The whole of a command that does `action` to each path, and goes on after a failure.
+/// Runs a command that applies `action` to each path, and goes on after a failure. Returns the exit
+/// status.
 pub fn for_each_path(command: &str, paths: Args, action: fn(&CStr) -> Result<(), Cause>) -> i32 {
     if paths.len() == 0 || paths.clone().any(is_option) {
         println!("usage: {command} PATH...");
@@ -45,7 +46,8 @@ pub fn for_each_path(command: &str, paths: Args, action: fn(&CStr) -> Result<(),
     })
 }
 
-/// The whole of a command that takes `FROM TO` or `FROM... DIRECTORY`. `action` gives a status.
+/// Runs a command that takes `FROM TO` or `FROM... DIRECTORY`, and returns the exit status.
+/// `action` handles one source, and returns its status.
 pub fn for_each_source(command: &str, args: Args, action: fn(&CStr, &CStr) -> i32) -> i32 {
     let source_count = args.len().saturating_sub(1);
     let is_well_formed = source_count > 0 && !args.clone().any(is_option);

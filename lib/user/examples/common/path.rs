@@ -1,4 +1,4 @@
-//! Putting paths together, and finding the working directory's.
+//! Helpers that join and split paths, and find the path of the working directory.
 
 use core::ffi::CStr;
 
@@ -25,7 +25,7 @@ pub fn last_name(path: &CStr) -> &[u8] {
     names.find(|name| !name.is_empty()).unwrap_or_default()
 }
 
-/// The directory that the last name of `path` is in.
+/// Returns the directory that contains the last name of `path`.
 pub fn parent(path: &CStr) -> Result<Path, Cause> {
     let bytes = path.to_bytes();
     let slashes = bytes.iter().rev().take_while(|&&byte| byte == b'/').count();
@@ -35,7 +35,7 @@ pub fn parent(path: &CStr) -> Result<Path, Cause> {
     ])
 }
 
-/// Whether `path`, whose last name may be missing, lies somewhere below the directory `top`.
+/// Returns whether `path`, whose last name may be missing, lies below the directory `top`.
 pub fn is_below(path: &CStr, top: &CStr) -> Result<bool, Cause> {
     let (top, root) = (inumber(top)?, inumber(c"/")?);
     let mut climbed = parent(path)?;
@@ -51,7 +51,8 @@ pub fn inumber(path: &CStr) -> Result<u32, Cause> {
     cause::open(path)?.inumber().map_err(|_| Cause::Trouble)
 }
 
-/// The kernel keeps no names, so this climbs by `..` and asks each parent what it calls its child.
+/// Returns the absolute path of the working directory. The kernel does not keep that path, so this
+/// follows `..` up to the root, and searches each parent for its child's inode number.
 pub fn working_directory() -> Result<Path, Cause> {
     let root = inumber(c"/")?;
     let mut found = Path::new();

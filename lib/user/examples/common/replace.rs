@@ -1,4 +1,5 @@
-//! Replacing a file whole or not at all: write a draft beside it, and rename that over it.
+//! Atomic replacement of a file: write a temporary file (the draft), and rename it over the old
+//! one.
 
 use core::ffi::CStr;
 
@@ -8,8 +9,8 @@ use pintos_user::{File, cformat, fs};
 use super::cause::{self, Cause};
 use super::path::{self, Path};
 
-/// Puts at `path` a file of about `length` bytes, which `fill` writes. If the disk has room for
-/// it only without the old one, that goes first.
+/// Replaces `path` with a file of about `length` bytes, which `fill` writes. If the disk cannot
+/// hold both files, the old one is removed first.
 pub fn replace(
     path: &CStr,
     length: u32,
@@ -31,8 +32,8 @@ pub fn replace(
     or_remove(path, write(cause::create(path)?, fill))
 }
 
-/// Makes a file of `length` zeros beside `path`, under a name that is free. `None` if it does
-/// not fit.
+/// Creates a file of `length` zeros beside `path`, under an unused name. Returns `None` if the file
+/// does not fit.
 fn make_draft(path: &CStr, length: u32) -> Result<Option<Path>, Cause> {
     let (directory, mut number) = (path::parent(path)?, 0);
     loop {
@@ -52,14 +53,14 @@ fn write(mut file: File, fill: impl FnOnce(&mut File) -> Result<(), Cause>) -> R
     file.truncate(file.position()).map_err(|_| Cause::Trouble)
 }
 
-/// Half a file would pass for a whole one. The first error is the one to report.
+/// Removes `path` if `outcome` is an error, since a partial file would be mistaken for a whole one.
 fn or_remove(path: &CStr, outcome: Result<(), Cause>) -> Result<(), Cause> {
     outcome.inspect_err(|_| {
         let _ = fs::remove(path);
     })
 }
 
-/// How much of the disk a file takes, beside its inode: its blocks and their index sectors.
+/// Returns how many sectors a file takes besides its inode: its data blocks and indirect blocks.
 fn sectors_for(length: u32) -> u32 {
     const POINTERS_IN_INODE: u32 = 123;
     const POINTERS_PER_SECTOR: u32 = SECTOR_SIZE as u32 / 4;

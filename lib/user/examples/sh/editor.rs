@@ -1,4 +1,4 @@
-//! Reads one line at a time, with editing and a history.
+//! The shell's line editor, with a history of earlier lines.
 
 use arrayvec::ArrayVec;
 use pintos_user::println;
@@ -30,7 +30,7 @@ pub enum Input {
 #[derive(Default)]
 pub struct Editor {
     keys: Keys,
-    /// Oldest first.
+    /// The earlier lines, oldest first.
     history: ArrayVec<Text, HISTORY_LINES>,
 }
 
@@ -38,7 +38,8 @@ impl Editor {
     pub fn read_line(&mut self) -> Input {
         let mut line = Line::default();
         let mut has_overflowed = false;
-        // One past the history stands for the new line, which waits in `draft` meanwhile.
+        // `shown` is an index into the history, or one past its end for the new line. `draft` saves
+        // the new line while an earlier one is shown.
         let mut shown = self.history.len();
         let mut draft = Text::new();
         loop {

@@ -1,4 +1,4 @@
-//! Turns the console's bytes into keys. Terminals send the special ones as escape sequences.
+//! The decoder from the console's bytes to keys. Terminals send special keys as escape sequences.
 
 use pintos_user::console;
 
@@ -33,7 +33,7 @@ pub struct Keys {
 }
 
 impl Keys {
-    /// Waits for the next key that means something.
+    /// Waits for the next key that the editor knows, and skips any other.
     pub fn read(&mut self) -> Key {
         loop {
             let byte = self.pending.take().unwrap_or_else(console::read_byte);
@@ -92,7 +92,7 @@ impl Keys {
     }
 }
 
-/// What Ctrl and `letter` mean, as in Emacs and Readline.
+/// Returns what Ctrl and `letter` mean, as in Emacs and Readline.
 fn control_key(letter: u8) -> Option<Key> {
     Some(match letter {
         b'A' => Key::Home,

@@ -1,7 +1,7 @@
-//! The line being typed, and its picture on the screen.
+//! The line being typed, and its display on the screen.
 //!
-//! The picture is drawn with nothing but text and backspaces, which the VGA console and every
-//! terminal understand alike. A character is taken to be one column wide.
+//! The line is drawn with only text and backspaces, which the VGA console and every terminal treat
+//! alike. Every character is taken to be one column wide.
 
 use core::ops::Range;
 
@@ -20,20 +20,20 @@ pub struct Line {
 }
 
 impl Line {
-    /// Where the character before the cursor starts.
+    /// Returns where the character before the cursor starts.
     pub fn previous_character(&self) -> usize {
         let mut before = self.text[..self.cursor].iter();
         before.rposition(starts_character).unwrap_or(0)
     }
 
-    /// Where the character under the cursor ends.
+    /// Returns where the character under the cursor ends.
     pub fn next_character(&self) -> usize {
         (self.cursor + 1..self.text.len())
             .find(|&index| starts_character(&self.text[index]))
             .unwrap_or(self.text.len())
     }
 
-    /// Where the word before the cursor starts.
+    /// Returns where the word before the cursor starts.
     pub fn previous_word(&self) -> usize {
         let mut before = self.text[..self.cursor].trim_ascii_end().iter();
         (before.rposition(|&byte| byte == b' ')).map_or(0, |space| space + 1)
@@ -48,7 +48,7 @@ impl Line {
         self.cursor = target;
     }
 
-    /// The line must not be full.
+    /// Inserts `byte` at the cursor. The line must not be full.
     pub fn insert(&mut self, byte: u8) {
         self.text.insert(self.cursor, byte);
         self.cursor += 1;

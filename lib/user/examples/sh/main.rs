@@ -86,7 +86,8 @@ fn parse_status(word: &[u8]) -> Option<i32> {
     str::from_utf8(word).ok()?.parse().ok()
 }
 
-/// Whether other shells would act on `word`. Taken as it stands, `rm a; ls` would remove `ls`.
+/// Returns whether other shells treat `word` as an operator or a quote. This shell rejects such a
+/// line: taken literally, `rm a; ls` would remove `ls`.
 fn is_operator(command: &[u8], word: &[u8]) -> bool {
     match command {
         b"echo" => b"|&;<".contains(&word[0]),

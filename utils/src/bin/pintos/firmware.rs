@@ -12,7 +12,7 @@ use anyhow::Result;
 use object::{Object, ObjectSegment};
 use pintos_lib::block::{SECTOR_SIZE, SectorBytes};
 use pintos_lib::boot_sector::{
-    ADDRESS_WITHOUT_BIOS, KERNEL_ADDRESS, KERNEL_BYTES_MAX, KERNEL_HOME,
+    ADDRESS_WITHOUT_BIOS, KERNEL_ADDRESS, KERNEL_BYTES_MAX, KERNEL_RUN_ADDRESS,
 };
 use pintos_utils::disk::{Image, Region};
 
@@ -109,7 +109,7 @@ impl FastBoot {
         ram.set_len(u64::from(self.ram_kb) << 10)?;
         ram.write_all_at(&self.sector, ADDRESS_WITHOUT_BIOS as u64)?;
         ram.write_all_at(&self.kernel, KERNEL_ADDRESS as u64)?;
-        ram.write_all_at(&self.kernel, KERNEL_HOME as u64)
+        ram.write_all_at(&self.kernel, KERNEL_RUN_ADDRESS as u64)
     }
 
     /// False after a stray write of the kernel's.
@@ -118,7 +118,9 @@ impl FastBoot {
         let code = kernel.and_then(|kernel| kernel.segments().next()?.data().ok());
         code.is_some_and(|code| {
             let mut found = vec![0; code.len()];
-            ram.read_exact_at(&mut found, KERNEL_HOME as u64).is_ok() && found == code
+            ram.read_exact_at(&mut found, KERNEL_RUN_ADDRESS as u64)
+                .is_ok()
+                && found == code
         })
     }
 }

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::syscall::NAME_MAX;
-use pintos_lib::ustar::{Header, Kind};
+use pintos_lib::ustar::{Header, MemberKind};
 use pintos_utils::disk::{Access, Image, Region};
 use pintos_utils::report::{self, cannot};
 
@@ -52,7 +52,7 @@ impl Transfers {
     /// Puts `files` into the directory `guest`, which is made if need be.
     pub fn add_directory(&mut self, guest: &Path, files: &[PathBuf]) -> Result<()> {
         self.members
-            .extend(Header::new(guest.as_os_str().as_bytes(), Kind::Directory, 0)?.encode());
+            .extend(Header::new(guest.as_os_str().as_bytes(), MemberKind::Directory, 0)?.encode());
         files
             .iter()
             .try_for_each(|file| self.add_put(file, Some(&guest.join(base_name(file)))))
@@ -167,7 +167,7 @@ fn header(guest: &Path, size: u32, remedy: &str) -> Result<Header> {
             "the name '{name}' is too long for Pintos ({length} bytes, at most {NAME_MAX}); {remedy}"
         );
     }
-    Header::new(guest.as_os_str().as_bytes(), Kind::File, size)
+    Header::new(guest.as_os_str().as_bytes(), MemberKind::File, size)
         .ok()
         .with_context(|| format!("the path '{}' is too long; {remedy}", guest.display()))
 }
@@ -177,7 +177,7 @@ fn read_member(scratch: &Region, offset: u64, guest: &Path) -> Option<Vec<u8>> {
     let mut sector = [0; SECTOR_SIZE];
     scratch.read_bytes(offset, &mut sector).ok()?;
     let header = Header::parse(&sector).ok()??;
-    let is_wanted = header.kind == Kind::File
+    let is_wanted = header.kind == MemberKind::File
         && header
             .name
             .ends_with(base_name(guest).as_os_str().as_bytes());

@@ -6,7 +6,7 @@ use test_support::Counter::{
     CacheHits, CacheMisses, CacheReadAheads, CacheWriteBacks, DiskSectorsRead, DiskSectorsWritten,
     TimerTicks,
 };
-use test_support::memory::settle;
+use test_support::memory::prefault;
 use test_support::pattern::Pattern;
 use test_support::{counter, open, rise};
 
@@ -17,7 +17,7 @@ const TICKS_PER_SECOND: u32 = 100;
 const METADATA_SECTORS: u32 = 16;
 
 pub fn counters() {
-    settle();
+    prefault();
     second_read_hits();
     small_writes_coalesce();
     whole_sectors_are_not_read();
@@ -150,7 +150,7 @@ fn idle_for(ticks: u32) {
 
 pub fn write_behind() {
     const SECTORS: u32 = 8;
-    settle();
+    prefault();
     sync().unwrap();
     let before = counter(DiskSectorsWritten);
     let deadline = counter(TimerTicks) + 5 * TICKS_PER_SECOND;
@@ -168,7 +168,7 @@ pub fn write_behind() {
 
 pub fn removed_data_is_dropped() {
     const SECTORS: usize = 16;
-    settle();
+    prefault();
     let rounds = [(); 5].map(|()| {
         sync().unwrap();
         rise(DiskSectorsWritten, || {

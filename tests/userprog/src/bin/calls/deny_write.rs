@@ -34,7 +34,7 @@ pub fn try_copy(mut case: Case) {
 /// A running program may be removed, and its pages still load.
 pub fn remove_copy() {
     fs::remove(c"copy").unwrap();
-    test_support::memory::settle();
+    test_support::memory::prefault();
     assert!(!test_support::exists(c"copy"));
 }
 

@@ -11,19 +11,19 @@ use test_support::{Case, exists};
 const SHORE: usize = VACANT + 2 * PAGE;
 
 /// Memory that ends at [`SHORE`] and holds no NUL.
-fn island() -> Mapping {
-    let mut island = memory::island(c"island");
-    island.fill(b'x');
-    island
+fn isolated_pages() -> Mapping {
+    let mut pages = memory::isolated_pages(c"scratch");
+    pages.fill(b'x');
+    pages
 }
 
 fn call(which: Call, first: usize, second: usize, third: usize) -> i32 {
-    // SAFETY: the kernel writes only to the island, or ends the process.
+    // SAFETY: the kernel writes only to the isolated pages, or ends the process.
     unsafe { raw::call(which as u32, [first as u32, second as u32, third as u32]) }
 }
 
 fn transfer(which: Call, path: &CStr, address: usize, length: usize) {
-    let _island = island();
+    let _pages = isolated_pages();
     call(which, raw::open(path) as usize, address, length);
 }
 
@@ -37,7 +37,7 @@ fn write(address: usize, length: usize) {
 }
 
 fn pass_string(which: Call, address: usize) {
-    let _island = island();
+    let _pages = isolated_pages();
     call(which, address, 0, 0);
 }
 
@@ -103,9 +103,9 @@ fn call_with_stack(address: usize) -> i32 {
 
 /// Makes a call whose frame is these words, and then the end of memory.
 fn call_at_shore(words: &[u32]) -> i32 {
-    let mut island = island();
-    let start = island.len() - size_of_val(words);
-    for (place, word) in island[start..].chunks_mut(4).zip(words) {
+    let mut pages = isolated_pages();
+    let start = pages.len() - size_of_val(words);
+    for (place, word) in pages[start..].chunks_mut(4).zip(words) {
         place.copy_from_slice(&word.to_le_bytes());
     }
     call_with_stack(VACANT + start)
@@ -133,25 +133,25 @@ pub fn at_the_edges() {
     assert_eq!(call_at_shore(&[Call::Practice as u32, 6]), 7);
     assert_eq!(call_at_shore(&[Call::Sync as u32]), 1);
 
-    let mut island = island();
+    let mut pages = isolated_pages();
     let file = Pattern(1).create(c"data", 2 * PAGE);
     let fd = file.fd() as usize;
     for address in [0, KERNEL, usize::MAX] {
         assert_eq!(call(Call::Read, fd, address, 0), 0);
         assert_eq!(call(Call::Write, fd, address, 0), 0);
     }
-    assert_eq!(raw::read(file.fd(), &mut island[3..]), 2 * PAGE as i32 - 3);
-    Pattern(1).check(0, &island[3..]);
+    assert_eq!(raw::read(file.fd(), &mut pages[3..]), 2 * PAGE as i32 - 3);
+    Pattern(1).check(0, &pages[3..]);
     assert_eq!(call(Call::Write, fd, CODE, 4), 4);
 
-    island[PAGE - 2..][..5].copy_from_slice(b"both\0");
-    island[2 * PAGE - 5..].copy_from_slice(b"last\0");
+    pages[PAGE - 2..][..5].copy_from_slice(b"both\0");
+    pages[2 * PAGE - 5..].copy_from_slice(b"last\0");
     assert_eq!(call(Call::Create, VACANT + PAGE - 2, 0, 0), 1);
     assert_eq!(call(Call::Create, SHORE - 5, 0, 0), 1);
     assert!(exists(c"both") && exists(c"last"));
 
     // A string that is too long is refused before the kernel would run off its end.
-    island.fill(b'x');
+    pages.fill(b'x');
     assert_eq!(call(Call::Open, VACANT, 0, 0), -1);
     assert_eq!(call(Call::Exec, VACANT, 0, 0), -1);
 }

@@ -25,7 +25,7 @@ pub fn sweep(mut case: Case) {
     fs::mkdir(c"sub").unwrap();
     Pattern(1).create(c"sub/data", PAGE);
     // This process must need no memory while the failure is pending.
-    memory::settle();
+    memory::prefault();
     let free_sectors = counter(Counter::DiskFreeSectors);
     for nth in 1.. {
         let status = spawn!("allocation::attempt {operation} {nth}").wait();
@@ -49,7 +49,7 @@ struct Trial {
 impl Trial {
     /// Runs `operation` with the failure pending, and returns whether it succeeded.
     fn run(&mut self, operation: impl FnOnce() -> bool) -> bool {
-        memory::settle();
+        memory::prefault();
         assert_eq!(raw::fail_allocation(self.nth), 0);
         let has_succeeded = operation();
         self.has_struck = raw::fail_allocation(0) == 0;
@@ -143,7 +143,7 @@ fn sbrk(trial: &mut Trial) {
     let grow = |bytes: usize| unsafe { raw::sbrk(bytes as isize) };
     let start = grow(0).unwrap();
     let free_frames = || counter(Counter::FreeFrames);
-    memory::settle();
+    memory::prefault();
     let before = free_frames();
     // Into the span of another page table.
     if trial.run(|| grow(FAR_APART).is_some()) {

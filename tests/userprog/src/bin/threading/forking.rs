@@ -6,7 +6,7 @@ use core::sync::atomic::Ordering::SeqCst;
 use core::sync::atomic::{AtomicU8, AtomicU32};
 
 use pintos_user::{Mapping, fs, raw, thread};
-use test_support::memory::{VACANT, peek, settle, with_stack_pages};
+use test_support::memory::{VACANT, peek, prefault, with_stack_pages};
 use test_support::pattern::Pattern;
 use test_support::together::{Signal, forked, in_child, in_thread, let_others_run, started};
 use test_support::{KILLED, exists, is_writable, open};
@@ -110,7 +110,7 @@ pub fn from_a_thread() {
 
 /// `fork` gives -1 when memory runs out, nobody is ended for it, and all of it comes back.
 pub fn bomb() {
-    settle();
+    prefault();
     let depth = chain();
     assert!((30..1000).contains(&depth), "{depth} deep");
     assert_eq!(explode(8), 0);

@@ -7,7 +7,7 @@ use pintos_user::process::{self, Fork};
 use pintos_user::sync::{Arc, Condvar, Mutex};
 use pintos_user::syscall::{SYNCH_MAX, THREAD_MAX};
 use pintos_user::{Error, raw, thread};
-use test_support::memory::island;
+use test_support::memory::isolated_pages;
 use test_support::together::{Signal, in_threads, let_others_run, started};
 
 pub fn mutexes() {
@@ -94,7 +94,7 @@ pub fn fork() {
     drop(held);
     assert_eq!(sleeper.join(), Ok(1));
 
-    let mapping = island(c"scratch");
+    let mapping = isolated_pages(c"scratch");
     assert_eq!(process::fork().err(), Some(Error::Unforkable));
     drop(mapping);
     thread::scope(|_| assert_eq!(process::fork().err(), Some(Error::Unforkable)));

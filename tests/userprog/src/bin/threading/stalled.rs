@@ -7,7 +7,7 @@ use core::hint::black_box;
 
 use pintos_user::syscall::{ATOMIC_WRITE_MAX, STDOUT};
 use pintos_user::{File, console as keyboard, println, raw, system};
-use test_support::memory::{PAGE, own_code, own_segments, peek, settle, touch, with_stack_pages};
+use test_support::memory::{PAGE, own_code, own_segments, peek, prefault, touch, with_stack_pages};
 use test_support::pattern::Pattern;
 use test_support::together::{forked, in_thread, let_others_run, started};
 use test_support::{Counter, counter, open, rise, spawn};
@@ -35,7 +35,7 @@ fn carry_on_beside(wait: impl FnOnce() + Send + 'static) {
 
 pub fn disk() {
     let mut file = Pattern(1).create(c"data", PAGE);
-    settle();
+    prefault();
     system::reset_cache().unwrap();
     carry_on_beside(move || Pattern(1).read(&mut file, PAGE));
 }
@@ -62,7 +62,7 @@ pub fn swap() {
         }
         (0..hogs.len()).for_each(|_| release.send());
         hogs.into_iter().for_each(|hog| hog.join().unwrap());
-        settle();
+        prefault();
         let address = cold.as_ptr() as usize;
         carry_on_beside(move || assert_eq!(peek(address), 7));
     });
@@ -81,7 +81,7 @@ pub fn pins() {
         // SAFETY: the byte keeps its value.
         unsafe { asm!("or byte ptr [{}], 0", in(reg) address, options(nostack)) };
     }
-    settle();
+    prefault();
     system::reset_cache().unwrap();
     println!("stall the disk");
     keyboard::read_byte();

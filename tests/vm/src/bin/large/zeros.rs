@@ -5,7 +5,7 @@ use core::hint::black_box;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use pintos_user::File;
-use test_support::memory::{PAGE, settle};
+use test_support::memory::{PAGE, prefault};
 use test_support::pattern::{Pattern, is_zero};
 use test_support::{Case, Counter, counter, spawn};
 
@@ -28,7 +28,7 @@ fn zeros() -> &'static mut [u8] {
 }
 
 pub fn cost_nothing() {
-    settle();
+    prefault();
     let free_before = counter(Counter::FreeFrames);
     assert!(free_before > 400, "{free_before} frames free");
     assert_eq!(counter(Counter::SwapSectorsWritten), 0);

@@ -3,7 +3,7 @@
 use core::hint::black_box;
 
 use pintos_user::raw;
-use test_support::memory::{PAGE, settle, touch, with_stack_pages};
+use test_support::memory::{PAGE, prefault, touch, with_stack_pages};
 use test_support::pattern::Pattern;
 use test_support::{Case, Counter, KILLED, counter, is_writable, spawn};
 
@@ -62,7 +62,7 @@ pub fn promises_are_kept() {
 pub fn take_and_use(mut case: Case) {
     with_stack_pages(case.number(), &mut |pages| {
         // The calls below need their stack too.
-        settle();
+        prefault();
         touch(pages);
         assert!(raw::create(c"taken", 0));
         for seed in 1..=2 {

@@ -2,7 +2,7 @@
 //! `tests/machine/src/paging.rs`. These cases expect 256 frames.
 
 use pintos_user::{Mapping, console, fs, println};
-use test_support::memory::{PAGE, VACANT, settle, touch, with_stack_pages};
+use test_support::memory::{PAGE, VACANT, prefault, touch, with_stack_pages};
 use test_support::{Counter, counter, exists, open, rise, spawn};
 
 pub fn hog() {
@@ -20,7 +20,7 @@ pub fn hog() {
 
 pub fn bystander() {
     const PAGES: usize = 32;
-    settle();
+    prefault();
     // Frames to give back later, so that the faults need no eviction of their own.
     fs::create(c"spare", (2 * PAGES * PAGE) as u32).unwrap();
     let spare = Mapping::new(&open(c"spare"), VACANT).unwrap();

@@ -4,7 +4,7 @@ use core::hint::black_box;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use pintos_user::{Mapping, fs};
-use test_support::memory::{PAGE, VACANT, peek, settle, with_stack_pages};
+use test_support::memory::{PAGE, VACANT, peek, prefault, with_stack_pages};
 use test_support::together::{Signal, started};
 use test_support::{Counter, counter, open};
 
@@ -45,7 +45,7 @@ pub fn page_tables_come_back() {
     const TABLE_SPAN: usize = 1024 * PAGE;
     fs::create(c"data", 1).unwrap();
     let file = open(c"data");
-    settle();
+    prefault();
     let before = counter(Counter::FreeFrames);
     for address in (VACANT..).step_by(TABLE_SPAN).take(100) {
         let _mapping = Mapping::new(&file, address).unwrap();

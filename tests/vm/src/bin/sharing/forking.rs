@@ -1,7 +1,7 @@
 //! A forked child shares its parent's pages until one of them writes.
 
 use pintos_user::raw;
-use test_support::memory::{PAGE, settle};
+use test_support::memory::{PAGE, prefault};
 use test_support::pattern::Pattern;
 use test_support::together::{forked, in_child};
 use test_support::{Counter, counter};
@@ -13,7 +13,7 @@ pub fn copies_on_write() {
     let mut file = Pattern(3).create(c"data", 2 * PAGE);
     let pages = grant(PAGES * PAGE);
     stamp(pages, 1);
-    settle();
+    prefault();
     let taken_since = |before: u32| (before - counter(Counter::FreeFrames)) as usize;
     let before = counter(Counter::FreeFrames);
     let status = in_child(|| {
@@ -63,7 +63,7 @@ pub fn in_swap() {
 
 /// A `fork` that succeeds has reserved a copy of every page, so no write can fail later.
 pub fn is_promised_its_pages() {
-    settle();
+    prefault();
     let all = largest_grant();
     let pages = grant(all * 2 / 5 * PAGE);
     stamp(pages, 1);

@@ -4,7 +4,7 @@ use core::hint::black_box;
 use core::slice;
 
 use pintos_user::raw;
-use test_support::memory::{PAGE, peek, settle};
+use test_support::memory::{PAGE, peek, prefault};
 use test_support::pattern::{Pattern, is_zero};
 use test_support::together::in_child;
 use test_support::{Counter, KILLED, counter};
@@ -22,7 +22,7 @@ pub fn grant(length: usize) -> &'static mut [u8] {
 }
 
 pub fn moves() {
-    settle();
+    prefault();
     let start = sbrk(0).unwrap();
     assert_eq!(start % PAGE, 0);
     assert_eq!(
@@ -74,7 +74,7 @@ pub fn bad_accesses() {
 
 /// The same amount is granted each time, and all of it can be written.
 pub fn all_granted_is_usable() {
-    settle();
+    prefault();
     let amounts = [1, 2].map(|seed| {
         let pages = largest_grant();
         let bytes = grant(pages * PAGE);

@@ -4,7 +4,7 @@
 use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use pintos_user::{Mapping, fs, raw, system};
-use test_support::memory::{PAGE, VACANT, settle, touch, with_stack_pages};
+use test_support::memory::{PAGE, VACANT, prefault, touch, with_stack_pages};
 use test_support::pattern::Pattern;
 use test_support::together::{forked, in_child, in_threads, let_others_run, started};
 use test_support::{exists, open};
@@ -62,7 +62,7 @@ pub fn pages_that_cannot_leave_stay_shared() {
 
 /// With no swap, there is room for the stack once but not twice.
 pub fn stacks_are_promised_too() {
-    settle();
+    prefault();
     with_stack_pages(14, &mut |pages| {
         pages.fill(1);
         assert_eq!(forked(|| ()), -1);
