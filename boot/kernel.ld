@@ -1,5 +1,6 @@
-/* The file is put as it is at physical address 1 MB, so each byte's offset in the file must be its
-   distance from KERNEL_START. start.rs learns the kernel's size from the second program header. */
+/* The kernel's linker script. Start-up copies the ELF file unchanged to physical address 1 MB, so
+   each byte's offset in the file must be its distance from KERNEL_START.
+   start.rs learns the kernel's size from the second program header. */
 
 ENTRY(start)
 

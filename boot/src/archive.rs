@@ -1,6 +1,13 @@
-//! The ustar archive on the scratch device, in which files travel to and from the host.
+//! The ustar (tar) archive on the scratch device, through which files pass to and from the host.
 //!
-//! Any failure here ends the run.
+//! For `pintos -p`, the host writes an archive and the kernel's `extract` action reads it. For
+//! `pintos -g`, `append` writes one and the host reads it. A file of 600 bytes takes three sectors:
+//!
+//! ```text
+//! | header: name, size | bytes 0..512 | bytes 512..600, zeros | next header, or the end mark |
+//! ```
+//!
+//! Reading and writing may sleep, and any failure ends the run.
 
 use arrayvec::ArrayVec;
 use devices::block::{self, Block};
@@ -11,9 +18,11 @@ use pintos_lib::ustar::{self, Header};
 
 use crate::shutdown::{OrFail, fail};
 
-/// How much of a file moves to or from the scratch device in one command.
+/// How much of a file moves to or from the scratch device in one disk command. Eight sectors spare
+/// most of the commands, for a buffer of only one page.
 pub const CHUNK_SECTORS: usize = 8;
 
+/// The format ends an archive with two sectors of zeros.
 const END_OF_ARCHIVE: [&SectorBytes; 2] = [&[0; SECTOR_SIZE]; 2];
 
 /// A position in the archive on the scratch device.
@@ -23,26 +32,27 @@ pub struct Archive {
 }
 
 impl Archive {
-    /// `None` at the end of the archive, which is also the end of the device.
+    /// Reads the next file's header. Returns `None` at the end mark or at the end of the device.
     pub fn read_header(&mut self) -> Option<Header> {
         if self.sectors_left() == 0 {
             return None;
         }
-        let place = self.next;
+        let position = self.next;
         let header = self
             .parse_next_sector()
-            .or_fail(format_args!("bad archive in scratch sector {place}"))?;
-        // Found out now, so that half a file does not replace a whole one.
+            .or_fail(format_args!("bad archive in scratch sector {position}"))?;
+        // Check the size now, so that half a file never replaces a whole one.
         if header.data_sectors() > self.sectors_left() {
             let path = Lossy(&header.name);
             fail(format_args!(
-                "bad archive in scratch sector {place}: '{path}' runs past the end of the device"
+                "bad archive in scratch sector {position}: '{path}' runs past the end of the device"
             ));
         }
         Some(header)
     }
 
-    /// Not inlined, so that the sector has left the stack before a failure starts the shutdown.
+    /// Reads one sector and parses it as a header. This is not inlined, so that the sector is off
+    /// the small kernel stack before a failure starts the shutdown.
     #[inline(never)]
     fn parse_next_sector(&mut self) -> Result<Option<Header>, ustar::Error> {
         let mut sector = [[0; SECTOR_SIZE]];
@@ -50,16 +60,18 @@ impl Archive {
         Header::parse(&sector[0])
     }
 
-    /// Ends the archive here, until more is written.
+    /// Writes as much of the end mark as fits. The position stays, so a later write replaces it.
     pub fn mark_end(&self) {
         let length = END_OF_ARCHIVE.len().min(self.sectors_left() as usize);
         self.clone().write(&END_OF_ARCHIVE[..length]);
     }
 
+    /// Returns the number of sectors from this position to the end of the device.
     pub fn sectors_left(&self) -> u32 {
         scratch().sector_count() - self.next.0
     }
 
+    /// Reads up to [`CHUNK_SECTORS`] sectors, and advances past them.
     pub fn read(&mut self, sectors: &mut [SectorBytes]) {
         let mut buffers: ArrayVec<_, CHUNK_SECTORS> = sectors.iter_mut().collect();
         let result = scratch().read(self.next, &mut buffers);
@@ -67,6 +79,7 @@ impl Archive {
         self.next.0 += buffers.len() as u32;
     }
 
+    /// Writes `sectors`, and advances past them.
     pub fn write(&mut self, sectors: &[&SectorBytes]) {
         let result = scratch().write(self.next, sectors);
         result.or_fail(format_args!("cannot write scratch sector {}", self.next));

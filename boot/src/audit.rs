@@ -1,4 +1,6 @@
-//! `-audit`: a count of the kernel's resources before and after a run, which shows any leak.
+//! Leak detection for `-audit`: prints how many resources are in use before and after a `run`.
+//!
+//! The test runner requires the two lines to be equal.
 
 use devices::println;
 use threads::thread::{self, Ticks};
@@ -6,14 +8,16 @@ use threads::{malloc, palloc};
 
 use crate::storage::FILESYS;
 
-/// How long processes that nobody waited for get to end.
-const PATIENCE: Ticks = Ticks::from_seconds(20);
+/// How long orphans get to exit before their resources count as leaked. Only a run with a leak or
+/// an endless orphan waits this long, so the limit is generous.
+const ORPHAN_TIMEOUT: Ticks = Ticks::from_seconds(20);
 
+/// Calls `run` between two reports, and waits for the threads that it leaves behind. May sleep.
 pub fn around(run: &dyn Fn()) {
     let threads_before = thread::count();
     report("before");
     run();
-    let deadline = thread::now() + PATIENCE;
+    let deadline = thread::now() + ORPHAN_TIMEOUT;
     thread::yield_now();
     while thread::count() > threads_before && thread::now() < deadline {
         thread::sleep(Ticks(1));

@@ -1,5 +1,7 @@
-//! The actions on files. `extract` and `append` exchange files with the host through an
-//! [`Archive`].
+//! The command line's actions on files: `ls`, `cat`, `rm`, `extract` and `append`.
+//!
+//! The last two exchange files with the host through an [`Archive`]. Each action may sleep, and
+//! ends the run if it fails.
 
 use core::fmt::Write;
 
@@ -16,9 +18,11 @@ use crate::shutdown::{OrFail, fail};
 
 const CHUNK_BYTES: usize = CHUNK_SECTORS * SECTOR_SIZE;
 
-/// Too large for a stack. The heap will not do either: a large disk's free map may have filled it.
+/// The buffer for copying a file. It is static because it is too large for a kernel stack, and a
+/// large disk's free map may have filled the heap.
 static CHUNK: Lock<[SectorBytes; CHUNK_SECTORS]> = Lock::new([[0; SECTOR_SIZE]; CHUNK_SECTORS]);
 
+/// Prints the names in the root directory.
 pub fn list(root: &Dir) {
     println!("Files in the root directory:");
     let mut position = 0;
@@ -31,6 +35,7 @@ pub fn list(root: &Dir) {
     println!("End of listing.");
 }
 
+/// Prints a file as a hex dump.
 pub fn cat(root: &Dir, path: &[u8]) {
     println!("Printing '{}' to the console...", Lossy(path));
     let (file, length) = open(root, path);
@@ -41,6 +46,7 @@ pub fn cat(root: &Dir, path: &[u8]) {
     }
 }
 
+/// Prints one line of a hex dump: the offset, up to 16 bytes in hexadecimal, and the same as text.
 fn print_row(offset: u32, bytes: &[u8]) {
     let mut console = console::lock();
     let _ = write!(console, "{offset:08x}  ");
@@ -59,13 +65,16 @@ fn print_row(offset: u32, bytes: &[u8]) {
     console.write(b"|\n");
 }
 
+/// Removes a file or an empty directory.
 pub fn remove(root: &Dir, path: &[u8]) {
     println!("Deleting '{}'...", Lossy(path));
     root.remove(path)
         .or_fail(format_args!("cannot remove '{}'", Lossy(path)));
 }
 
-/// Like [`append`], it is not inlined: its header would then lie on the stack during `run` too.
+/// Copies each file and directory of the archive into the file system, and erases the archive.
+///
+/// This is not inlined, or its large `Header` would take stack space during every other action.
 #[inline(never)]
 pub fn extract(root: &Dir, archive: &mut Archive) {
     println!("Extracting ustar archive from scratch device into file system...");
@@ -91,6 +100,7 @@ pub fn extract(root: &Dir, archive: &mut Archive) {
     Archive::default().mark_end();
 }
 
+/// Creates or replaces one file, with the archive's next sectors as its contents.
 fn extract_file(root: &Dir, header: &Header, archive: &mut Archive) -> Result<(), Error> {
     let path = &header.name[..];
     if root.open_file(path).is_ok_and(|old| old.denies_writes()) {
@@ -107,6 +117,9 @@ fn extract_file(root: &Dir, header: &Header, archive: &mut Archive) -> Result<()
     })
 }
 
+/// Adds the file at `path` to the archive.
+///
+/// This is not inlined, or its large `Header` would take stack space during every other action.
 #[inline(never)]
 pub fn append(root: &Dir, path: &[u8], archive: &mut Archive) {
     let shown = Lossy(path);
@@ -134,6 +147,7 @@ pub fn append(root: &Dir, path: &[u8], archive: &mut Archive) {
     at_header.write(&[&header.encode()]);
 }
 
+/// Returns the file and its length.
 fn open(root: &Dir, path: &[u8]) -> (File, u32) {
     let opened = root
         .open_file(path)

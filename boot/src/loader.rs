@@ -1,11 +1,18 @@
-//! The boot sector. It finds the kernel's partition on one of the four ATA disks, copies it to
-//! 0x20000, and jumps to the entry point in its ELF header, still in real mode.
+//! The boot loader, a program of its own that fills the first sector of the disk.
 //!
-//! It drives the disk itself. The BIOS reads a sector at a time, which under QEMU would take a
-//! third of a short run.
+//! The BIOS loads that sector at address 0x7c00 and jumps to it, with the CPU in 16-bit *real
+//! mode*. There an address is a segment times 16 plus an offset, so segment 0x2000 starts at
+//! 0x20000. The loader then:
 //!
-//! The code may take 314 bytes. The launcher fills the rest of the sector with the command line
-//! and the partition table, and the kernel reads the command line from where it lies.
+//! 1. reads the partition table of each of the four ATA disks, until it finds a kernel partition;
+//! 2. copies up to 512 kB of that partition to 0x20000;
+//! 3. jumps to the entry point in the kernel's ELF header, which is `start` in `start.rs`.
+//!
+//! The loader drives the disk itself, 16 sectors to a command. The BIOS reads one sector at a time,
+//! which under QEMU would take a third of a short run.
+//!
+//! The code is terse because it must fit in 314 bytes. `pintos` fills the rest of the sector with
+//! the kernel's command line and the partition table, as [`pintos_lib::boot_sector`] shows.
 
 #![no_std]
 #![no_main]
@@ -20,7 +27,8 @@ core::arch::global_asm!(
 
     .set KERNEL_SEGMENT, 0x2000
     .set KERNEL_SECTORS_MAX, 1024
-    .set BLOCK_SECTORS, 16
+    .set GROUP_SECTORS, 16
+    # The partition table's sector is read to just after this one.
     .set TABLE_BUFFER, 0x7e00
     .set ELF_MAGIC, 0x464c457f
     .set ELF_ENTRY, 0x18
@@ -29,7 +37,8 @@ core::arch::global_asm!(
     .set READ_MULTIPLE, 0xc4
     .set SET_MULTIPLE_MODE, 0xc6
     .set STATUS_READY, 0x40
-    .set STATUS_TROUBLE, 0x21
+    # The bits for an error and for a drive fault.
+    .set STATUS_FAILED, 0x21
 
     .set SERIAL_DATA, 0x3f8
     .set SERIAL_STATUS, 0x3fd
@@ -49,18 +58,19 @@ loader:
 search_channel:
     mov $0xe0000000, %ebx
 search_disk:
-    mov $BLOCK_SECTORS, %cx
+    mov $GROUP_SECTORS, %cx
     mov $SET_MULTIPLE_MODE, %ah
     call command
     # An absent or unreadable disk need not be the last one.
     jne next_disk
     mov $1, %cl
     mov $TABLE_BUFFER >> 4, %di
-    call read_block
+    call read_group
     jne next_disk
     cmpw $0xaa55, TABLE_BUFFER + {signature}
     jne next_disk
     mov $TABLE_BUFFER + {table}, %si
+    # A partition's entry has its type at offset 4, its first sector at 8 and its length at 12.
 search_table:
     cmpb ${kernel_type}, 4(%si)
     je load_kernel
@@ -68,9 +78,10 @@ search_table:
     cmp $TABLE_BUFFER + {signature}, %si
     jb search_table
 next_disk:
+    # Bit 28 selects the channel's second drive. Adding it once more carries out of %ebx.
     add $0x10000000, %ebx
     jnc search_disk
-    # The secondary channel's ports are 0x80 lower.
+    # The secondary channel's ports are 0x80 lower. Flipping back to the primary sets the sign flag.
     xor $0x80, %dl
     jns search_channel
     mov $no_kernel_text, %si
@@ -86,18 +97,19 @@ load_kernel:
 1:  mov $KERNEL_SEGMENT, %di
     push %di
     mov $bad_read_text, %si
-load_block:
-    mov $BLOCK_SECTORS, %cl
+load_group:
+    mov $GROUP_SECTORS, %cl
     cmp %cx, %bp
     cmovb %bp, %cx
-    call read_block
+    call read_group
     jne give_up
-    add $BLOCK_SECTORS, %ebx
-    add $BLOCK_SECTORS * 512 >> 4, %di
+    add $GROUP_SECTORS, %ebx
+    add $GROUP_SECTORS * 512 >> 4, %di
     sub %cx, %bp
-    jnz load_block
+    jnz load_group
 
-    # %bp is now zero, and makes for shorter instructions than an address would.
+    # Check the ELF header, and jump to its entry point by a far return. %bp is now zero, and as a
+    # base it makes the instructions shorter than a plain address would.
     pop %es
     mov $not_a_kernel_text, %si
     cmpl $ELF_MAGIC, %es:(%bp)
@@ -107,12 +119,13 @@ load_block:
     lretw
 
     # Reads %cx sectors into segment %di. Sets the zero flag on success.
-read_block:
+read_group:
     mov $READ_MULTIPLE, %ah
     call command
     jne 1f
     pushaw
     mov %di, %es
+    # The data port is 7 below the status port, and a sector is 2^7 words of 32 bits.
     sub $7, %dx
     shl $7, %cx
     xor %di, %di
@@ -123,6 +136,7 @@ read_block:
     # Gives the command %ah with the count %cl, and waits. Sets the zero flag on success.
 command:
     pushal
+    # The count and the four bytes of %ebx go to the five ports below the status port.
     sub $5, %dx
     mov %cl, %al
     mov $5, %cl
@@ -137,11 +151,11 @@ command:
     mov $5, %cl
 1:  in %dx, %al
     loop 1b
-    # The sign bit says busy, except in the -1 of an absent channel.
+    # Read again while the sign bit (busy) is set, unless the status is the -1 of an absent channel.
     inc %cx
     cmp $-1, %al
     jl 1b
-    and $STATUS_READY | STATUS_TROUBLE, %al
+    and $STATUS_READY | STATUS_FAILED, %al
     cmp $STATUS_READY, %al
     popal
     ret
@@ -199,11 +213,11 @@ name_end:
     options(att_syntax),
 );
 
-/// Every Rust binary needs one. This one has no Rust code that could call it.
-// `cargo check` on the host takes its panic handler from there.
+// When `cargo check` runs for the host, `std` supplies the panic handler.
 #[cfg(not(target_os = "none"))]
 extern crate std;
 
+/// Every Rust binary needs a panic handler. The loader has no Rust code that could call it.
 #[cfg(target_os = "none")]
 #[panic_handler]
 fn panic(_: &core::panic::PanicInfo<'_>) -> ! {

@@ -1,4 +1,19 @@
-//! The kernel binary: it brings up the crates in order, and carries out the command line.
+//! The kernel binary: it initializes the other crates in order, and runs the command line.
+//!
+//! Read this file first: [`main`] is the original's `pintos_init`. Then follow the run to its end.
+//! A file imports only from those listed after it:
+//!
+//! | File | Job |
+//! |---|---|
+//! | `actions.rs` | runs each action of the command line, such as `run` or `ls` |
+//! | `fsutil.rs`, `archive.rs` | the actions on files, and copying files from and to the host |
+//! | `audit.rs` | finds leaks, under `-audit` |
+//! | `panic.rs` | reports a kernel bug |
+//! | `shutdown.rs` | ends the run in order |
+//! | `storage.rs` | chooses the disks and mounts the file system |
+//!
+//! The rest is assembly, and can wait. `loader.rs` is the boot loader, a program of its own. It
+//! jumps to `start.rs`, which turns on paging and calls `main`. `string.rs` is a faster `memcpy`.
 
 #![no_std]
 #![no_main]
@@ -9,9 +24,7 @@ mod actions;
 mod archive;
 mod audit;
 mod fsutil;
-mod no_bios;
 mod panic;
-mod rest;
 mod shutdown;
 mod start;
 mod storage;
@@ -28,11 +41,11 @@ use pintos_lib::partition::Role;
 use pintos_lib::text::Lossy;
 use threads::thread;
 
-use crate::actions::Kernel;
+use crate::actions::ActionRunner;
 use crate::shutdown::{OrFail, fail};
 use crate::storage::NoFilesys;
 
-/// In the first page of the file, where the launcher looks for it.
+/// Marks the debug kernel. The text lies in the file's first page, where `pintos` looks for it.
 #[cfg(debug_assertions)]
 #[unsafe(link_section = ".start.notice")]
 static DEBUG_NOTICE: [u8; pintos_lib::DEBUG_KERNEL_NOTICE.len()] = *pintos_lib::DEBUG_KERNEL_NOTICE
@@ -40,19 +53,23 @@ static DEBUG_NOTICE: [u8; pintos_lib::DEBUG_KERNEL_NOTICE.len()] = *pintos_lib::
     .first_chunk()
     .unwrap();
 
-/// Runs with interrupts off, as the thread that is to become the idle thread.
+/// Boots the kernel, runs the command line's actions and shuts down.
 ///
-/// Its symbol is plain `main`, since gdb 16 finds no Rust function by the end of its path.
+/// The first half runs with interrupts off, on the boot stack. `thread::start` then starts the
+/// scheduler: the closure runs in a new thread called `main`, where it may sleep, and the code that
+/// has run so far becomes the idle thread.
+///
+/// The function is neither mangled nor inlined, so that `break main` works in every version of gdb.
 #[unsafe(no_mangle)]
 #[inline(never)]
 fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     console::init();
-    let CommandLine { options, actions } = greet(ram_kb, boot_sector);
+    let CommandLine { options, actions } = read_command_line(ram_kb, boot_sector);
     if options.help {
         println!("{USAGE}");
         shutdown::power_off();
     }
-    shutdown::ENDING.call_once(|| options.shutdown);
+    shutdown::REQUESTED.call_once(|| options.shutdown);
     let seed = options.random_seed.unwrap_or_else(devices::random_seed);
     println!("Random seed: {seed}");
 
@@ -64,18 +81,19 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     storage::assign_roles(&options).unwrap_or_else(|error| fail(format_args!("{error}")));
     devices::start();
     thread::start(options.policy, move || {
-        // First, since the free map of a large disk may take all the heap that is left.
+        // This comes before mounting, since a large disk's free map may take all the heap.
         vm::init();
-        let mut kernel = Kernel::new(open_filesys(&options), &options, seed as u64);
+        let mut runner = ActionRunner::new(open_filesys(&options), &options, seed as u64);
         vm::start(options.user_page_limit);
         println!("Boot complete.");
         actions
             .into_iter()
-            .for_each(|action| kernel.perform(action));
+            .for_each(|action| runner.perform(action));
         shutdown::after_actions();
     })
 }
 
+/// Formats the file system if `-f` was given, mounts it, and starts its background threads.
 fn open_filesys(options: &Options<'_>) -> Result<FileSystem, NoFilesys> {
     let device = block::get(Role::Filesys).ok_or(NoFilesys::NoDevice)?;
     if options.format {
@@ -86,10 +104,12 @@ fn open_filesys(options: &Options<'_>) -> Result<FileSystem, NoFilesys> {
     Ok(filesys.clone())
 }
 
-/// Prints the first lines, and returns the command line or stops at a mistake in it.
-fn greet(ram_kb: usize, boot_sector: &'static SectorBytes) -> CommandLine<'static> {
+/// Prints the boot banner and the command line, and returns the parsed command line. A mistake in
+/// the command line ends the run.
+fn read_command_line(ram_kb: usize, boot_sector: &'static SectorBytes) -> CommandLine<'static> {
     let words = boot_sector::arguments(boot_sector);
     let line = words.clone().map(CommandLine::parse);
+    // The banner comes before any error, and its name for the system depends on `-abi`.
     let abi = match &line {
         Ok(Ok(line)) => line.options.abi,
         _ => Default::default(),

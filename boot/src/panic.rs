@@ -1,6 +1,7 @@
-//! What a kernel bug leads to: a message, the call stack, and the end.
+//! The panic handler: on a kernel bug it prints the message and the call stack, and stops.
 //!
-//! The cache is not flushed. Its state is in doubt, and the disk is made to survive a power cut.
+//! The buffer cache is not written back, since the bug may have damaged it. To the disk a panic is
+//! a power cut, which the file system is designed to survive. Nothing here sleeps.
 
 use core::fmt::Write;
 use core::panic::PanicInfo;
@@ -9,11 +10,13 @@ use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use devices::{console, println};
 use threads::{debug, interrupt};
 
+/// Deep enough to reach the cause, and short enough to leave the message on the screen.
 const CALL_STACK_DEPTH_MAX: usize = 40;
 
+/// Counts the panics, so that a panic inside the panic handler does not recurse for ever.
 static PANICS: AtomicU8 = AtomicU8::new(0);
 
-// `cargo check` on the host has the handler of `std`.
+// When `cargo check` runs for the host, `std` supplies the panic handler.
 #[cfg_attr(target_os = "none", panic_handler)]
 #[cfg_attr(not(target_os = "none"), expect(dead_code))]
 fn panic(info: &PanicInfo<'_>) -> ! {
@@ -27,6 +30,7 @@ fn panic(info: &PanicInfo<'_>) -> ! {
     interrupt::halt_forever()
 }
 
+/// Prints the message and the return addresses, which `pintos` translates into function names.
 fn report(info: &PanicInfo<'_>) {
     let (file, line) = info
         .location()

@@ -1,5 +1,7 @@
-//! The orderly end: the file system is written out, the statistics are printed, and the machine
-//! stops.
+//! Orderly shutdown: writes out the file system, prints the statistics and stops the machine.
+//!
+//! A run ends here after its last action, at the `halt` system call, and after an error in the
+//! command line or on a disk. All but [`stop_machine`] may sleep.
 
 use core::{fmt, mem};
 
@@ -12,20 +14,24 @@ use threads::thread::{self, Priority};
 
 use crate::storage::FILESYS;
 
-pub static ENDING: spin::Once<Shutdown> = spin::Once::new();
+/// What to do after the last action or a panic, as `-q` or `-r` chose.
+pub static REQUESTED: spin::Once<Shutdown> = spin::Once::new();
 
-/// Never released: of two processes that halt at once, the second waits for the power to go.
+/// This lock is never released. If two processes halt at once, the second sleeps on it until the
+/// power goes off.
 static SHUTTING_DOWN: Lock<()> = Lock::new(());
 
+/// Shuts down in order and powers off, whatever the command line says.
 pub fn power_off() -> ! {
-    wind_down();
+    unmount_and_report();
     devices::shutdown::power_off()
 }
 
-/// Without `-q` or `-r` the machine stays on, and any processes go on running.
+/// Shuts down after the last action. Without `-q` or `-r` it only syncs the file system and
+/// returns, and any processes go on running.
 pub fn after_actions() {
-    if ENDING.get() != Some(&Shutdown::KeepRunning) {
-        wind_down();
+    if REQUESTED.get() != Some(&Shutdown::KeepRunning) {
+        unmount_and_report();
         stop_machine();
     } else if let Some(filesys) = FILESYS.get() {
         filesys
@@ -34,22 +40,24 @@ pub fn after_actions() {
     }
 }
 
-/// Does what `-q` or `-r` asked for. Returns if neither was given.
+/// Powers off for `-q` or reboots for `-r`, and writes nothing out. Returns if neither was given.
 pub fn stop_machine() {
-    match ENDING.get() {
+    match REQUESTED.get() {
         Some(Shutdown::PowerOff) => devices::shutdown::power_off(),
         Some(Shutdown::Reboot) => devices::shutdown::reboot(),
         Some(Shutdown::KeepRunning) | None => {}
     }
 }
 
-/// Ends the run over a mistake in the command line or on a disk, which is no kernel bug.
+/// Prints an `Error:` line and powers off. This is for a mistake in the command line or on a disk.
+/// A kernel bug panics instead.
 pub fn fail(reason: fmt::Arguments<'_>) -> ! {
     println!("Error: {reason}");
     power_off()
 }
 
 pub trait OrFail<T> {
+    /// Returns the `Ok` value, or calls [`fail`] with the message `attempt: error`.
     fn or_fail(self, attempt: fmt::Arguments<'_>) -> T;
 }
 
@@ -59,10 +67,11 @@ impl<T, E: fmt::Display> OrFail<T> for Result<T, E> {
     }
 }
 
-fn wind_down() {
+/// Saves mapped files and the buffer cache to the disk, and prints the statistics.
+fn unmount_and_report() {
     mem::forget(SHUTTING_DOWN.lock());
     if let Some(filesys) = FILESYS.get() {
-        go_first();
+        raise_priority();
         userprog::stop_output();
         if let Err(error) = vm::write_back_mappings() {
             println!("Error: the latest changes to mapped files are lost: {error}");
@@ -74,14 +83,15 @@ fn wind_down() {
     print_statistics();
 }
 
-/// Busy processes would otherwise get their share of the CPU for as long as this takes. Each
-/// scheduler heeds one of the two settings at most.
-fn go_first() {
+/// Keeps CPU-bound processes from slowing the shutdown down. This sets both the priority and the
+/// nice value, since each scheduling policy looks at one of them at most.
+fn raise_priority() {
     thread::set_priority(Priority::MAX);
     thread::set_nice(i32::MIN);
 }
 
-/// Leaves interrupts off, so that these lines and the last come out in one piece.
+/// Prints the statistics. Keeps the console locked and interrupts off for good, so that no other
+/// output comes between these lines and "Powering off...".
 fn print_statistics() {
     let cache = FILESYS.get().map(|filesys| filesys.cache_stats());
     mem::forget((console::lock(), interrupt::disable()));

@@ -1,4 +1,9 @@
-//! Choosing the devices, mounting the file system, and its two background threads.
+//! Chooses the block devices, mounts the file system, and starts the buffer cache's two threads.
+//!
+//! The `filesys` crate creates no threads and prints nothing, so that it can be tested on the host.
+//! This file does both for it. The *read-ahead* thread fetches sectors before they are asked for,
+//! and the *write-behind* thread writes dirty sectors to the disk every few seconds. Formatting and
+//! mounting may sleep.
 
 use alloc::boxed::Box;
 use core::fmt;
@@ -11,9 +16,10 @@ use pintos_lib::partition::Role;
 use pintos_lib::text::Lossy;
 use threads::thread::{self, Priority, Ticks};
 
-/// Leaves two seconds for the pass itself, of the five that a sector may stay dirty.
+/// A sector may stay dirty for five seconds at most. A pass every three leaves two for the writing.
 const WRITE_BEHIND_PERIOD: Ticks = Ticks::from_seconds(3);
 
+/// The file system, once it is mounted.
 pub static FILESYS: spin::Once<FileSystem> = spin::Once::new();
 
 /// Why there is no file system. That is an error only for an action that needs one.
@@ -34,14 +40,14 @@ impl fmt::Display for NoFilesys {
     }
 }
 
-/// An option names a device that cannot play its role.
-pub struct BadChoice<'a> {
+/// The error for an option such as `-swap=hdb1` whose device cannot have that role.
+pub struct DeviceOptionError<'a> {
     role: Role,
     name: &'a [u8],
     error: AssignError,
 }
 
-impl fmt::Display for BadChoice<'_> {
+impl fmt::Display for DeviceOptionError<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "-{}={}: ", self.role, Lossy(self.name))?;
         match self.error {
@@ -58,16 +64,17 @@ impl fmt::Display for BadChoice<'_> {
     }
 }
 
-pub fn assign_roles<'a>(options: &Options<'a>) -> Result<(), BadChoice<'a>> {
+/// Chooses the devices for the file system, the scratch archive and swap.
+pub fn assign_roles<'a>(options: &Options<'a>) -> Result<(), DeviceOptionError<'a>> {
     let choices = [
         (Role::Filesys, options.filesys_device),
         (Role::Scratch, options.scratch_device),
         (Role::Swap, options.swap_device),
     ];
-    // Devices that were asked for by name are not left to the defaults.
+    // Assign the named devices first, so that a default choice cannot take one of them.
     let named = choices.iter().filter(|(_, name)| name.is_some());
     for &(role, name) in named.chain(choices.iter().filter(|(_, name)| name.is_none())) {
-        block::assign(role, name).map_err(|error| BadChoice {
+        block::assign(role, name).map_err(|error| DeviceOptionError {
             role,
             name: name.unwrap_or_default(),
             error,
@@ -76,7 +83,9 @@ pub fn assign_roles<'a>(options: &Options<'a>) -> Result<(), BadChoice<'a>> {
     Ok(())
 }
 
-/// Like [`mount`], it is not inlined, so that the actions get back the stack that it takes.
+/// Writes an empty file system to `device`.
+///
+/// This is not inlined, or its locals would take stack space during every action.
 #[inline(never)]
 pub fn format(device: &Block) -> Result<(), MountError> {
     filesys::format(device)?;
@@ -84,6 +93,9 @@ pub fn format(device: &Block) -> Result<(), MountError> {
     Ok(())
 }
 
+/// Mounts the file system on `device`, which includes recovery after an unclean shutdown.
+///
+/// This is not inlined, or its locals would take stack space during every action.
 #[inline(never)]
 pub fn mount(
     device: &'static Block,
@@ -102,16 +114,17 @@ pub fn mount(
         .inspect_err(|error| println!("{device}: not mounted: {error}"))
         .map_err(NoFilesys::Unmountable)?;
     if mounted.disk_state() != DiskState::Working {
-        announce(mounted.disk_state());
+        report_disk_state(mounted.disk_state());
     } else if mounted.was_repaired() {
         println!("{device}: repaired after an unclean shutdown");
     }
     Ok(FILESYS.call_once(|| mounted))
 }
 
+/// Starts the read-ahead and write-behind threads, and the reporting of disk failures.
 pub fn start_background_threads(filesys: &'static FileSystem) -> Result<(), MountError> {
-    filesys.watch_disk(announce);
-    // Busy programs must not keep the write-behind from its deadline.
+    filesys.watch_disk(report_disk_state);
+    // Write-behind runs above the default priority, so that CPU-bound programs cannot starve it.
     let urgent = Priority::clamped(Priority::DEFAULT.level() + 1);
     thread::spawn("read-ahead", Priority::DEFAULT, || filesys.run_read_ahead())
         .and_then(|_| thread::spawn("write-behind", urgent, || write_behind(filesys)))
@@ -119,6 +132,7 @@ pub fn start_background_threads(filesys: &'static FileSystem) -> Result<(), Moun
         .map_err(|_| MountError::OutOfMemory)
 }
 
+/// The body of the write-behind thread. Never returns.
 fn write_behind(filesys: &FileSystem) {
     let mut next_pass = thread::now();
     let mut passes_since_failure = 0_u32;
@@ -129,14 +143,16 @@ fn write_behind(filesys: &FileSystem) {
             DiskState::Working => 0,
             _ => passes_since_failure + 1,
         };
-        // The driver reports each failure, so a failing disk is tried ever more rarely.
+        // Exponential back-off: a failing disk is tried at passes 1, 2, 4, 8 and so on. The driver
+        // prints each failure, and would otherwise flood the console.
         if passes_since_failure == 0 || passes_since_failure.is_power_of_two() {
             filesys.write_behind();
         }
     }
 }
 
-fn announce(state: DiskState) {
+/// Tells the user that the disk has failed or recovered, and what to do about it.
+fn report_disk_state(state: DiskState) {
     const REMEDY: &str = "check the host's free space, or save the files with `pintos-fs get` \
                           and use another disk";
     let Some(device) = block::get(Role::Filesys) else {

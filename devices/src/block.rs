@@ -1,4 +1,12 @@
-//! The disks and partitions by name, the role that each plays, and a count of their traffic.
+//! Block devices: the disks and their partitions, as the file system and swap see them.
+//!
+//! A [`Block`] is a range of sectors on one disk. It checks that a request lies within the range,
+//! adds the range's start, counts the request and passes it to the disk driver. If `hda2` starts at
+//! sector 1,008, a read of its sector 5 becomes a read of sector 1,013 of `hda`. Reads, writes and
+//! flushes may sleep.
+//!
+//! At boot, [`probe`] finds the devices, and [`assign`] gives each [`Role`] (file system, scratch
+//! or swap) to one of them. Other crates then ask for a device by its role, with [`get`].
 
 use alloc::vec::Vec;
 use core::fmt::{self, Write};
@@ -19,23 +27,27 @@ static BLOCKS: spin::Once<Vec<Block>> = spin::Once::new();
 pub struct Block {
     name: ArrayString<16>,
     disk: &'static Disk,
+    /// The sector of the disk that is this device's sector 0.
     start: u32,
     sector_count: u32,
-    /// What the partition table says that it is for.
+    /// The role that the partition's type stands for in the partition table.
     intended_role: Option<Role>,
+    /// The role that [`assign`] gave to the device.
     role: spin::Once<Role>,
     pub traffic: Traffic,
 }
 
+/// A device's I/O statistics since boot.
 #[derive(Default)]
 pub struct Traffic {
     pub sectors_read: Counter,
     pub sectors_written: Counter,
+    /// The number of read and write requests, each of which may cover many sectors.
     pub transfers: Counter,
     pub flushes: Counter,
 }
 
-/// Wraps around after 2^32.
+/// A statistic that any thread may add to without a lock. The count wraps around at 2^32.
 #[derive(Default)]
 pub struct Counter(AtomicU32);
 
@@ -49,7 +61,7 @@ impl Counter {
     }
 }
 
-/// Finds the disks, reads their partition tables and lists it all on the console.
+/// Finds the disks, reads their partition tables, and lists every device on the console.
 pub fn probe() {
     let mut blocks = Vec::new();
     for (position, letter) in (0..DISKS_MAX).zip('a'..) {
@@ -87,28 +99,33 @@ fn all() -> impl Iterator<Item = &'static Block> {
     BLOCKS.get().into_iter().flatten()
 }
 
-/// The device that plays `role`.
+/// Returns the device that has `role`. Never sleeps.
 pub fn get(role: Role) -> Option<&'static Block> {
     all().find(|block| block.role.get() == Some(&role))
 }
 
+/// Why a device that was asked for by name cannot have a role.
 pub enum AssignError {
     NoSuchDevice,
-    /// Two roles on the same sectors would destroy each other's data.
+    /// The device shares sectors with this one, which has this role already. The two users would
+    /// destroy each other's data.
     Overlaps(&'static Block, Role),
 }
 
-/// Gives `role` to the device called `name`, or else to the first partition meant for it.
+/// Gives `role` to the device called `name`. Without a name, gives it to the first unused partition
+/// of the role's type, if there is one.
 pub fn assign(role: Role, name: Option<&[u8]>) -> Result<(), AssignError> {
     let found = match name {
         Some(name) => {
             let named = all().find(|block| block.name.as_bytes() == name);
             Some(named.ok_or(AssignError::NoSuchDevice)?)
         }
-        None => all().find(|block| block.intended_role == Some(role) && block.rival().is_none()),
+        None => all().find(|block| {
+            block.intended_role == Some(role) && block.overlapping_device().is_none()
+        }),
     };
     if let Some(block) = found {
-        if let Some((other, its_role)) = block.rival() {
+        if let Some((other, its_role)) = block.overlapping_device() {
             return Err(AssignError::Overlaps(other, its_role));
         }
         block.role.call_once(|| role);
@@ -123,6 +140,7 @@ pub fn assign(role: Role, name: Option<&[u8]>) -> Result<(), AssignError> {
     Ok(())
 }
 
+/// Prints the traffic of each device that has a role.
 pub fn print_statistics() {
     for role in Role::ALL {
         let Some(block @ Block { traffic, .. }) = get(role) else {
@@ -136,6 +154,7 @@ pub fn print_statistics() {
 }
 
 impl Block {
+    /// Creates a device, and prints its name and size.
     fn new(
         name: fmt::Arguments<'_>,
         disk: &'static Disk,
@@ -164,8 +183,8 @@ impl Block {
         block
     }
 
-    /// A device that has a role and shares sectors with this one.
-    fn rival(&self) -> Option<(&'static Self, Role)> {
+    /// Returns a device that has a role and shares sectors with this one, which may be this one.
+    fn overlapping_device(&self) -> Option<(&'static Self, Role)> {
         all()
             .filter(|other| core::ptr::eq(self.disk, other.disk))
             .filter(|other| self.start < other.end() && other.start < self.end())
@@ -176,17 +195,18 @@ impl Block {
         self.start + self.sector_count
     }
 
-    /// Counts a transfer, carries it out at its place on the disk, and reports a failure.
+    /// Checks and counts a request, and calls `on_disk` with the disk's number for sector `first`.
+    /// Prints a message if that fails.
     fn transfer(
         &self,
         verb: &str,
         first: Sector,
         count: usize,
-        carry_out: impl FnOnce(Sector) -> Result<(), IoError>,
+        on_disk: impl FnOnce(Sector) -> Result<(), IoError>,
     ) -> Result<(), IoError> {
         self.check_range(first, count)?;
         self.traffic.transfers.add(1);
-        carry_out(Sector(self.start + first.0))
+        on_disk(Sector(self.start + first.0))
             .inspect_err(|error| println!("{self}: cannot {verb} sector {first}: {error}"))
     }
 }
@@ -205,7 +225,8 @@ impl BlockDevice for Block {
     fn read(&self, first: Sector, buffers: &mut [&mut SectorBytes]) -> Result<(), IoError> {
         let count = buffers.len();
         let outcome = self.transfer("read", first, count, |at| self.disk.read(at, buffers));
-        // Only now are they here: other threads ran while the sectors were on their way.
+        // Count the sectors after the wait. Other threads ran meanwhile, and a program among them
+        // that reads the count must not conclude that the sectors have arrived.
         self.traffic.sectors_read.add(count);
         outcome
     }

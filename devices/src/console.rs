@@ -1,7 +1,8 @@
-//! The kernel's output, which goes to the serial port and the screen alike.
+//! The console: the kernel's output, which goes to both the serial port and the screen.
 //!
-//! Whatever is written through one [`Console`] comes out in one piece. With interrupts off (in a
-//! handler, at boot, in a panic) nothing else can run, so the lock is not needed, or waited for.
+//! The console lock keeps the output of different threads from mixing. Code that runs with
+//! interrupts off (a handler, the boot, a panic) cannot sleep on a lock, so it prints without it.
+//! Such output may land in the middle of a line that a thread was printing.
 
 use core::fmt::{self, Write};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -11,28 +12,32 @@ use threads::{interrupt, trace};
 
 use crate::{serial, vga};
 
-static LOCK: Lock<()> = Lock::new(());
+static CONSOLE_LOCK: Lock<()> = Lock::new(());
 static BYTES_WRITTEN: AtomicU32 = AtomicU32::new(0);
 
-/// Not inlined, so that `break main` stops in the kernel's `main` and not at a port's first read.
+/// Sets up the serial port and the screen.
+///
+/// This is not inlined, so that gdb's `break main` stops in `main` and not at a port's first read.
 #[inline(never)]
 pub fn init() {
     serial::init();
     vga::init();
 }
 
+/// The right to print. No other thread's output comes between two writes to one `Console`.
 pub struct Console {
-    _turn: Option<LockGuard<'static, ()>>,
+    _guard: Option<LockGuard<'static, ()>>,
 }
 
-/// May sleep if interrupts are on.
+/// Acquires the console lock, and so may sleep. With interrupts off it takes no lock.
 pub fn lock() -> Console {
     Console {
-        _turn: interrupt::are_on().then(|| LOCK.lock()),
+        _guard: interrupt::are_on().then(|| CONSOLE_LOCK.lock()),
     }
 }
 
 impl Console {
+    /// Prints `bytes` as they are. May sleep if interrupts are on.
     pub fn write(&mut self, bytes: &[u8]) {
         BYTES_WRITTEN.fetch_add(bytes.len() as u32, Relaxed);
         trace!(Printed(bytes));
@@ -52,15 +57,16 @@ pub fn bytes_written() -> u32 {
     BYTES_WRITTEN.load(Relaxed)
 }
 
+/// The body of [`println!`](crate::println).
 #[doc(hidden)]
 pub fn print_line(line: fmt::Arguments<'_>) {
     let mut console = lock();
-    // Only a `Display` implementation can fail here, and there is nobody else to tell.
+    // Only a `Display` implementation can fail here, and an error could not be printed either.
     let _ = console.write_fmt(line);
     console.write(b"\n");
 }
 
-/// Prints one whole line on the console.
+/// Prints one whole line on the console. May sleep if interrupts are on.
 #[macro_export]
 macro_rules! println {
     ($($format:tt)*) => {

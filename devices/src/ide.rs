@@ -1,8 +1,27 @@
-//! ATA disks, by programmed I/O.
+//! The driver for ATA (IDE) disks. It uses programmed I/O (PIO): the CPU moves the data, not DMA.
 //!
-//! A command covers a run of sectors. The drive hands them over in blocks, with an interrupt for
-//! each, and the thread that asked sleeps in between and moves the data itself. A command and an
-//! interrupt cost far more than a sector does, so blocks are as large as the drive allows.
+//! One command reads or writes up to 256 consecutive sectors. The drive delivers them in groups,
+//! with an interrupt for each group, and the requesting thread sleeps in between. A command and an
+//! interrupt cost far more than a sector does, so the driver uses ATA's *multiple mode*, with the
+//! largest group that the drive allows. That is 16 sectors under QEMU.
+//!
+//! # Example
+//!
+//! A thread reads 20 sectors:
+//!
+//! | The thread | The drive | The interrupt handler |
+//! |---|---|---|
+//! | locks the channel, issues READ MULTIPLE, sleeps | is busy | |
+//! | | has 16 sectors, interrupts | wakes the thread |
+//! | copies 16 sectors from the data port, sleeps | is busy | |
+//! | | has 4 sectors, interrupts | wakes the thread |
+//! | copies 4 sectors, checks the status, unlocks | is ready | |
+//!
+//! A write is the mirror image: the thread copies a group first, and then sleeps. A drive may keep
+//! written sectors in its own cache, and they survive a power cut only after a flush.
+//!
+//! This file has the commands, and [`channel`] has the registers and the waiting. Every operation
+//! may sleep if interrupts are on, and polls otherwise.
 
 mod channel;
 
@@ -13,28 +32,35 @@ use threads::trace;
 pub(crate) use self::channel::{CHANNELS, Channel};
 use self::channel::{Command, Status};
 
+/// A PC has two channels, with up to two drives on each.
 pub(crate) const DISKS_MAX: u8 = 4;
+/// The sector count register has 8 bits, and 0 in it means 256.
 const COMMAND_SECTORS_MAX: usize = 256;
 /// Sector numbers have 28 bits. The rest of a larger disk goes unused.
 const SECTOR_COUNT_MAX: u32 = (1 << 28) - 1;
 
-// Words of the answer to IDENTIFY DEVICE.
-const BLOCK_SECTORS_MAX_WORD: usize = 47;
-/// A drive too old to number its sectors reports none here.
+// Indexes of 16-bit words in the answer to IDENTIFY DEVICE.
+/// The low byte is the most sectors that the drive can move for one interrupt.
+const MULTIPLE_MAX_WORD: usize = 47;
+/// This word and the next are the disk's size. A drive without logical block addressing (LBA)
+/// reports 0.
 const SECTOR_COUNT_WORD: usize = 60;
 
+/// One hard disk.
 pub(crate) struct Disk {
     /// 0 for `hda`, up to 3 for `hdd`.
     pub position: u8,
     channel: &'static Channel,
+    /// Which of the channel's two drives this is: 0 or 1.
     drive: u8,
     sector_count: u32,
-    /// How many sectors move for each interrupt.
-    block_sectors: usize,
+    /// The size of a group in multiple mode, which ATA wants to be a power of two.
+    sectors_per_interrupt: usize,
 }
 
-/// Fails unless a drive that is no longer busy is where the protocol says it should be.
-fn require(status: Status, wanted: Status) -> Result<(), IoError> {
+/// Checks the status of a drive that is no longer busy. The drive must be ready and free of errors,
+/// and must ask for a data transfer exactly if `wanted` has `DATA_REQUEST`.
+fn check_status(status: Status, wanted: Status) -> Result<(), IoError> {
     let relevant = Status::ERROR | Status::FAULT | Status::DATA_REQUEST | Status::READY;
     (status & relevant == wanted | Status::READY)
         .then_some(())
@@ -42,20 +68,20 @@ fn require(status: Status, wanted: Status) -> Result<(), IoError> {
 }
 
 impl Disk {
-    /// Finds the hard disk at a position: 0 for `hda`, up to 3 for `hdd`.
+    /// Returns the hard disk at `position`, if there is one: 0 for `hda`, up to 3 for `hdd`.
     ///
     /// The BIOS has already reset the drives, so there is nothing to wait for.
     pub fn probe(position: u8) -> Option<Self> {
         let (channel, drive) = (&CHANNELS[usize::from(position / 2)], position % 2);
         channel.enable_interrupts();
-        let _turn = channel.claim().ok()?;
+        let _guard = channel.lock().ok()?;
         channel.select(drive).ok()?.is_ready().then_some(())?;
         // A CD-ROM refuses this command, if it claims to be ready at all.
         channel.issue(drive, Command::Identify, Sector(0), 0);
-        require(channel.wait().ok()?, Status::DATA_REQUEST).ok()?;
+        check_status(channel.wait().ok()?, Status::DATA_REQUEST).ok()?;
         let mut identity = [0; SECTOR_SIZE];
         channel.data.read_sector(&mut identity);
-        require(channel.wait().ok()?, Status::empty()).ok()?;
+        check_status(channel.wait().ok()?, Status::empty()).ok()?;
 
         let word = |index: usize| u32::from(u16::from_le_bytes(identity.as_chunks().0[index]));
         let sector_count = word(SECTOR_COUNT_WORD) | word(SECTOR_COUNT_WORD + 1) << 16;
@@ -64,36 +90,43 @@ impl Disk {
             channel,
             drive,
             sector_count: sector_count.min(SECTOR_COUNT_MAX),
-            block_sectors: 1 << word(BLOCK_SECTORS_MAX_WORD).get_bits(0..8).max(1).ilog2(),
+            sectors_per_interrupt: 1 << word(MULTIPLE_MAX_WORD).get_bits(0..8).max(1).ilog2(),
         })
     }
 
-    /// `transfer` moves the command's data, if it has any.
-    fn carry_out(
+    /// Runs one command from start to end, with the channel locked. `transfer` moves the command's
+    /// data, if it has any.
+    fn execute(
         &self,
         command: Command,
         first: Sector,
         count: usize,
         transfer: &mut dyn FnMut() -> Result<(), IoError>,
     ) -> Result<(), IoError> {
-        let mut turn = self.channel.claim()?;
+        let mut settings = self.channel.lock()?;
         self.channel.select_when_ready(self.drive)?;
-        let has_block_size = &mut turn.has_block_size[usize::from(self.drive)];
-        if !*has_block_size && self.block_sectors > 1 {
+        let in_multiple_mode = &mut settings.in_multiple_mode[usize::from(self.drive)];
+        if !*in_multiple_mode && self.sectors_per_interrupt > 1 {
             let setup = Command::SetMultipleMode;
             self.channel
-                .issue(self.drive, setup, Sector(0), self.block_sectors);
-            require(self.channel.wait()?, Status::empty())?;
-            *has_block_size = true;
+                .issue(self.drive, setup, Sector(0), self.sectors_per_interrupt);
+            check_status(self.channel.wait()?, Status::empty())?;
+            *in_multiple_mode = true;
         }
-        trace!(DiskStarted(self.position, command.effect(), first.0, count));
+        trace!(DiskStarted(
+            self.position,
+            command.for_trace(),
+            first.0,
+            count
+        ));
         self.channel.issue(self.drive, command, first, count);
-        let outcome = transfer().and_then(|()| require(self.channel.wait()?, Status::empty()));
+        let outcome = transfer().and_then(|()| check_status(self.channel.wait()?, Status::empty()));
         trace!(DiskFinished(outcome.is_ok()));
         outcome
     }
 }
 
+/// Returns the first sector of each command, for a request that may need several commands.
 fn command_starts(first: Sector) -> impl Iterator<Item = Sector> {
     (first.0..=u32::MAX)
         .step_by(COMMAND_SECTORS_MAX)
@@ -107,18 +140,18 @@ impl BlockDevice for Disk {
 
     fn read(&self, first: Sector, buffers: &mut [&mut SectorBytes]) -> Result<(), IoError> {
         self.check_range(first, buffers.len())?;
-        let command = match self.block_sectors {
+        let command = match self.sectors_per_interrupt {
             1 => Command::ReadSectors,
             _ => Command::ReadMultiple,
         };
-        for (run, first) in buffers
+        for (sectors, first) in buffers
             .chunks_mut(COMMAND_SECTORS_MAX)
             .zip(command_starts(first))
         {
-            self.carry_out(command, first, run.len(), &mut || {
-                for block in run.chunks_mut(self.block_sectors) {
-                    require(self.channel.wait()?, Status::DATA_REQUEST)?;
-                    block
+            self.execute(command, first, sectors.len(), &mut || {
+                for group in sectors.chunks_mut(self.sectors_per_interrupt) {
+                    check_status(self.channel.wait()?, Status::DATA_REQUEST)?;
+                    group
                         .iter_mut()
                         .for_each(|sector| self.channel.data.read_sector(sector));
                 }
@@ -130,20 +163,20 @@ impl BlockDevice for Disk {
 
     fn write(&self, first: Sector, buffers: &[&SectorBytes]) -> Result<(), IoError> {
         self.check_range(first, buffers.len())?;
-        let command = match self.block_sectors {
+        let command = match self.sectors_per_interrupt {
             1 => Command::WriteSectors,
             _ => Command::WriteMultiple,
         };
-        for (run, first) in buffers
+        for (sectors, first) in buffers
             .chunks(COMMAND_SECTORS_MAX)
             .zip(command_starts(first))
         {
-            self.carry_out(command, first, run.len(), &mut || {
-                // The drive asks for the first block without an interrupt.
+            self.execute(command, first, sectors.len(), &mut || {
+                // The drive asks for the first group without an interrupt.
                 self.channel.poll()?;
-                for block in run.chunks(self.block_sectors) {
-                    require(self.channel.wait()?, Status::DATA_REQUEST)?;
-                    block
+                for group in sectors.chunks(self.sectors_per_interrupt) {
+                    check_status(self.channel.wait()?, Status::DATA_REQUEST)?;
+                    group
                         .iter()
                         .for_each(|sector| self.channel.data.write_sector(sector));
                 }
@@ -154,6 +187,6 @@ impl BlockDevice for Disk {
     }
 
     fn flush(&self) -> Result<(), IoError> {
-        self.carry_out(Command::FlushCache, Sector(0), 0, &mut || Ok(()))
+        self.execute(Command::FlushCache, Sector(0), 0, &mut || Ok(()))
     }
 }

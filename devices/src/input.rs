@@ -1,9 +1,11 @@
-//! Bytes typed on the keyboard or the serial port, waiting for a reader.
+//! The input buffer, which holds bytes from the keyboard and the serial port until they are read.
 //!
-//! When too many wait, the keyboard's keys are dropped, and the serial port's are left unread
-//! until there is room. Ctrl-C does not queue up: it is first offered to the kernel's
-//! [handler](set_interrupt_key_handler). On the serial port it can only be seen once all bytes
-//! before it are read, so most of the ring is kept for those.
+//! This is the producer-consumer problem with a bounded buffer. The producers are interrupt
+//! handlers and the consumers are threads. A consumer sleeps while the buffer is empty. A handler
+//! cannot sleep while it is full, so key presses are dropped, and the serial port's bytes are left
+//! in the port until there is room.
+//!
+//! Ctrl-C does not wait in the buffer, if its [handler](set_interrupt_key_handler) consumes it.
 
 use threads::interrupt::IrqLock;
 use threads::synch::Semaphore;
@@ -11,40 +13,45 @@ use threads::thread::Cancelled;
 
 use crate::serial;
 
+/// A Ctrl-C on the serial port is seen only once all bytes before it are in the buffer. The buffer
+/// is large so that Ctrl-C still works after a long paste that no program reads.
 const CAPACITY: usize = 4096;
-/// How far the keyboard may fill the ring.
-const KEYBOARD_SHARE: usize = 256;
-/// Ctrl-C.
+/// Key presses are dropped beyond this many bytes, so that they leave room for the serial port.
+const KEYBOARD_BYTES_MAX: usize = 256;
+/// The byte that Ctrl-C sends.
 const INTERRUPT_KEY: u8 = 0x03;
 
-struct Ring {
+/// A circular buffer, whose contents are the `length` bytes from index `oldest` on.
+struct RingBuffer {
     bytes: [u8; CAPACITY],
     oldest: usize,
     length: usize,
 }
 
-static RING: IrqLock<Ring> = IrqLock::new(Ring {
+static BUFFER: IrqLock<RingBuffer> = IrqLock::new(RingBuffer {
     bytes: [0; CAPACITY],
     oldest: 0,
     length: 0,
 });
-static UNCLAIMED: Semaphore = Semaphore::new(0);
+/// Counts the bytes in the buffer that no reader has been promised yet.
+static BYTES_AVAILABLE: Semaphore = Semaphore::new(0);
 static INTERRUPT_KEY_HANDLER: spin::Once<fn() -> bool> = spin::Once::new();
 
-/// From now on `handler` is called at each Ctrl-C, in an interrupt handler. If it returns true,
-/// no reader gets that byte. The bytes that were typed before it are left alone either way.
+/// Has `handler` called at each Ctrl-C. It runs in an interrupt handler, and must not sleep.
+///
+/// If `handler` returns true, no reader gets the Ctrl-C. Earlier bytes stay in the buffer.
 pub fn set_interrupt_key_handler(handler: fn() -> bool) {
     INTERRUPT_KEY_HANDLER.call_once(|| handler);
 }
 
-/// Takes the bytes of one key. Runs in a handler.
+/// Adds the bytes of one key press, or drops them all if they do not fit. Never sleeps.
 pub(crate) fn push_key(key: &[u8]) {
-    push(key, KEYBOARD_SHARE);
+    push(key, KEYBOARD_BYTES_MAX);
 }
 
-/// Takes what the serial port has, and says whether there is room for more. Runs in a handler.
+/// Moves the serial port's input into the buffer, and returns whether room is left. Never sleeps.
 pub(crate) fn pull_from_serial_port() -> bool {
-    while RING.lock().length < CAPACITY {
+    while BUFFER.lock().length < CAPACITY {
         match serial::try_receive() {
             Some(byte) => push(&[byte], CAPACITY),
             None => return true,
@@ -53,31 +60,33 @@ pub(crate) fn pull_from_serial_port() -> bool {
     false
 }
 
-/// Adds all the bytes, or none if the ring would then have more than `length_max`.
+/// Adds all the bytes, or none if the buffer would then hold more than `length_max`.
 fn push(bytes: &[u8], length_max: usize) {
-    if bytes == [INTERRUPT_KEY] && INTERRUPT_KEY_HANDLER.get().is_some_and(|claims| claims()) {
+    if bytes == [INTERRUPT_KEY] && INTERRUPT_KEY_HANDLER.get().is_some_and(|handler| handler()) {
         return;
     }
-    let mut ring = RING.lock();
-    if ring.length + bytes.len() <= length_max {
+    let mut buffer = BUFFER.lock();
+    if buffer.length + bytes.len() <= length_max {
         for &byte in bytes {
-            let free = (ring.oldest + ring.length) % CAPACITY;
-            ring.bytes[free] = byte;
-            ring.length += 1;
-            UNCLAIMED.up();
+            let free = (buffer.oldest + buffer.length) % CAPACITY;
+            buffer.bytes[free] = byte;
+            buffer.length += 1;
+            BYTES_AVAILABLE.up();
         }
     }
 }
 
-/// Sleeps until there is a byte. A reader that is cancelled meanwhile takes none.
+/// Removes the oldest byte, and sleeps while there is none. If the sleep is cut short, no byte is
+/// removed.
 pub fn read_byte() -> Result<u8, Cancelled> {
-    UNCLAIMED.down_cancellable()?;
-    let mut ring = RING.lock();
-    if ring.length == CAPACITY {
+    BYTES_AVAILABLE.down_cancellable()?;
+    let mut buffer = BUFFER.lock();
+    if buffer.length == CAPACITY {
+        // The serial port stopped interrupting when the buffer filled up.
         serial::resume_input();
     }
-    let byte = ring.bytes[ring.oldest];
-    ring.oldest = (ring.oldest + 1) % CAPACITY;
-    ring.length -= 1;
+    let byte = buffer.bytes[buffer.oldest];
+    buffer.oldest = (buffer.oldest + 1) % CAPACITY;
+    buffer.length -= 1;
     Ok(byte)
 }

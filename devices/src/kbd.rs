@@ -1,4 +1,9 @@
-//! The PS/2 keyboard. Keys become the bytes that a terminal would send for them.
+//! The PS/2 keyboard driver.
+//!
+//! The keyboard sends a *scan code* when a key goes down, and another when it comes up. The
+//! `pc_keyboard` crate turns these into keys, and this file adds the bytes that a terminal would
+//! send for each key to the input buffer. A program therefore sees no difference between the
+//! keyboard and the serial port. Nothing here sleeps.
 
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -12,14 +17,18 @@ use crate::{input, shutdown};
 const DATA: Port = Port(0x60);
 const STATUS: Port = Port(0x64);
 
+// Bits of the status register.
 const HAS_BYTE: u8 = 1 << 0;
 const FROM_MOUSE: u8 = 1 << 5;
-/// More than a controller holds. One that is absent claims to have bytes for ever.
-const BACKLOG_MAX: usize = 64;
-/// What the decoder makes of either Delete key. From a terminal it would mean Backspace.
+
+/// The most bytes that one interrupt reads, which is more than a controller holds. The loop needs a
+/// limit because an absent controller's status always says that it has a byte.
+const BYTES_PER_INTERRUPT_MAX: usize = 64;
+/// The decoder's character for either Delete key. A terminal sends this byte for Backspace, so
+/// Delete needs an escape sequence in its place.
 const DELETE: char = '\x7f';
 
-/// The BIOS leaves the controller translating to scan code set 1.
+/// Remembers Shift, Ctrl and Alt between scan codes. The BIOS leaves the controller in set 1.
 static DECODER: IrqLock<PS2Keyboard<Us104Key, ScancodeSet1>> = IrqLock::new(PS2Keyboard::new(
     ScancodeSet1::new(),
     Us104Key,
@@ -31,9 +40,10 @@ pub fn keys_pressed() -> u32 {
     KEYS_PRESSED.load(Relaxed)
 }
 
-/// Takes all that the controller holds. It raises no new interrupt while an old byte is unread.
-pub(crate) fn drain() {
-    for _ in 0..BACKLOG_MAX {
+/// Reads every byte that the controller holds. The controller raises no new interrupt while an old
+/// byte is unread.
+pub(crate) fn handle_interrupt() {
+    for _ in 0..BYTES_PER_INTERRUPT_MAX {
         let status = STATUS.read();
         if status & HAS_BYTE == 0 {
             break;
@@ -45,6 +55,7 @@ pub(crate) fn drain() {
     }
 }
 
+/// Takes one byte of a scan code, and acts on the key press if the byte completes one.
 fn decode(scan_code: u8) {
     let mut decoder = DECODER.lock();
     let Ok(Some(event)) = decoder.add_byte(scan_code) else {
@@ -73,6 +84,7 @@ fn decode(scan_code: u8) {
     }
 }
 
+/// Returns the ANSI escape sequence of a key that has no character, or nothing.
 fn escape_sequence(code: KeyCode) -> &'static [u8] {
     match code {
         KeyCode::ArrowUp => b"\x1b[A",

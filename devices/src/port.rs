@@ -1,40 +1,43 @@
-//! I/O ports.
+//! Port-mapped I/O: the x86 `in` and `out` instructions, which reach a device's registers.
 //!
-//! A port can do harm only through a device that writes to memory. This kernel uses no such
-//! device (the disks do PIO, not DMA), and only this crate can name a port, which is the reason
-//! behind each `unsafe` block below.
+//! Port I/O can break memory safety only by making a device write to memory (DMA). Only this crate
+//! can construct a [`Port`], and none of its drivers starts DMA, so the methods here are safe.
+//! None of them sleeps.
 
 use core::arch::asm;
 
 use pintos_lib::block::{SECTOR_SIZE, SectorBytes};
 use x86::io;
 
+/// The number of an I/O port, which is the address of one device register.
 #[derive(Clone, Copy)]
 pub(crate) struct Port(pub u16);
 
 impl Port {
+    /// Returns the port that lies `registers` after this one.
     pub const fn offset(self, registers: u16) -> Self {
         Self(self.0 + registers)
     }
 
     pub fn read(self) -> u8 {
-        // SAFETY: see above.
+        // SAFETY: no driver starts DMA, so port I/O cannot touch memory.
         unsafe { io::inb(self.0) }
     }
 
     pub fn write(self, byte: u8) {
-        // SAFETY: see above.
+        // SAFETY: no driver starts DMA, so port I/O cannot touch memory.
         unsafe { io::outb(self.0, byte) }
     }
 
     pub fn write_u16(self, word: u16) {
-        // SAFETY: see above.
+        // SAFETY: no driver starts DMA, so port I/O cannot touch memory.
         unsafe { io::outw(self.0, word) }
     }
 
-    /// Moves 32 bits at a time, which halves the number of port accesses.
+    /// Reads a sector from a disk's data port, 32 bits at a time. The usual 16 bits would take
+    /// twice as many port accesses.
     pub fn read_sector(self, sector: &mut SectorBytes) {
-        // SAFETY: see above. The instruction writes exactly the bytes of `sector`.
+        // SAFETY: the instruction writes exactly the bytes of `sector`.
         unsafe {
             asm!(
                 "rep insd",
@@ -46,9 +49,10 @@ impl Port {
         }
     }
 
+    /// Writes a sector to a disk's data port, 32 bits at a time.
     pub fn write_sector(self, sector: &SectorBytes) {
-        // SAFETY: see above. The instruction reads exactly the bytes of `sector`, and `esi`, which
-        // the compiler keeps for itself, is put back.
+        // SAFETY: the instruction reads exactly the bytes of `sector`. The compiler reserves `esi`,
+        // so the code borrows that register and restores it.
         unsafe {
             asm!(
                 "xchg esi, edi",

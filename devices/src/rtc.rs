@@ -1,29 +1,32 @@
-//! The MC146818 real-time clock.
+//! The MC146818 real-time clock (RTC), which keeps the date and the time of day.
 //!
-//! Unlike the count of ticks it advances with interrupts off, which makes it the right measure of
-//! how long a disk has been silent.
+//! Unlike the count of timer ticks, this clock advances while interrupts are off. The disk driver
+//! therefore uses it for its [`Timeout`]s. Nothing here sleeps.
 
 use bit_field::BitField;
 use threads::interrupt;
 
 use crate::port::Port;
 
+// A register is read by writing its number to the first port and reading the second.
 const INDEX: Port = Port(0x70);
 const DATA: Port = Port(0x71);
 
 const SECOND: u8 = 0x00;
-/// Second, minute, hour, day, month and year, in BCD and 24-hour form as the BIOS leaves them.
+/// The registers for second, minute, hour, day, month and year. The BIOS leaves them in 24-hour
+/// form and in binary-coded decimal (BCD), where 0x59 means 59.
 const DATE: [u8; 6] = [SECOND, 0x02, 0x04, 0x07, 0x08, 0x09];
 const STATUS_A: u8 = 0x0a;
 const UPDATING_BIT: usize = 7;
 
 fn read(register: u8) -> u8 {
+    // Another thread must not select a different register between the two steps.
     let _off = interrupt::disable();
     INDEX.write(register);
     DATA.read()
 }
 
-/// The date's registers hold anything while the chip advances them.
+/// Returns whether the chip is advancing the date. The date's registers are invalid meanwhile.
 fn is_updating() -> bool {
     read(STATUS_A).get_bit(UPDATING_BIT)
 }
@@ -34,7 +37,7 @@ fn read_date() -> [u32; 6] {
         .map(|bcd| u32::from(bcd.get_bits(4..8) * 10 + bcd.get_bits(0..4)))
 }
 
-/// Seconds since the start of 1970, for dates up to 2069.
+/// Returns the seconds since the start of 1970. The year has two digits, so this works up to 2069.
 pub(crate) fn unix_time() -> u32 {
     // The clock may advance between two registers, so read until two readings agree.
     let mut date = read_date();
@@ -46,6 +49,7 @@ pub(crate) fn unix_time() -> u32 {
     let year = if year < 70 { 2000 + year } else { 1900 + year };
     let february = if year.is_multiple_of(4) { 29 } else { 28 };
     let months = [31, february, 31, 30, 31, 30, 31, 31, 30, 31, 30];
+    // The second term counts the leap days of earlier years, of which 1972 had the first.
     let days = (year - 1970) * 365
         + (year - 1969) / 4
         + months
@@ -56,9 +60,10 @@ pub(crate) fn unix_time() -> u32 {
     ((days * 24 + hour) * 60 + minute) * 60 + second
 }
 
-/// A time limit that starts when it is first asked, and works with interrupts off.
+/// A time limit that works with interrupts off. The time runs from the first `has_expired` call.
 ///
-/// It counts how often it sees the second change, so an hour in the debugger costs one second.
+/// The limit counts how often a call finds that the clock's second has changed. An hour spent
+/// stopped in a debugger is one change, so it uses up only one second.
 pub(crate) struct Timeout {
     changes_left: u32,
     last_seen: Option<u8>,

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use crate::drivers::ide::CHANNELS;
-use crate::drivers::pic::{self, Line};
+use crate::drivers::pic::{self, Irq};
 use crate::drivers::serial;
 use crate::interrupt::{self, DEVICE_VECTORS};
 use crate::models::ata::{Bus, Drive};
@@ -65,12 +65,12 @@ pub fn power_on(drives: [Option<Drive>; 2]) {
 pub fn start_devices() {
     with(|machine| machine.next_tick = machine.now + TICK);
     pic::init();
-    pic::register(Line::TIMER, || {
+    pic::register(Irq::TIMER, || {
         serial::write(with(|machine| std::mem::take(&mut machine.tick_text)));
-        CHANNELS[0].nudge();
+        CHANNELS[0].wake_waiter();
     });
-    pic::register(Line::SERIAL, || serial::handle_interrupt(|| true));
-    pic::register(Line::PRIMARY_IDE, || CHANNELS[0].handle_interrupt());
+    pic::register(Irq::SERIAL, || serial::handle_interrupt(|| true));
+    pic::register(Irq::PRIMARY_IDE, || CHANNELS[0].handle_interrupt());
     with(|machine| machine.interrupts_on = true);
 }
 

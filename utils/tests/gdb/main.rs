@@ -61,7 +61,7 @@ fn backtraces_across_interrupts_and_an_overflow(session: &Session) -> String {
             <timer interrupt>
             thread_tests::stage::say_line
             thread_tests::stage::perform
-            kernel::actions::Kernel::perform
+            kernel::actions::ActionRunner::perform
             threads::thread::thread_entry
         (gdb) tbreak {idle}
         (gdb) continue

@@ -2,7 +2,7 @@
 //!
 //! Our kernel needs no HPET, and ACPI only for a trace. With `--fast-boot` the BIOS and the loader
 //! go too: the launcher puts the boot sector and the kernel into RAM, and the machine's whole ROM
-//! is one jump to `boot/src/no_bios.rs`. Any other kernel gets an ordinary PC.
+//! is one jump to `boot/src/start/no_bios.rs`. Any other kernel gets an ordinary PC.
 
 use std::fs::File;
 use std::io;

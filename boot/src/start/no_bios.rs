@@ -1,11 +1,13 @@
-//! A second way in, for `pintos --fast-boot`, whose machine has no BIOS and runs no loader.
+//! A second entry point, for `pintos --fast-boot`, whose machine has no BIOS and runs no loader.
 //!
-//! The launcher puts the kernel's file where a loader would have, and the boot sector into the
-//! first page. It finds this code by the notice before it, and has the CPU jump here from its
-//! reset, with the RAM's size in kB in `%ebx`.
+//! `pintos` writes the kernel's file to 0x20000, as a loader would, and the boot sector into the
+//! first page of RAM. It finds this code by the marker text in front of it. The CPU jumps here from
+//! its reset, with the size of RAM in kB in `%ebx`. This code does what is left of the BIOS's job,
+//! and joins the normal start-up.
 //!
-//! It also puts the file at the kernel's home, so only the variables are moved there. A write to
-//! the code would make QEMU forget what it has translated of it in earlier runs.
+//! `pintos` also writes the file to 1 MB, so start-up moves only the variables there. The tests
+//! reuse one QEMU for many boots, and a write to the kernel's code would make QEMU discard its
+//! translation of that code.
 
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::boot_sector::{self, KERNEL_RUN_ADDRESS};
@@ -24,16 +26,19 @@ core::arch::global_asm!(
     .endr
     mov ${boot_sector}, %sp
 
+    # Copy the boot sector to where the BIOS would have put it.
     mov ${given_sector}, %si
     mov %sp, %di
     mov ${sector_size}, %cx
     rep movsb
 
-    # A kernel that has too little RAM says so by the BIOS's calls for the port and the screen.
+    # `stop_loading` prints through BIOS interrupts 0x14 (serial port) and 0x10 (screen), so install
+    # a handler for each.
     movl $send_to_port - {linked_at}, 0x14 * 4
     mov %cs, 0x14 * 4 + 2
     movl $ignore - {linked_at}, 0x10 * 4
     mov %cs, 0x10 * 4 + 2
+    # The kernel's code is at 1 MB already.
     mov $-1, %edi
     jmp start_with_ram_size
 

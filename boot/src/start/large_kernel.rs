@@ -1,11 +1,12 @@
-//! The part of the kernel's file that the loader did not read, and the check that RAM holds it all.
+//! Loads the remainder of a kernel that is too large for the boot loader, such as the debug kernel.
 //!
-//! Every Pintos loader stops at 512 kB, and none says which disk it read. So a larger kernel looks
-//! for the partition that starts as it does itself, and has the BIOS read the rest of that and copy
-//! it above 1 MB. An ordinary kernel has no rest, and never touches the disk here.
+//! Every Pintos loader stops at 512 kB, of which 508 kB fit below the BIOS's data. No loader tells
+//! the kernel which disk it read. So a larger kernel searches the disks for a kernel partition
+//! whose first sector equals its own. It has the BIOS read the remainder into a buffer, 32 kB at a
+//! time, and copy the buffer to its final place above 1 MB, which real mode cannot address.
 //!
-//! [`start`](crate::start) calls both functions in real mode, with `%ds` at the start of the file.
-//! They keep all registers but `%es`, or else print what is wrong and stop, as the loader does.
+//! For example, a file of 1,000 kB has 2,000 sectors. The loader supplies the first 1,016, and this
+//! code reads the other 984. For a kernel of up to 508 kB it returns at once.
 
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::boot_sector::{KERNEL_BYTES_MAX, KERNEL_RUN_ADDRESS, PARTITION_TABLE};
@@ -14,43 +15,20 @@ use threads::vaddr::PHYS_BASE;
 
 core::arch::global_asm!(
     r#"
-    .section .start.rest, "ax"
+    .section .start.large_kernel, "ax"
     .code16
 
-    .set LINKED_AT, {phys_base} + {home}
+    # A label minus LINKED_AT is its offset in the file.
+    .set LINKED_AT, {phys_base} + {run_address}
     .set BUFFER, 0x10000
     .set BUFFER_SECTORS, 64
     .set LOADED_SECTORS, {loaded_bytes_max} / {sector_size}
     .set FIRST_HARD_DISK, 0x80
-    .set BIOS_SHARE_KB, 256
 
-    # Stops unless %ebx kB of RAM are enough for a kernel that ends at %edx, and for its heap.
-    .global require_ram
-require_ram:
-    pushal
-    mov %edx, %eax
-    shr $3, %eax
-    add %edx, %eax
-    shr $10, %eax
-    cmp %eax, %ebx
-    jb 1f
-    popal
-    ret
-1:  add $BIOS_SHARE_KB + 1023, %eax
-    shr $10, %eax
-    aam
-    mov $megabytes_digits - LINKED_AT, %esi
-    add %al, 1(%si)
-    test %ah, %ah
-    jz 1f
-    add $'0', %ah
-    mov %ah, (%si)
-1:  mov $too_little_ram_text - LINKED_AT, %esi
-    jmp stop_loading
-
-    # Reads what the loader did not of the file's first %ebp bytes.
-    .global read_rest
-read_rest:
+    # Reads the part of the file's first %ebp bytes that the loader did not. Runs in real mode, with
+    # %ds at the start of the file, and preserves all registers but %es.
+    .global read_remainder
+read_remainder:
     cmp ${loaded_bytes_max}, %ebp
     ja 1f
     ret
@@ -60,6 +38,7 @@ read_rest:
     pushw $BUFFER >> 4
     pop %es
 
+    # Try each of the four partition entries of each disk that the BIOS knows.
     mov $FIRST_HARD_DISK, %dl
 1:  mov ${table}, %si
 2:  call holds_this_kernel
@@ -69,13 +48,13 @@ read_rest:
     jb 2b
     inc %dl
     jnz 1b
-    mov $no_rest_text - LINKED_AT, %esi
+    mov $no_partition_text - LINKED_AT, %esi
     jmp stop_loading
 
     # %ebx is the next sector, and %bp counts those that are left.
 3:  add $LOADED_SECTORS, %ebx
     sub $LOADED_SECTORS, %bp
-    mov $bad_rest_text - LINKED_AT, %esi
+    mov $disk_error_text - LINKED_AT, %esi
 1:  mov $BUFFER_SECTORS, %cx
     cmp %cx, %bp
     cmovb %bp, %cx
@@ -89,8 +68,9 @@ read_rest:
     popal
     ret
 
-    # Looks at the entry at %si in the table of disk %dl. If that partition has %ebp sectors, and
-    # the first is ours, sets the zero flag and leaves that sector's number in %ebx.
+    # Tests the entry at offset %si of disk %dl's first sector. If it is a kernel partition of at
+    # least %ebp sectors, and its first sector equals this kernel's, sets the zero flag and leaves
+    # that sector's number in %ebx.
 holds_this_kernel:
     xor %ebx, %ebx
     mov $1, %cx
@@ -125,6 +105,7 @@ read_to_buffer:
     push %ss
     pop %ds
     mov %sp, %si
+    # The BIOS's extended read, which sets the carry flag on failure.
     mov $0x42, %ah
     int $0x13
     sbb %ax, %ax
@@ -141,6 +122,7 @@ copy_from_buffer:
     pop %es
     mov $copy_request - LINKED_AT, %esi
     shl $8, %cx
+    # The BIOS's copy to extended memory, which counts in 16-bit words.
     mov $0x87, %ah
     int $0x15
     sbb %ax, %ax
@@ -151,41 +133,6 @@ copy_from_buffer:
     popal
     ret
 
-    # Prints the line at %si, without its zero bytes. The serial port gets all of it before the
-    # screen gets any, since some BIOSes copy the screen there too.
-stop_loading:
-    mov $to_serial_port - LINKED_AT, %edi
-    call print_line
-    mov $to_screen - LINKED_AT, %edi
-    call print_line
-1:  hlt
-    jmp 1b
-
-print_line:
-    pushaw
-1:  lodsb
-    test %al, %al
-    jz 1b
-    pushaw
-    call *%di
-    popaw
-    cmp $'\n', %al
-    jne 1b
-    popaw
-    ret
-
-to_serial_port:
-    mov $0x01, %ah
-    xor %dx, %dx
-    int $0x14
-    ret
-
-to_screen:
-    mov $0x0e, %ah
-    xor %bx, %bx
-    int $0x10
-    ret
-
     # Six segment descriptors. The BIOS copies from the third to the fourth, and uses the others.
 copy_request:
     .skip 16
@@ -194,22 +141,18 @@ copy_request:
     .word 0
     .word 0xffff
 copy_destination:
-    .long 0x93000000 + {home} + {loaded_bytes_max}
+    .long 0x93000000 + {run_address} + {loaded_bytes_max}
     .word 0
     .skip 16
 
-too_little_ram_text:
-    .ascii "Pintos loader: too little RAM for this kernel: give pintos -m "
-megabytes_digits:
-    .ascii "\0000 or more\n"
-no_rest_text:
+no_partition_text:
     .ascii "Pintos loader: no partition holds the whole kernel\n"
-bad_rest_text:
+disk_error_text:
     .ascii "Pintos loader: disk error\n"
     .code32
     "#,
     phys_base = const PHYS_BASE,
-    home = const KERNEL_RUN_ADDRESS,
+    run_address = const KERNEL_RUN_ADDRESS,
     loaded_bytes_max = const KERNEL_BYTES_MAX,
     sector_size = const SECTOR_SIZE,
     table = const PARTITION_TABLE.start,
