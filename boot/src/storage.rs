@@ -115,7 +115,7 @@ pub fn mount(
         .map_err(NoFilesys::Unmountable)?;
     if mounted.disk_state() != DiskState::Working {
         report_disk_state(mounted.disk_state());
-    } else if mounted.was_repaired() {
+    } else if mounted.ran_recovery() {
         println!("{device}: repaired after an unclean shutdown");
     }
     Ok(FILESYS.call_once(|| mounted))

@@ -1,34 +1,48 @@
-//! The bytes of a file: reading, writing, growing and shortening.
+//! The bytes of a file: reading, writing, extending and shortening. Any function here may sleep.
 //!
-//! The cache may write back between any two steps of a call, so each step leaves a sound file. Say
-//! a file of 600 bytes gets 500 more at offset 700:
+//! The cache may write back between any two steps of a call, and the power may fail just then. So
+//! the steps are ordered such that each leaves a consistent file.
 //!
-//! 1. Block 2 gets a sector. Its pointer says *unwritten*, and lies past the length.
-//! 2. Block 1 is cleared from byte 600 of the file on, where old bytes may linger.
-//! 3. The bytes go into blocks 1 and 2, and then the pointer of 2 is marked as written.
-//! 4. The length becomes 1,200. Only now does any of this show.
+//! # Example
 //!
-//! `cache/write_back.rs` sees to it that the disk gets these changes in the same order.
+//! A file of 600 bytes gets 500 more at offset 700.
+//!
+//! ```text
+//! 0          512  600  700     1024   1200    1536
+//! +-----------+----+----+-------+------+-------+
+//! |    old bytes   | gap|   new bytes  |       |
+//! +-----------+----+----+-------+------+-------+
+//!    block 0        block 1         block 2
+//! ```
+//!
+//! 1. Block 2 gets a sector. Its pointer is marked as unwritten, and lies past the length.
+//! 2. Block 1 is zeroed from byte 600 on, since the gap must not show what the sector held there.
+//! 3. The new bytes go into blocks 1 and 2, and then the pointer of block 2 is marked as written.
+//! 4. The length becomes 1,200. A power cut before this step leaves the old file of 600 bytes.
+//!
+//! `cache/write_back.rs` makes sure that the disk gets the data before the pointer and the length.
 
 use core::ops::Range;
 
 use pintos_lib::block::{SECTOR_SIZE, SectorBytes};
 
-use crate::Error;
 use crate::cache::ReadAheadWindow;
-use crate::index::{Index, Run};
-use crate::layout::{BLOCK_BYTES, Extent, LENGTH_MAX, ZEROS, cost_of_file, sectors_for};
-use crate::volume::{Reservation, Volume};
+use crate::disk_inode::{LENGTH_MAX, sectors_for_blocks};
+use crate::error::Error;
+use crate::inode::{Inode, Mapping, sectors_for_file};
+use crate::sector::{BLOCK_BYTES, ZEROS};
+use crate::volume::Reservation;
 
-/// Fills each piece that it is given with the next bytes of a write.
+/// Supplies the bytes of a write. Each call must fill the whole slice with the next ones.
 pub type Source<'a> = &'a mut dyn FnMut(&mut [u8]);
 
-/// The blocks that hold the given bytes.
+/// Returns the blocks that hold the given bytes of a file.
 fn blocks_of(bytes: Range<u32>) -> Range<u32> {
     bytes.start / BLOCK_BYTES..bytes.end.div_ceil(BLOCK_BYTES)
 }
 
-/// Takes from the front of `bytes` those that share a block, and returns their place in it.
+/// Removes from the front of `bytes` those that lie in one block, and returns their offsets within
+/// that block. From `700..1200` it returns `188..512`, and leaves `1024..1200`.
 fn take_piece(bytes: &mut Range<u32>) -> Range<usize> {
     let start = bytes.start as usize % SECTOR_SIZE;
     let piece = start..SECTOR_SIZE.min(start + bytes.len());
@@ -36,28 +50,19 @@ fn take_piece(bytes: &mut Range<u32>) -> Range<usize> {
     piece
 }
 
-/// A [`Source`] of these bytes.
-pub fn source_of(mut bytes: &[u8]) -> impl FnMut(&mut [u8]) {
-    move |piece| {
-        let now;
-        (now, bytes) = bytes.split_at(piece.len());
-        piece.copy_from_slice(now);
-    }
-}
-
-impl Index<'_> {
-    /// Lends `sink` the given bytes, at most a sector at a time. They must lie within the length.
+impl Inode<'_> {
+    /// Passes the given bytes of the file to `sink`, in order and at most a sector at a time. They
+    /// must lie within the length.
     pub fn read(&self, mut bytes: Range<u32>, mut sink: impl FnMut(&[u8])) -> Result<(), Error> {
         let mut blocks = blocks_of(bytes.clone());
         let mut visit = |sector: &SectorBytes| sink(&sector[take_piece(&mut bytes)]);
         while !blocks.is_empty() {
-            let Run { extent, written } = self.run(blocks.clone())?;
-            match written {
-                true => {
-                    self.cache
-                        .read_run(self.block_tag(extent.first), extent.count, &mut visit)?
-                }
-                false => (0..extent.count).for_each(|_| visit(&ZEROS)),
+            let Mapping { extent, written } = self.map_blocks(blocks.clone())?;
+            if written {
+                let first = self.block_tag(extent.first);
+                self.cache().read_run(first, extent.count, &mut visit)?;
+            } else {
+                (0..extent.count).for_each(|_| visit(&ZEROS));
             }
             blocks.start += extent.count;
         }
@@ -67,39 +72,41 @@ impl Index<'_> {
     /// Tells `window` that `bytes` have been read, and queues the blocks that it wants read ahead.
     /// Errors are ignored, since nobody has asked for those blocks yet.
     pub fn read_ahead(&self, window: &ReadAheadWindow, bytes: Range<u32>) {
-        let mut blocks = window.advance(self.cache, self.inode, bytes, self.blocks());
+        let mut blocks = window.advance(self.cache(), self.sector, bytes, self.blocks());
         // Look the last block up first. If its indirect block is not cached, this thread then
         // reads it at once, instead of waiting behind the blocks that are queued below.
-        if blocks.is_empty() || self.run(blocks.end - 1..blocks.end).is_err() {
+        if blocks.is_empty() || self.map_block(blocks.end - 1).is_err() {
             return;
         }
         while !blocks.is_empty()
-            && let Ok(Run { extent, written }) = self.run(blocks.clone())
+            && let Ok(Mapping { extent, written }) = self.map_blocks(blocks.clone())
         {
             if written {
-                self.cache.read_ahead(extent, self.inode);
+                self.cache().read_ahead(extent, self.sector);
             }
             blocks.start += extent.count;
         }
     }
 
-    /// Has `source` fill in as many of `length` bytes as fit the file and the disk, and returns
-    /// how many. After a disk error it counts only those within the old length, or else fails.
-    pub fn write_with(
+    /// Writes up to `length` bytes from `source` at `offset`, extending the file if need be.
+    /// Returns how many it wrote, which is fewer if the disk or the file is full.
+    ///
+    /// After a disk error the file keeps its old length. The count is then of the bytes that were
+    /// overwritten within that length, and if there are none, the error is returned.
+    pub fn write(
         &mut self,
-        volume: &Volume,
         offset: u32,
         length: usize,
         source: Source<'_>,
     ) -> Result<usize, Error> {
-        let room = self.make_room(volume, offset, length)?;
-        let mut left = room.clone();
-        let Err(error) = self.store(&mut left, source) else {
-            return Ok(room.len());
+        let bytes = self.allocate_for_write(offset, length)?;
+        let mut left = bytes.clone();
+        let Err(error) = self.write_allocated(&mut left, source) else {
+            return Ok(bytes.len());
         };
-        // The length has not moved, so new sectors are lost until the next mount takes them back.
-        if blocks_of(room).end > self.blocks() {
-            volume.add_loose_end();
+        // The length has not moved, so any sectors that were allocated past it have leaked.
+        if blocks_of(bytes).end > self.blocks() {
+            self.volume.add_possible_leak();
         }
         match (offset..left.start.min(self.length)).len() {
             0 => Err(error),
@@ -107,63 +114,75 @@ impl Index<'_> {
         }
     }
 
-    /// Adds zeros up to `length`, which is more than the present one, or fails whole.
-    pub fn lengthen(&mut self, volume: &Volume, length: u32) -> Result<(), Error> {
-        let mut space =
-            volume.reserve_exactly(cost_of_file(length)? - cost_of_file(self.length)?)?;
-        self.extend_into(length, &mut space)
-            .inspect_err(|_| volume.add_loose_end())
+    /// Extends the file with zeros to `length`, which is more than the present length. If the disk
+    /// or the format has no room for all of that, it fails and changes nothing.
+    pub fn extend(&mut self, length: u32) -> Result<(), Error> {
+        let needed = sectors_for_file(length)? - sectors_for_file(self.length)?;
+        let mut space = self.volume.reserve_exactly(needed)?;
+        let extended = self.extend_reserved(length, &mut space);
+        self.volume.note_leak_on_error(extended)
     }
 
-    /// Adds zeros up to `length`, with sectors that the caller has reserved.
-    pub fn extend_into(&mut self, length: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
+    /// Extends the file with zeros to `length`, using sectors that the caller has reserved. Does
+    /// nothing if the file is that long already.
+    pub fn extend_reserved(
+        &mut self,
+        length: u32,
+        space: &mut Reservation<'_>,
+    ) -> Result<(), Error> {
         if length > self.length {
             self.zero_gap_before(length)?;
-            self.allocate(length.div_ceil(BLOCK_BYTES), space)?;
+            self.allocate_blocks(length.div_ceil(BLOCK_BYTES), space)?;
             self.set_length(length)?;
         }
         Ok(())
     }
 
-    /// Cuts the file off at `length`, durably. Growing it again overwrites pointers and bytes
-    /// past that length, and a power cut must not show those under the old one.
-    pub fn shorten(&mut self, volume: &Volume, length: u32) -> Result<(), Error> {
+    /// Truncates the file to `length`, and syncs. Without the sync, a later write could change
+    /// pointers and bytes past the new length while the disk still has the old length, and a power
+    /// cut would expose them.
+    pub fn shorten(&mut self, length: u32) -> Result<(), Error> {
+        let volume = self.volume;
         volume.mark_unclean()?;
-        let cut = self
-            .cut(volume, length)
-            .inspect_err(|_| volume.add_loose_end());
-        volume.sync().and(cut)
+        let truncated = volume.note_leak_on_error(self.truncate(length));
+        volume.sync().and(truncated)
     }
 
-    /// Gives sectors to as many of `length` bytes as fit the file and the disk, and returns those.
-    fn make_room(&self, volume: &Volume, offset: u32, length: usize) -> Result<Range<u32>, Error> {
+    /// Allocates the blocks that a write of `length` bytes at `offset` needs, as far as the disk
+    /// and `LENGTH_MAX` allow. Returns the bytes that can now be written, which may be none.
+    fn allocate_for_write(&self, offset: u32, length: usize) -> Result<Range<u32>, Error> {
         let end = offset + length.min(LENGTH_MAX.saturating_sub(offset) as usize) as u32;
         let wanted = blocks_of(offset..end);
         if offset == end || wanted.end <= self.blocks() {
             return Ok(offset..end);
         }
-        let cost = |blocks| sectors_for(blocks).saturating_sub(sectors_for(self.blocks()));
-        let mut space = match volume.reserve(cost(wanted.start + 1), cost(wanted.end)) {
+        let owned = sectors_for_blocks(self.blocks());
+        let cost = |blocks| sectors_for_blocks(blocks).saturating_sub(owned);
+        // The least that is of any use is to reach the block with the write's first byte.
+        let reserved = (self.volume).reserve(cost(wanted.start + 1), cost(wanted.end));
+        let mut space = match reserved {
             Err(Error::DiskFull) => return Ok(offset..offset),
             space => space?,
         };
+        // On a nearly full disk, find how many blocks fit together with their indirect blocks.
         let mut blocks = wanted.end.min(self.blocks() + space.count());
         while cost(blocks) > space.count() {
             blocks -= 1;
         }
-        self.allocate(blocks, &mut space)
-            .inspect_err(|_| volume.add_loose_end())?;
+        let allocated = self.allocate_blocks(blocks, &mut space);
+        self.volume.note_leak_on_error(allocated)?;
         Ok(offset..end.min(blocks * BLOCK_BYTES))
     }
 
-    /// Writes bytes that have their sectors, and takes those that are done from `left`.
-    fn store(&mut self, left: &mut Range<u32>, source: Source<'_>) -> Result<(), Error> {
+    /// Writes the bytes `left`, whose blocks have sectors, and then raises the length to cover
+    /// them. It moves `left.start` past the bytes that are done, also if it fails.
+    fn write_allocated(&mut self, left: &mut Range<u32>, source: Source<'_>) -> Result<(), Error> {
         if left.start == left.end {
             return Ok(());
         }
         self.zero_gap_before(left.start)?;
         while left.start < left.end {
-            self.store_run(left, source)?;
+            self.write_extent(left, source)?;
         }
         if left.end > self.length {
             self.set_length(left.end)?;
@@ -171,50 +190,44 @@ impl Index<'_> {
         Ok(())
     }
 
-    /// Writes as many of the bytes as lie in adjacent sectors.
-    fn store_run(&self, left: &mut Range<u32>, source: Source<'_>) -> Result<(), Error> {
+    /// Writes as many of the bytes `left` as one [`Mapping`] covers, and moves `left.start` on.
+    fn write_extent(&self, left: &mut Range<u32>, source: Source<'_>) -> Result<(), Error> {
         let blocks = blocks_of(left.clone());
-        let run = self.run(blocks.clone())?;
+        let mapping = self.map_blocks(blocks.clone())?;
         let mut rest = left.clone();
-        for sector in run.extent.sectors() {
+        for sector in mapping.extent.sectors() {
             let (tag, piece) = (self.block_tag(sector), take_piece(&mut rest));
             // The sector is read from the disk only if it has old bytes that must stay.
-            let mut buffer = match (piece.len(), run.written) {
-                (SECTOR_SIZE, _) => self.cache.replace(tag)?,
-                (_, true) => self.cache.modify(tag)?,
-                (_, false) => self.cache.zeroed(tag)?,
+            let mut buffer = if piece.len() == SECTOR_SIZE {
+                self.cache().replace(tag)?
+            } else if mapping.written {
+                self.cache().modify(tag)?
+            } else {
+                self.cache().zeroed(tag)?
             };
             source(&mut buffer[piece]);
-            if run.written {
+            if mapping.written {
                 left.start = rest.start;
             }
         }
-        // Bytes in an unwritten run are not done until its pointers say so.
-        if !run.written {
-            self.mark_written(blocks.start, run.extent)?;
+        // Unwritten blocks still read as zeros, so their bytes are done only once the flag is off.
+        if !mapping.written {
+            self.mark_written(blocks.start, mapping.extent)?;
             left.start = rest.start;
         }
         Ok(())
     }
 
-    /// Clears the last block past the length, if a gap before `offset` is about to expose it. It
-    /// may hold bytes that were cut off, or those of a write whose length never reached the disk.
+    /// Zeroes the last block from the end of the file on, if `offset` lies past that end. The block
+    /// may hold bytes that were truncated, or those of a write whose length never reached the disk.
     fn zero_gap_before(&self, offset: u32) -> Result<(), Error> {
         let used = self.length as usize % SECTOR_SIZE;
-        if offset > self.length && used > 0 {
-            let last = self.run(self.blocks() - 1..self.blocks())?;
-            if last.written {
-                self.cache.modify(self.block_tag(last.extent.first))?[used..].fill(0);
-            }
+        if offset > self.length
+            && used > 0
+            && let Some(sector) = self.written_sector(self.blocks() - 1)?
+        {
+            self.cache().modify(self.block_tag(sector))?[used..].fill(0);
         }
         Ok(())
-    }
-
-    /// Frees all sectors of a file that has no entry any more, and drops them from the cache.
-    pub fn delete(self, volume: &Volume) -> Result<(), Error> {
-        self.for_each_extent(0, &mut |extent| volume.free(extent))?;
-        // The inode is freed last: until then, no other file can have its number.
-        self.cache.discard(self.inode);
-        volume.free(Extent::single(self.inode))
     }
 }

@@ -1,4 +1,4 @@
-//! What can go wrong, in words for the user.
+//! The error codes of a mounted file system, and their messages for the user.
 
 use alloc::collections::TryReserveError;
 use core::fmt;
@@ -6,10 +6,9 @@ use core::fmt;
 use pintos_lib::block::{IoError, Sector};
 use pintos_lib::syscall::NAME_MAX;
 
-use crate::layout::LENGTH_MAX;
-use crate::superblock::{SECTORS_MAX, SECTORS_MIN, VERSION};
+use crate::disk_inode::LENGTH_MAX;
 
-/// Why a call on a mounted file system failed.
+/// Why a call on a mounted file system failed. The messages below explain each case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Error {
     NotFound,
@@ -35,7 +34,7 @@ pub enum Error {
     Damaged { sector: Sector, damage: Damage },
 }
 
-/// What is wrong with a sector.
+/// What is wrong with a sector of a corrupted disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Damage {
     Superblock,
@@ -46,29 +45,13 @@ pub enum Damage {
 }
 
 impl Damage {
+    /// Returns the error that reports this damage in `sector`.
     pub(crate) fn at(self, sector: Sector) -> Error {
         Error::Damaged {
             sector,
             damage: self,
         }
     }
-}
-
-/// Why a device could not be formatted or mounted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum MountError {
-    Unformatted,
-    CPintos,
-    NewerVersion(u32),
-    TooSmall,
-    TooLarge,
-    /// The device has fewer sectors than the file system on it.
-    Truncated {
-        expected: u32,
-        found: u32,
-    },
-    OutOfMemory,
-    Failed(Error),
 }
 
 impl fmt::Display for Error {
@@ -113,49 +96,7 @@ impl fmt::Display for Damage {
     }
 }
 
-impl fmt::Display for MountError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        const FORMAT: &str = "format it with the kernel's -f option or `pintos-fs format`";
-        match self {
-            Self::Unformatted => write!(f, "the disk is not formatted; {FORMAT}"),
-            Self::CPintos => write!(
-                f,
-                "the disk holds a C Pintos file system; copy its files out with the kernel \
-                 that wrote it, then {FORMAT}"
-            ),
-            Self::NewerVersion(version) => write!(
-                f,
-                "the disk has format version {version} and this release reads up to version \
-                 {VERSION}; use a newer release"
-            ),
-            Self::TooSmall => write!(
-                f,
-                "the disk is too small; give it at least {SECTORS_MIN} sectors"
-            ),
-            Self::TooLarge => write!(
-                f,
-                "the disk is too large; give it at most {} GiB",
-                SECTORS_MAX >> 21
-            ),
-            Self::Truncated { expected, found } => write!(
-                f,
-                "the file system has {expected} sectors but the disk only {found}; restore the \
-                 whole disk, or {FORMAT}"
-            ),
-            Self::OutOfMemory => f.write_str(
-                "the disk's free map (256 bytes for each MB) does not fit in memory; give the \
-                 machine more RAM or use a smaller disk",
-            ),
-            Self::Failed(error @ Error::Damaged { .. }) => {
-                write!(f, "{error}; see `pintos-fs check`, or {FORMAT}")
-            }
-            Self::Failed(error) => write!(f, "{error}; check the disk and try again"),
-        }
-    }
-}
-
 impl core::error::Error for Error {}
-impl core::error::Error for MountError {}
 
 impl From<IoError> for Error {
     fn from(error: IoError) -> Self {
@@ -166,20 +107,5 @@ impl From<IoError> for Error {
 impl From<TryReserveError> for Error {
     fn from(_: TryReserveError) -> Self {
         Self::OutOfMemory
-    }
-}
-
-impl From<Error> for MountError {
-    fn from(error: Error) -> Self {
-        match error {
-            Error::OutOfMemory => Self::OutOfMemory,
-            _ => Self::Failed(error),
-        }
-    }
-}
-
-impl From<IoError> for MountError {
-    fn from(error: IoError) -> Self {
-        Self::Failed(error.into())
     }
 }

@@ -1,138 +1,135 @@
-//! The holes of a directory: blocks that have no sector, and whose pointer is 0.
+//! Directories as sparse files: a block without entries is a *hole*, and takes no sector.
 //!
-//! A hash scatters names over a level, so a directory that gave each block a sector would pay for
-//! a whole level with its first name. An index sector that would lead only to holes is a hole
-//! too. Files have none.
+//! A name's hash can send it to any block of a level (see `directory.rs`). The first name in level
+//! 7 might go to block 251. Without holes, the blocks from 127 to 250 would all need sectors then.
+//! With holes it costs three: the block, an indirect block and the doubly indirect block. An
+//! indirect block that would point only to holes is a hole too. Regular files have no holes.
 //!
-//! None of this needs a sync. A hole and a block without entries mean the same, so it does not
-//! matter which of the two a power cut leaves.
+//! Filling or punching a hole needs no sync. A hole and a block of free entries mean the same, so
+//! it does not matter which of the two a power cut leaves. Any function here may sleep.
 
 use crate::cache::{SectorRole, Tag};
-use crate::index::{Index, Pointers};
-use crate::layout::{
-    BLOCK_BYTES, DOUBLY_INDIRECT_WORD, Extent, HOLE, INDIRECT_WORD, Route, WORDS, ZEROS,
-};
-use crate::volume::{Reservation, Volume};
-use crate::{Damage, Error};
+use crate::disk_inode::{DOUBLY_INDIRECT_WORD, HOLE, INDIRECT_WORD, Route};
+use crate::error::{Damage, Error};
+use crate::inode::{Inode, Pointers};
+use crate::sector::{BLOCK_BYTES, Extent, WORDS_PER_SECTOR, ZEROS};
+use crate::volume::Reservation;
 
-impl Index<'_> {
-    /// The most sectors that `fill` takes: one for the block, and one for each index sector.
-    pub fn cost_of_filling(&self, block: u32) -> Result<u32, Error> {
-        if block < self.blocks() && !self.run(block..block + 1)?.is_hole() {
+impl Inode<'_> {
+    /// Returns the most sectors that `fill_hole` allocates: one for the block, and one for each
+    /// level of indirection above it.
+    pub fn sectors_to_fill(&self, block: u32) -> Result<u32, Error> {
+        if block < self.blocks() && !self.map_block(block)?.is_hole() {
             return Ok(0);
         }
         Ok(match Route::to(block) {
             Route::Direct(_) => 1,
             Route::Indirect(_) => 2,
-            Route::DoublyIndirect(..) => 3,
+            Route::DoublyIndirect { .. } => 3,
         })
     }
 
-    /// Makes `block` a written one, of zeros if it was not. It may lie past the end.
-    pub fn fill(&mut self, block: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
+    /// Gives `block` a sector of zeros, unless it has a written one. If the block lies past the
+    /// end, the directory grows to include it, and the blocks in between are holes.
+    pub fn fill_hole(&mut self, block: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
         if block >= self.blocks() {
             self.clear_pointers_past_the_end()?;
             self.set_length((block + 1) * BLOCK_BYTES)?;
         }
-        let run = self.run(block..block + 1)?;
-        if run.written {
+        let mapping = self.map_block(block)?;
+        if mapping.written {
             return Ok(());
         }
-        self.fill_route(block, space)?;
-        let extent = match block {
-            // Version 1 of the format had unwritten blocks where there are holes now.
-            _ if !run.is_hole() => run.extent,
-            0 => self.check_space(space)?.take(1),
-            _ => self.check_space(space)?.take_from_gap(),
+        self.fill_indirect_holes(block, space)?;
+        let sector = if !mapping.is_hole() {
+            // Version 1 of the format had no holes, and left such a block unwritten.
+            mapping.extent.first
+        } else if block == 0 {
+            // Most directories have only this block, which is best placed next to the inode.
+            self.check_space(space)?.allocate(1).first
+        } else {
+            self.check_space(space)?.allocate_for_directory()
         };
-        drop(self.cache.zeroed(self.block_tag(extent.first))?);
-        self.mark_written(block, extent)
+        drop(self.cache().zeroed(self.block_tag(sector))?);
+        self.mark_written(block, Extent::single(sector))
     }
 
-    /// Turns `block` into a hole, and its index sector too if that leads to nothing else.
-    pub fn punch(&self, volume: &Volume, block: u32) -> Result<(), Error> {
-        let sector = self.run(block..block + 1)?.extent;
-        let pointer = self.pointers(block..block + 1)?;
-        let leaf = pointer.holder;
-        self.clear(pointer)?;
-        volume.free(sector)?;
-        let (holder, word) = match Route::to(block) {
+    /// Frees the sector of `block`, and its indirect block too if that then points only to holes.
+    pub fn punch_hole(&self, block: u32) -> Result<(), Error> {
+        let extent = self.map_block(block)?.extent;
+        let pointer = self.find_pointers(block..block + 1)?;
+        let indirect = pointer.parent;
+        self.clear_pointers(pointer)?;
+        self.volume.free(extent)?;
+        let pointer_to_indirect = match Route::to(block) {
             Route::Direct(_) => return Ok(()),
-            Route::Indirect(_) => (self.inode_tag(), INDIRECT_WORD),
-            Route::DoublyIndirect(outer, _) => (self.doubly_indirect()?, outer),
+            Route::Indirect(_) => Pointers::single(self.inode_tag(), INDIRECT_WORD),
+            Route::DoublyIndirect { outer, .. } => Pointers::single(self.doubly_indirect()?, outer),
         };
-        if **self.cache.read(leaf)? == ZEROS {
-            self.clear(Pointers::single(holder, word))?;
-            volume.free(Extent::single(leaf.sector))?;
+        if **self.cache().read(indirect)? == ZEROS {
+            self.clear_pointers(pointer_to_indirect)?;
+            self.volume.free(Extent::single(indirect.sector))?;
         }
         Ok(())
     }
 
-    /// Shortens the directory to so many blocks.
-    pub fn keep_blocks(&mut self, volume: &Volume, blocks: u32) -> Result<(), Error> {
-        match blocks < self.blocks() {
-            true => self.cut(volume, blocks * BLOCK_BYTES),
-            false => Ok(()),
-        }
-    }
-
-    /// Makes the index sectors on the way to `block` that are holes.
-    fn fill_route(&self, block: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
-        let mut descend =
-            |holder: Tag, word| match self.follow(holder, word, SectorRole::Indirect)? {
-                tag if tag.sector == HOLE => self.add_index_sector(
-                    holder,
-                    word,
-                    SectorRole::Indirect,
-                    self.check_space(space)?,
-                ),
-                tag => Ok(tag),
-            };
+    /// Allocates those indirect blocks on the way to `block` that are holes.
+    fn fill_indirect_holes(&self, block: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
+        let mut descend = |parent: Tag, word| {
+            let child = self.follow(parent, word, SectorRole::Indirect)?;
+            if child.sector != HOLE {
+                return Ok(child);
+            }
+            self.add_indirect_block(parent, word, SectorRole::Indirect, self.check_space(space)?)
+        };
         match Route::to(block) {
             Route::Direct(_) => Ok(()),
             Route::Indirect(_) => descend(self.inode_tag(), INDIRECT_WORD).map(drop),
-            Route::DoublyIndirect(outer, _) => {
-                let top = descend(self.inode_tag(), DOUBLY_INDIRECT_WORD)?;
-                descend(top, outer).map(drop)
+            Route::DoublyIndirect { outer, .. } => {
+                let doubly_indirect = descend(self.inode_tag(), DOUBLY_INDIRECT_WORD)?;
+                descend(doubly_indirect, outer).map(drop)
             }
         }
     }
 
-    /// On a damaged disk another directory may share an index sector with this one, and make a
-    /// hole in it after `cost_of_filling` has looked.
+    /// Returns `space` if it has a sector left, as it always has on a consistent disk. On a damaged
+    /// one, another directory may share an indirect block with this one, and punch a hole in it
+    /// after `sectors_to_fill` has looked. That must be an error, not a panic.
     fn check_space<'s, 'v>(
         &self,
         space: &'s mut Reservation<'v>,
     ) -> Result<&'s mut Reservation<'v>, Error> {
         match space.count() {
-            0 => Err(Damage::Inode.at(self.inode)),
+            0 => Err(Damage::Inode.at(self.sector)),
             _ => Ok(space),
         }
     }
 
-    /// Those pointers may hold anything, and a longer length would give them a meaning.
+    /// Turns the pointers past the length into holes, in the inode and in the indirect blocks on
+    /// the way to the last block. They may hold anything, and a greater length would expose them.
     fn clear_pointers_past_the_end(&self) -> Result<(), Error> {
         let Some(last) = self.blocks().checked_sub(1) else {
             return Ok(());
         };
-        let clear_after = |holder: Tag, word: u32| match holder.sector {
-            HOLE => Ok(()),
-            _ => self.clear(Pointers {
-                holder,
-                words: word + 1..WORDS,
-            }),
+        let clear_after = |parent: Tag, word: u32| {
+            if parent.sector == HOLE {
+                return Ok(());
+            }
+            let words = word + 1..WORDS_PER_SECTOR;
+            self.clear_pointers(Pointers { parent, words })
         };
-        let Pointers { holder, words } = self.pointers(last..last + 1)?;
-        clear_after(holder, words.start)?;
+        let Pointers { parent, words } = self.find_pointers(last..last + 1)?;
+        clear_after(parent, words.start)?;
         match Route::to(last) {
             Route::Direct(_) => Ok(()),
             Route::Indirect(_) => clear_after(self.inode_tag(), INDIRECT_WORD),
-            Route::DoublyIndirect(outer, _) => clear_after(self.doubly_indirect()?, outer),
+            Route::DoublyIndirect { outer, .. } => clear_after(self.doubly_indirect()?, outer),
         }
     }
 
-    fn clear(&self, Pointers { holder, words }: Pointers) -> Result<(), Error> {
-        self.cache.modify(holder)?[words.start as usize * 4..words.end as usize * 4].fill(0);
+    fn clear_pointers(&self, Pointers { parent, words }: Pointers) -> Result<(), Error> {
+        let bytes = words.start as usize * 4..words.end as usize * 4;
+        self.cache().modify(parent)?[bytes].fill(0);
         Ok(())
     }
 }

@@ -1,54 +1,78 @@
-//! The file system. The same code runs in the kernel, in the host tools and in the host tests.
+//! The file system: a Unix-like one, with a superblock, a free map, inodes, directories and a
+//! buffer cache. The kernel, `pintos-fs` and the host tests all run this same code.
 //!
-//! From the top down:
+//! # Layers
 //!
-//! - `filesys`, `path`, `rename`, `replace` and `file` are the interface: [`FileSystem`], [`Dir`]
-//!   and [`File`].
-//! - `inode` keeps track of the files that are open.
-//! - `directory` keeps names, each in an `entry`, in blocks between which there may be `holes`.
-//!   `filters` spare it reads.
-//! - `contents` reads and writes a file's bytes, which `index` maps to sectors.
-//! - `volume` is what all files share: `free_map`, `quarantine`, `superblock` and the cache.
-//! - `cache` is the only way to the disk, and decides the order of writes.
-//! - `repair` rebuilds the free map after a power cut.
+//! Each file imports only from those above it in this table, and nothing calls the other way.
+//! Read `disk_inode` first, and then follow a read: `file`, `contents`, `inode`.
 //!
-//! `docs/filesystem.md` gives the disk format, the ordering rules and the locks.
+//! | Layer | File | Job |
+//! |---|---|---|
+//! | Basics | `sector`, `platform` | Words and extents of sectors; locks and allocation |
+//! | Disk format | `disk_inode` | An inode's direct, indirect and doubly indirect pointers |
+//! | | `error`, `dir_entry` | Error codes; names and directory entries |
+//! | | `superblock` | Sector 0, and the areas of the disk |
+//! | Buffer cache | `cache/` | All disk I/O of a mounted file system, and the order of writes |
+//! | Free space | `free_map`, `deferred_free` | Which sectors are free, and which soon will be |
+//! | | `volume` | Reserving and freeing sectors, `sync`, and the clean flag |
+//! | Files | `inode`, `contents` | From a block's number to its sector; reading and writing |
+//! | Directories | `holes`, `directory` | Directories as sparse files; from a name to its inode |
+//! | Open files | `open_inode`, `file` | The table of open inodes, their locks, and [`File`] |
+//! | Paths | `path`, `rename`, `replace` | Path resolution, and the calls of [`Dir`] |
+//! | Mounting | `recovery`, `filesys` | The fsck after a power cut, and [`FileSystem`] |
+//!
+//! `bloom_filter`, which `volume` and `directory` import, only makes large directories faster.
+//!
+//! # Crash consistency
+//!
+//! The file system survives a power cut by *ordered writes*, a coarse form of soft updates: a
+//! sector reaches the disk before any pointer or directory entry that leads to it. The code here
+//! makes its changes in that order, and `cache/write_back.rs` keeps the order on the way to the
+//! disk. A power cut can then leak sectors, but never leaves a pointer to garbage, and `recovery`
+//! takes the leaked sectors back. Only `rename` needs more than that.
+//!
+//! # Sleeping
+//!
+//! Every call on a [`FileSystem`], [`Dir`] or [`File`] may sleep, for a lock or for the disk,
+//! unless its comment says otherwise. So may dropping one. `docs/filesystem.md` has the lock order.
 
 #![cfg_attr(target_os = "none", no_std, feature(allocator_api))]
 #![forbid(unsafe_code)]
 
 extern crate alloc;
 
+mod bloom_filter;
 mod cache;
 mod contents;
+mod deferred_free;
+mod dir_entry;
 mod directory;
-mod entry;
+mod disk_inode;
 mod error;
 mod file;
 mod filesys;
-mod filters;
 mod free_map;
 mod holes;
-mod index;
 mod inode;
 #[cfg(test)]
 mod interleavings;
-mod layout;
+mod open_inode;
 mod path;
 mod platform;
-mod quarantine;
+mod recovery;
 mod rename;
-mod repair;
 mod replace;
+mod sector;
 mod superblock;
 mod volume;
 
 #[cfg(not(target_os = "none"))]
 pub use cache::trace;
 pub use cache::{CacheStats, DiskState, ReplacementPolicy};
-pub use entry::Name;
-pub use error::{Damage, Error, MountError};
+pub use dir_entry::Name;
+pub use disk_inode::LENGTH_MAX;
+pub use error::{Damage, Error};
 pub use file::{DenyWrite, File, KeepLength};
 pub use filesys::{FileSystem, Options, Space, format};
-pub use layout::LENGTH_MAX;
 pub use path::{Dir, Node};
+pub use superblock::MountError;

@@ -1,62 +1,71 @@
-//! Paths, and the calls that take them.
+//! Path resolution, and the calls that take a path: open, create, mkdir and remove.
 //!
-//! A walk locks one directory at a time, and opens the next before it lets go. An open directory
-//! cannot be removed, so no walk ever stands in a dead one. No call here waits for an inode's lock
-//! while it holds another's, so not even a damaged disk whose directories form a cycle deadlocks.
+//! A path is resolved one name at a time, from the root or from the caller's working directory.
+//! For `/usr/bin/ls`, `resolve` looks up `usr` in the root and `bin` in `usr`. It returns the open
+//! directory `bin` and the last name, `ls`, which each call then treats in its own way.
 //!
-//! A call finds all its reasons to refuse before it changes anything, so a refusal writes nothing.
+//! Each step locks one directory, and opens the child before it unlocks the parent. An open
+//! directory cannot be removed, so resolution never continues in a deleted one. No call here waits
+//! for an inode's lock while it holds another, so none can deadlock, even on a damaged disk whose
+//! directories form a cycle.
+//!
+//! A call makes all its checks before its first change, so one that is refused writes nothing.
+//! Every call may sleep, unless it says otherwise.
 
 use alloc::borrow::Cow;
 
-use crate::Error;
+use crate::dir_entry::{DirEntry, Name};
 use crate::directory::Directory;
-use crate::entry::{Entry, Name};
+use crate::disk_inode::FileKind;
+use crate::error::Error;
 use crate::file::File;
-use crate::index::Index;
-use crate::inode::Inode;
-use crate::layout::{BLOCK_BYTES, Kind, cost_of_file};
+use crate::inode::{Inode, sectors_for_file};
+use crate::open_inode::InodeHandle;
+use crate::sector::BLOCK_BYTES;
 
-/// An open directory. Paths given to it are absolute, or relative to it.
-///
-/// Dropping it closes it, which may sleep.
+/// An open directory, such as a thread's working directory. Its methods resolve a relative path
+/// from here. Cloning it never sleeps. Dropping it closes the directory, and may sleep.
 #[derive(Clone)]
-pub struct Dir(pub(crate) Inode);
+pub struct Dir(pub(crate) InodeHandle);
 
+/// An open file or directory.
 #[derive(Clone)]
 pub enum Node {
     File(File),
     Dir(Dir),
 }
 
-/// A path that has been followed up to its last name.
-pub(crate) struct Target<'a> {
-    pub parent: Cow<'a, Inode>,
-    /// `.` if the path is nothing but slashes.
+/// A path that has been resolved up to, but not including, its last name.
+pub(crate) struct ResolvedPath<'a> {
+    /// The directory in which to look `name` up. It is open but not locked. If it is the one that
+    /// the path started from, it is only borrowed.
+    pub parent: Cow<'a, InodeHandle>,
+    /// The last name, which need not exist. It is `.` if the path is nothing but slashes.
     pub name: Name,
     ends_in_slash: bool,
 }
 
-impl Target<'_> {
-    /// Whether the two are in different directories.
-    pub fn is_apart_from(&self, other: &Target<'_>) -> bool {
-        self.parent.sector != other.parent.sector
-    }
-
-    pub fn admits(&self, kind: Kind) -> Result<Kind, Error> {
-        match kind {
-            Kind::File if self.ends_in_slash => Err(Error::NotADirectory),
-            _ => Ok(kind),
+impl ResolvedPath<'_> {
+    /// Checks that the path may name a file of this kind: one that ends in a slash must name a
+    /// directory.
+    pub fn check_kind(&self, kind: FileKind) -> Result<(), Error> {
+        if self.ends_in_slash && kind == FileKind::File {
+            return Err(Error::NotADirectory);
         }
+        Ok(())
     }
 }
 
 impl Dir {
+    /// Opens the file or directory at `path`.
     pub fn open(&self, path: &[u8]) -> Result<Node, Error> {
-        let target = self.walk(path)?;
-        let inode = open_child(&target.parent, target.name)?;
-        Ok(match target.admits(inode.kind()?)? {
-            Kind::File => Node::File(File(inode)),
-            Kind::Directory => Node::Dir(Dir(inode)),
+        let path = self.resolve(path)?;
+        let inode = open_child(&path.parent, path.name)?;
+        let kind = inode.kind()?;
+        path.check_kind(kind)?;
+        Ok(match kind {
+            FileKind::File => Node::File(File(inode)),
+            FileKind::Directory => Node::Dir(Dir(inode)),
         })
     }
 
@@ -74,83 +83,91 @@ impl Dir {
         }
     }
 
-    /// Makes a file of `length` zeros, with all its sectors set aside, or fails whole.
+    /// Creates a file of `length` zeros with all its sectors allocated, or fails and creates none.
     pub fn create(&self, path: &[u8], length: u32) -> Result<(), Error> {
-        self.make(path, Kind::File, length)
+        self.create_node(path, FileKind::File, length)
     }
 
     pub fn mkdir(&self, path: &[u8]) -> Result<(), Error> {
-        self.make(path, Kind::Directory, BLOCK_BYTES)
+        self.create_node(path, FileKind::Directory, BLOCK_BYTES)
     }
 
-    /// Removes a file, which lives on until its last close, or an empty directory that no one
-    /// has open.
+    /// Removes the name of a file, or of an empty directory that nobody has open. A file that is
+    /// open stays usable, and its last close frees its sectors.
     pub fn remove(&self, path: &[u8]) -> Result<(), Error> {
-        let target = self.walk(path)?;
-        let writing = target.parent.lock.write();
-        let mut directory = target.parent.directory()?;
-        let (place, sector) = directory.lookup(target.name)?;
-        if target.name.is_dots() {
+        let path = self.resolve(path)?;
+        let writing = path.parent.lock.write();
+        let mut directory = path.parent.load_directory()?;
+        let (index, sector) = directory.lookup(path.name)?;
+        if path.name.is_dots() {
             return Err(Error::Busy);
         }
         let child = self.0.open_other(sector)?;
-        if target.admits(child.kind()?)? == Kind::Directory {
+        let kind = child.kind()?;
+        path.check_kind(kind)?;
+        if kind == FileKind::Directory {
             check_removable(&child)?;
         }
         let volume = self.0.volume();
-        let change = volume.begin_change()?;
+        let _changing = volume.begin_change()?;
         volume.mark_unclean()?;
-        directory.put(place, Entry::FREE)?;
-        child.make_orphan();
-        directory.shrink(place, &change);
-        // Closing the child may delete it, and the directory need not wait for that.
+        directory.write_entry(index, DirEntry::FREE)?;
+        child.mark_unlinked();
+        directory.shrink(index);
+        // Dropping `child` may delete a long file, so unlock the parent first.
         drop(writing);
         Ok(())
     }
 
-    /// The next name at or after `position`, which starts at 0. Omits `.` and `..`. Entries
-    /// never move, so a name that is there from the first call to the last comes exactly once.
+    /// Returns the next name at or after `position`, which starts at 0, and moves `position` on.
+    /// This is `readdir`, and it omits `.` and `..`. Entries never move, so a name that exists from
+    /// the first call to the last is returned exactly once.
     pub fn read_entry(&self, position: &mut u32) -> Result<Option<Name>, Error> {
         let _reading = self.0.lock.read();
-        let entry = self.0.directory()?.next_entry(position)?;
+        let entry = self.0.load_directory()?.next_entry(position)?;
         Ok(entry.map(|entry| entry.name))
     }
 
+    /// Returns the inode number, which is the sector of the directory's inode. Never sleeps.
     pub fn inumber(&self) -> u32 {
         self.0.sector.0
     }
 
+    /// Returns the directory's length in bytes, holes included.
     pub fn length(&self) -> Result<u32, Error> {
         self.0.length()
     }
 
-    fn make(&self, path: &[u8], kind: Kind, length: u32) -> Result<(), Error> {
-        let target = self.walk(path)?;
-        let _writing = target.parent.lock.write();
-        let mut directory = target.parent.directory()?;
-        let (place, None) = directory.search(target.name)?.destination()? else {
+    /// Creates a file of `length` bytes, or a directory, whose `length` is one block.
+    fn create_node(&self, path: &[u8], kind: FileKind, length: u32) -> Result<(), Error> {
+        let path = self.resolve(path)?;
+        let _writing = path.parent.lock.write();
+        let mut directory = path.parent.load_directory()?;
+        let (index, None) = directory.index_for(path.name)? else {
             return Err(Error::Exists);
         };
-        target.admits(kind)?;
+        path.check_kind(kind)?;
         let volume = self.0.volume();
-        let change = volume.begin_change()?;
-        let entry_cost = directory.cost_of(place)?;
-        let mut space = volume.reserve_exactly(cost_of_file(length)? + entry_cost)?;
+        let _changing = volume.begin_change()?;
+        let entry_sectors = directory.sectors_for_entry(index)?;
+        let mut space = volume.reserve_exactly(sectors_for_file(length)? + entry_sectors)?;
         let mut build = || {
-            directory.prepare(place, &mut space.split_off(entry_cost))?;
-            let mut child = Index::create(volume, kind, &mut space)?;
-            let inode = child.inode;
+            directory.allocate_entry(index, &mut space.split_off(entry_sectors))?;
+            let mut child = Inode::create(volume, kind, &mut space)?;
+            let sector = child.sector;
             match kind {
-                Kind::File => child.extend_into(length, &mut space)?,
-                Kind::Directory => Directory::format(volume, child, directory.inode(), &mut space)?,
+                FileKind::File => child.extend_reserved(length, &mut space)?,
+                FileKind::Directory => Directory::init(child, directory.sector(), &mut space)?,
             }
-            volume.cache.finish_inode(inode)?;
-            directory.put(place, Entry::new(target.name, inode))
+            // The entry comes last, so that a power cut never leaves a name for half a file.
+            volume.cache.finish_inode(sector)?;
+            directory.write_entry(index, DirEntry::new(path.name, sector))
         };
-        change.may_strand(build())
+        volume.note_leak_on_error(build())
     }
 
-    pub(crate) fn walk(&self, path: &[u8]) -> Result<Target<'_>, Error> {
+    /// Follows `path` through all its names but the last.
+    pub(crate) fn resolve(&self, path: &[u8]) -> Result<ResolvedPath<'_>, Error> {
         let root = self.0.volume().geometry.root;
         let mut parent = match path.first() {
             None => return Err(Error::BadName),
@@ -165,7 +182,7 @@ impl Dir {
             parent = Cow::Owned(open_child(&parent, name)?);
             name = Name::new(next)?;
         }
-        Ok(Target {
+        Ok(ResolvedPath {
             parent,
             name,
             ends_in_slash: path.last() == Some(&b'/'),
@@ -173,19 +190,22 @@ impl Dir {
     }
 }
 
-fn open_child(parent: &Inode, name: Name) -> Result<Inode, Error> {
+/// Looks `name` up in `parent`, and opens its inode while the lock keeps it from being removed.
+fn open_child(parent: &InodeHandle, name: Name) -> Result<InodeHandle, Error> {
     let _reading = parent.lock.read();
-    let (_, sector) = parent.directory()?.lookup(name)?;
+    let (_, sector) = parent.load_directory()?.lookup(name)?;
     parent.open_other(sector)
 }
 
-/// The caller has locked the parent. Once the directory is empty as well, no one else can open it.
-pub(crate) fn check_removable(inode: &Inode) -> Result<(), Error> {
-    let _reading = inode.lock.try_read().ok_or(Error::Busy)?;
-    if inode.directory()?.next_entry(&mut 0)?.is_some() {
+/// Checks that `directory` is empty and not open elsewhere. The caller has locked its parent for
+/// writing. An empty directory is reachable only through its parent, so the answer stays true.
+pub(crate) fn check_removable(directory: &InodeHandle) -> Result<(), Error> {
+    // Waiting here could deadlock, and a thread that holds the lock has the directory open anyway.
+    let _reading = directory.lock.try_read().ok_or(Error::Busy)?;
+    if directory.load_directory()?.next_entry(&mut 0)?.is_some() {
         return Err(Error::NotEmpty);
     }
-    if inode.is_open_elsewhere() {
+    if directory.is_open_elsewhere() {
         return Err(Error::Busy);
     }
     Ok(())

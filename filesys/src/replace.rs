@@ -1,75 +1,81 @@
-//! Storing a whole file under a name that may be taken, for `pintos-fs put` and `extract`.
+//! Replacing a whole file atomically, for `pintos-fs put` and the kernel's `extract`.
 //!
-//! The file is written as a *draft*, which no entry leads to, and gets its name last. That is one
-//! edit of one entry, so it needs no intent, and a power cut leaves no temporary name behind.
+//! The new contents go into an *unnamed file*, like one that Linux opens with `O_TMPFILE`, and that
+//! file is then linked under the name. Linking writes one directory entry, so it needs no intent as
+//! `rename` does, and a power cut leaves no temporary name behind.
 
-use crate::Error;
-use crate::entry::Entry;
+use crate::dir_entry::DirEntry;
+use crate::disk_inode::FileKind;
+use crate::error::Error;
 use crate::file::File;
-use crate::index::Index;
-use crate::inode::Inode;
-use crate::layout::{Kind, cost_of_file};
-use crate::path::{Dir, Target};
+use crate::inode::{Inode, sectors_for_file};
+use crate::open_inode::InodeHandle;
+use crate::path::{Dir, ResolvedPath};
 
 impl Dir {
-    /// Makes a file of `length` zeros, has `fill` write to it, and then gives it the name `path`.
-    /// A file of that name is replaced whole or not at all, also across a power cut.
+    /// Creates a file of `length` zeros, lets `fill` write to it, and then gives it the name
+    /// `path`. An old file of that name is replaced whole or not at all, even if the power fails.
     ///
-    /// Only if the disk has room for the new file but not for both, the old one is removed first.
+    /// The exception is a disk with room for the new file but not for both. There the old file is
+    /// removed first. May sleep.
     pub fn replace<E: From<Error>>(
         &self,
         path: &[u8],
         length: u32,
         fill: impl FnOnce(&File) -> Result<(), E>,
     ) -> Result<(), E> {
-        let target = self.walk(path)?;
-        let old_sectors = match self.open_file(path) {
+        let resolved = self.resolve(path)?;
+        let freed_by_removal = match self.open_file(path) {
             Ok(old) if old.0.is_open_elsewhere() => 0,
-            Ok(old) => cost_of_file(old.length()?)?,
-            Err(Error::NotFound) => target.admits(Kind::File).map(|_| 0)?,
+            Ok(old) => sectors_for_file(old.length()?)?,
+            Err(Error::NotFound) => resolved.check_kind(FileKind::File).map(|()| 0)?,
             Err(error) => return Err(error.into()),
         };
-        let (cost, free) = (cost_of_file(length)?, self.0.volume().free_sectors());
-        if (free + 1..=free + old_sectors).contains(&cost) {
+        let (needed, free) = (sectors_for_file(length)?, self.0.volume().free_sectors());
+        if free < needed && needed <= free + freed_by_removal {
             self.remove(path)?;
         }
-        let draft = self.draft(length)?;
-        fill(&draft)?;
-        Ok(publish(&draft.0, &target)?)
+        let file = self.create_unnamed(length)?;
+        fill(&file)?;
+        Ok(link(&file.0, &resolved)?)
     }
 
-    /// A file without a name, which goes when it is closed.
-    fn draft(&self, length: u32) -> Result<File, Error> {
+    /// Creates a file that no directory entry leads to. Closing it deletes it, unless it is linked.
+    fn create_unnamed(&self, length: u32) -> Result<File, Error> {
         let volume = self.0.volume();
-        let change = volume.begin_change()?;
-        let mut space = volume.reserve_exactly(cost_of_file(length)?)?;
-        let inode = Index::create(volume, Kind::File, &mut space).and_then(|mut index| {
-            index.extend_into(length, &mut space)?;
-            self.0.open_other(index.inode)
+        let _changing = volume.begin_change()?;
+        let mut space = volume.reserve_exactly(sectors_for_file(length)?)?;
+        let opened = Inode::create(volume, FileKind::File, &mut space).and_then(|mut inode| {
+            inode.extend_reserved(length, &mut space)?;
+            self.0.open_other(inode.sector)
         });
-        let inode = change.may_strand(inode)?;
-        inode.make_orphan();
-        Ok(File(inode))
+        let file = volume.note_leak_on_error(opened)?;
+        file.mark_unlinked();
+        Ok(File(file))
     }
 }
 
-fn publish(draft: &Inode, target: &Target<'_>) -> Result<(), Error> {
-    let volume = draft.volume();
-    let _writing = target.parent.lock.write();
-    let mut directory = target.parent.directory()?;
-    let (place, occupant) = directory.search(target.name)?.destination()?;
-    let old = occupant.map(|old| draft.open_other(old)).transpose()?;
-    let change = volume.begin_change()?;
-    match old.as_ref().map(Inode::kind).transpose()? {
-        Some(Kind::Directory) => return Err(Error::IsADirectory),
-        Some(Kind::File) => volume.sync()?,
-        // With nothing to lose, the name need not wait for the data any more than `create`'s.
-        None => volume.cache.finish_inode(draft.sector)?,
+/// Gives the unnamed `file` the name `path`, and unlinks the file that had that name, if any.
+fn link(file: &InodeHandle, path: &ResolvedPath<'_>) -> Result<(), Error> {
+    let volume = file.volume();
+    let _writing = path.parent.lock.write();
+    let mut directory = path.parent.load_directory()?;
+    let (index, existing) = directory.index_for(path.name)?;
+    let old = existing.map(|old| file.open_other(old)).transpose()?;
+    let _changing = volume.begin_change()?;
+    match old.as_ref().map(InodeHandle::kind).transpose()? {
+        Some(FileKind::Directory) => return Err(Error::IsADirectory),
+        // The new contents must be durable before the old ones can be lost.
+        Some(FileKind::File) => volume.sync()?,
+        // With no old file to lose, the order of writes that `create` uses is enough.
+        None => volume.cache.finish_inode(file.sector)?,
     }
-    let mut space = volume.reserve_exactly(directory.cost_of(place)?)?;
-    change.may_strand(directory.prepare(place, &mut space))?;
-    directory.put(place, Entry::new(target.name, draft.sector))?;
-    draft.adopt();
-    old.iter().for_each(Inode::make_orphan);
+    let mut space = volume.reserve_exactly(directory.sectors_for_entry(index)?)?;
+    volume.note_leak_on_error(directory.allocate_entry(index, &mut space))?;
+    directory.write_entry(index, DirEntry::new(path.name, file.sector))?;
+    file.mark_linked();
+    if let Some(old) = &old {
+        old.mark_unlinked();
+    }
     Ok(())
 }

@@ -101,7 +101,7 @@ fn a_deep_tree_is_repaired_in_linear_time() {
     fs.sync().unwrap();
     disk.take_counts();
     let repaired = disk.mount_default();
-    assert!(repaired.was_repaired());
+    assert!(repaired.ran_recovery());
     assert_eq!(repaired.space(), fs.space());
     // Four sectors of metadata on the way down, and the directory's two again on the way up.
     assert!(disk.take_counts().reads <= 6 * DEPTH + 3);

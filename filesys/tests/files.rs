@@ -80,7 +80,7 @@ fn a_removed_file_that_is_open_at_shutdown_is_reclaimed() {
     assert_eq!(file.write_at(0, b"late"), Err(Error::Unmounted));
     assert_eq!(fs.root().mkdir(b"late"), Err(Error::Unmounted));
     let fs = disk.mount_default();
-    assert!(fs.was_repaired());
+    assert!(fs.ran_recovery());
     assert_eq!(fs.space(), empty);
 }
 
@@ -92,7 +92,7 @@ fn a_damaged_free_map_is_rebuilt() {
     fs.unmount().unwrap();
     disk.write(Sector(1), &[&[0; 512]]).unwrap();
     let repaired = disk.mount_default();
-    assert!(repaired.was_repaired());
+    assert!(repaired.ran_recovery());
     assert_eq!(repaired.space(), fs.space());
 }
 

@@ -205,7 +205,7 @@ impl World {
         }
         .unwrap();
         self.fs = self.disk.mount(self.policy, self.cache_sectors);
-        assert!(!(clean && self.fs.was_repaired()));
+        assert!(!(clean && self.fs.ran_recovery()));
         assert_eq!(self.fs.space(), space);
     }
 }

@@ -13,7 +13,7 @@ use pintos_lib::block::{IoError, Sector};
 
 use super::Cache;
 use crate::Error;
-use crate::layout::Extent;
+use crate::sector::Extent;
 
 const EXTENTS_MAX: usize = 16;
 

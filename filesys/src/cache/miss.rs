@@ -10,8 +10,8 @@ use super::slots::{Slot, SlotSet};
 use super::table::Table;
 use super::{Buffer, Cache, RUN_MAX, Tag};
 use crate::Error;
-use crate::layout::Extent;
 use crate::platform::WriteGuard;
+use crate::sector::Extent;
 
 /// A slot that this thread has to itself.
 pub struct Claim<'a> {

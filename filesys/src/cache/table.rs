@@ -16,8 +16,8 @@ use super::streams::Streams;
 use super::write_back::WriteStage;
 use super::{CacheStats, RUN_MAX, SectorRole, Tag};
 use crate::Error;
-use crate::layout::Extent;
 use crate::platform::{trace, try_box};
+use crate::sector::Extent;
 use crate::superblock::SUPERBLOCK;
 
 const BUCKETS: usize = 128;

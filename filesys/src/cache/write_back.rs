@@ -32,8 +32,8 @@ use super::slots::{PerSlot, Slot, SlotSet};
 use super::table::Table;
 use super::{Buffer, Cache, RUN_MAX, SectorRole};
 use crate::Error;
-use crate::layout::Extent;
 use crate::platform::{LockGuard, ReadGuard};
+use crate::sector::Extent;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum WriteStage {

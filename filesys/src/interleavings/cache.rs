@@ -8,7 +8,7 @@ use shuttle::thread;
 
 use super::{Platter, SlowDisk, explore, in_parallel};
 use crate::cache::{Cache, ReplacementPolicy, SectorRole, Tag};
-use crate::layout::Extent;
+use crate::sector::Extent;
 
 const OWNER: Sector = Sector(1);
 

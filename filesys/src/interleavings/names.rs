@@ -94,7 +94,8 @@ fn a_file_is_shortened_between_reads_and_never_under_a_mapping() {
     });
 }
 
-/// What a call finds if a directory that shares an index sector with its own got in between.
+/// On a damaged disk, two directories may share an indirect block. One can then punch a hole after
+/// the other has reserved its sectors, which must give an error and not a panic.
 #[test]
 fn a_hole_that_was_not_reserved_for_is_damage() {
     explore_disk(|fs| {
@@ -102,9 +103,9 @@ fn a_hole_that_was_not_reserved_for_is_damage() {
         in_parallel(2, move |thread| {
             let _writing = root.lock.write();
             let mut nothing = root.volume().reserve_exactly(0).unwrap();
-            // One lacks its own sector, and the other an index sector.
+            // One lacks its own sector, and the other an indirect block.
             let block = [1, 123][thread as usize];
-            let filled = root.index().unwrap().fill(block, &mut nothing);
+            let filled = root.load().unwrap().fill_hole(block, &mut nothing);
             assert_eq!(filled, Err(Damage::Inode.at(root.sector)));
         });
     });

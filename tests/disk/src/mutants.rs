@@ -39,10 +39,10 @@ const SHORTCUTS: &[(&str, &[Scenario])] = &[
     ("bad sector", &[failing::one_bad_sector]),
     ("waits for the superblock", &[failing::one_bad_sector]),
     ("clears the clean flag", &[power_loss::one_call]),
-    ("repair finishes", &[power_loss::repair_with_edits]),
-    ("repair drops", &[power_loss::repair_with_edits]),
+    ("recovery redoes", &[power_loss::repair_with_edits]),
+    ("recovery drops", &[power_loss::repair_with_edits]),
     ("rename", &[power_loss::replacing]),
-    ("draft", &[power_loss::replacing]),
+    ("unnamed file", &[power_loss::replacing]),
     ("shortening", &[power_loss::replacing]),
     ("old pointers", &[power_loss::long_directory]),
 ];

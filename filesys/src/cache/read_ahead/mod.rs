@@ -17,8 +17,8 @@ use super::readers::Grant;
 use super::table::Table;
 use super::{Cache, SLOTS_MAX, SectorRole, Tag};
 use crate::Error;
-use crate::layout::Extent;
 use crate::platform::{try_vec, yield_to_woken};
+use crate::sector::Extent;
 pub use window::ReadAheadWindow;
 
 pub struct Requests {

@@ -8,7 +8,7 @@ use pintos_lib::block::Sector;
 
 use crate::cache::Cache;
 use crate::cache::readers::Grant;
-use crate::layout::BLOCK_BYTES;
+use crate::sector::BLOCK_BYTES;
 
 /// The latest stretch of reads that each began where the one before ended.
 ///

@@ -37,7 +37,7 @@ pub fn mounts(disk: &Disk, report: &Report) -> Verdict<FileSystem> {
     if free != unused {
         return Err(format!("{free} sectors are free, but {unused} are unused"));
     }
-    if mounted.was_repaired() == (report.state == State::Clean) {
+    if mounted.ran_recovery() == (report.state == State::Clean) {
         return Err(format!(
             "mount did not take the disk for {:?}",
             report.state

@@ -1,21 +1,29 @@
-//! Directory entries: an inode's number and a name, 28 of them to a block.
+//! Directory entries: each pairs a name with an inode number. Nothing here sleeps.
+//!
+//! ```text
+//! an entry, 18 bytes:  | inode number: 4 | name, padded with NULs: 14 |
+//! a block, 512 bytes:  | entry 0 | entry 1 | ... | entry 27 | 8 zero bytes |
+//! ```
+//!
+//! No entry crosses a sector, so a power cut never leaves half of one.
 
 use core::fmt;
 
 use pintos_lib::block::{SECTOR_SIZE, Sector, SectorBytes};
 use pintos_lib::syscall::NAME_MAX;
 
-use crate::Error;
-use crate::layout::fnv1a;
+use crate::error::Error;
+use crate::sector::fnv1a;
 
-pub const ENTRY_BYTES: usize = 4 + NAME_MAX;
+pub const ENTRY_BYTES: usize = size_of::<u32>() + NAME_MAX;
 const ENTRIES_PER_BLOCK: u32 = (SECTOR_SIZE / ENTRY_BYTES) as u32;
 
 /// A name in a directory: 1 to 14 bytes, none of them `/` or NUL.
 #[derive(Clone, Copy, Eq)]
 pub struct Name([u8; NAME_MAX]);
 
-/// As two numbers that overlap, which spares a search a call of `memcmp` for each entry.
+/// Compares bytes 0 to 7 and bytes 6 to 13 as two numbers. A derived `eq` would call `memcmp` for
+/// every entry that a search passes.
 impl PartialEq for Name {
     fn eq(&self, other: &Self) -> bool {
         const { assert!(NAME_MAX <= 2 * size_of::<u64>()) };
@@ -43,21 +51,24 @@ impl Name {
         Ok(Self(padded))
     }
 
+    /// Returns the name without its padding.
     pub fn as_bytes(&self) -> &[u8] {
         let length = self.0.iter().position(|&byte| byte == 0);
         &self.0[..length.unwrap_or(NAME_MAX)]
     }
 
+    /// Returns whether the name is `.` or `..`.
     pub(crate) fn is_dots(&self) -> bool {
         *self == Self::DOT || *self == Self::DOT_DOT
     }
 
-    /// Whether a name that came from the disk is one that `create` could have made.
+    /// Returns whether a name that was read from the disk is one that `create` could have made.
     pub(crate) fn is_ordinary(&self) -> bool {
         Self::new(self.as_bytes()) == Ok(*self) && !self.is_dots()
     }
 
-    /// The low bits pick the block, so the high ones, which are better mixed, are folded in.
+    /// Returns the hash that decides which blocks of a directory may hold the name. The low bits
+    /// decide, and FNV-1a mixes its high bits better, so those are folded into the low ones.
     pub(crate) fn hash(&self) -> u32 {
         let hash = fnv1a(self.as_bytes().iter().copied());
         hash ^ (hash >> 16)
@@ -71,13 +82,13 @@ impl fmt::Debug for Name {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub struct Entry {
-    /// Zero in a free entry.
+pub struct DirEntry {
+    /// The inode's sector, or 0 in a free entry.
     pub inode: Sector,
     pub name: Name,
 }
 
-impl Entry {
+impl DirEntry {
     pub const FREE: Self = Self::new(Name([0; NAME_MAX]), Sector(0));
 
     pub const fn new(name: Name, inode: Sector) -> Self {
@@ -89,7 +100,7 @@ impl Entry {
         Self::new(Name(name), Sector(u32::from_le_bytes([a, b, c, d])))
     }
 
-    /// `None` for a free entry, whose name it does not read.
+    /// Like `decode`, but returns `None` for a free entry, without copying its name.
     pub fn decode_used(bytes: &[u8; ENTRY_BYTES]) -> Option<Self> {
         (bytes.first_chunk() != Some(&[0; 4])).then(|| Self::decode(bytes))
     }
@@ -105,17 +116,18 @@ impl Entry {
         self.inode == Self::FREE.inode
     }
 
-    /// Writes the entry into the block that `place` is in.
-    pub fn store(self, block: &mut SectorBytes, place: Place) {
-        block.as_chunks_mut().0[place.index_in_block()] = self.encode();
+    /// Writes the entry into `block`, which must be the directory's block for `index`.
+    pub fn store(self, block: &mut SectorBytes, index: EntryIndex) {
+        block.as_chunks_mut().0[index.within_block()] = self.encode();
     }
 }
 
-/// The number of an entry, counted from the start of its directory.
+/// Where an entry is, counted from the start of its directory. Entry 30 is entry 2 of block 1.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Place(pub u32);
+pub struct EntryIndex(pub u32);
 
-impl Place {
+impl EntryIndex {
+    // Every directory begins with `.` and `..`.
     pub const DOT: Self = Self(0);
     pub const DOT_DOT: Self = Self(1);
     pub const AFTER_DOTS: Self = Self(2);
@@ -128,7 +140,7 @@ impl Place {
         self.0 / ENTRIES_PER_BLOCK
     }
 
-    pub fn index_in_block(self) -> usize {
+    pub fn within_block(self) -> usize {
         (self.0 % ENTRIES_PER_BLOCK) as usize
     }
 }
