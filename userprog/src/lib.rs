@@ -1,9 +1,22 @@
-//! Processes: loading programs, running their threads, and their system calls.
+//! User programs: processes, their threads, and their system calls.
 //!
-//! Nothing that a program does can panic the kernel. A call with a bad value returns an error,
-//! and a bad address or a CPU exception ends that one process.
+//! Nothing that a program does can panic the kernel. A system call with a bad value returns an
+//! error, and a bad address or a CPU exception kills that one process.
 //!
-//! Read in this order: `process`, `thread`, `syscall`, `exec`.
+//! Read `process` first: it follows a process from `exec` to `exit`. Then read `exit_table`, for
+//! `wait`, zombies and orphans, and `syscall`. A file uses only the rows above its own:
+//!
+//! | Files | Subject |
+//! |---|---|
+//! | `arguments`, `load` | argument passing, and ELF loading |
+//! | `console`, `job`, `trace` | console output, Ctrl-C, and reports for debugging |
+//! | `exit_reason`, then `error` | why a thread exits, and why a system call fails |
+//! | `descriptors`, `exit_table`, then `synch` | the tables that a process owns |
+//! | `pcb`, then `thread` | the state of a process, and of each of its threads |
+//! | `process` | `exec`, `fork`, the trap loop and `exit` |
+//! | `syscall` | the system-call handler, and each call |
+//!
+//! One call goes the other way: the trap loop in `process` calls `syscall::handler`.
 
 #![no_std]
 #![feature(allocator_api)]
@@ -12,16 +25,15 @@
 extern crate alloc;
 
 mod arguments;
-mod cause;
-mod children;
 mod console;
-mod crew;
 mod descriptors;
-mod exec;
-mod foreground;
+mod error;
+mod exit_reason;
+mod exit_table;
+mod job;
 mod load;
+mod pcb;
 mod process;
-mod refusal;
 mod synch;
 mod syscall;
 mod thread;
@@ -30,17 +42,18 @@ mod trace;
 use filesys::FileSystem;
 use pintos_lib::syscall::Abi;
 
-/// What all processes have in common.
+pub use console::stop_output;
+pub use process::run;
+
+/// The services and settings that all processes share. They are fixed at boot.
 pub struct System {
     pub filesys: FileSystem,
+    /// The course whose system-call numbers programs use.
     pub abi: Abi,
     /// The most bytes in the heap of one process.
     pub heap_max: usize,
     /// Whether programs may make the kernel's allocations fail.
     pub fault_injection: bool,
-    /// Shuts the machine down in good order.
+    /// Writes everything to the disk and powers off.
     pub halt: fn() -> !,
 }
-
-pub use console::stop_output;
-pub use exec::run;

@@ -1,4 +1,19 @@
-//! Reading an ELF executable's headers. Its pages are read later, when they are touched.
+//! ELF loading: reading and checking the headers of an executable.
+//!
+//! An executable starts with a file header, which gives the entry point and the offset of a table
+//! of program headers. Each program header of type `PT_LOAD` describes a *segment*. A typical
+//! program has two:
+//!
+//! | Segment | File offset | Address | Bytes in the file | Bytes in memory | Access |
+//! |---|---|---|---|---|---|
+//! | code | 0 | 0x08048000 | 0x1a00 | 0x1a00 | read |
+//! | data | 0x1a00 | 0x0804aa00 | 0x40 | 0x2040 | write |
+//!
+//! The data's last 0x2000 bytes are not in the file. They are the BSS, and start as zeros.
+//!
+//! Loading only records the segments. Their pages are read by demand paging, when the program first
+//! touches them. The file is not trusted: whatever it holds, the result is an error or a program
+//! that can harm only itself.
 
 use alloc::sync::Arc;
 use core::fmt;
@@ -14,10 +29,12 @@ use threads::pagedir::Access;
 use threads::vaddr::UserAddress;
 use vm::{Program, Segment, Segments};
 
+/// The size of the file header in 32-bit ELF.
 const FILE_HEADER_SIZE: usize = 52;
+/// The size of a program header in 32-bit ELF.
 const PROGRAM_HEADER_SIZE: usize = 32;
+/// The original Pintos has the same limit. Real executables have about ten program headers.
 const PROGRAM_HEADERS_MAX: u16 = 1024;
-const PROGRAM_HEADERS_AT_ONCE: usize = 4;
 
 /// Why a program cannot be started.
 #[derive(Clone, Copy, Debug)]
@@ -55,36 +72,34 @@ impl fmt::Display for LoadError {
 const NOT_EXECUTABLE: LoadError = LoadError::Malformed("not an i386 ELF executable");
 const TRUNCATED: LoadError = LoadError::Malformed("the executable is cut short");
 
-/// Returns the entry point and the program. Not inlined, since its frame is large.
+/// Opens the executable at `path`, and returns its entry point and its [`Program`]. Writes to the
+/// file are denied for as long as the `Program` exists. May sleep.
+// Not inlined, so that its large frame is off the stack for the rest of `exec`.
 #[inline(never)]
-pub(crate) fn open(directory: &Dir, path: &[u8]) -> Result<(UserAddress, Arc<Program>), LoadError> {
+pub(crate) fn load(directory: &Dir, path: &[u8]) -> Result<(UserAddress, Arc<Program>), LoadError> {
     let file = directory.open_file(path)?;
-    // A file that will not load must not have anyone's writes refused, even for a moment.
+    // Writes are denied only once the headers are known to be good. Otherwise a failed `exec` of a
+    // data file could make another process's `write` to that file fail.
     let version = file.version();
     let (mut entry, mut segments) = read_headers(&file)?;
-    let unchanged = file.deny_write();
+    let write_denial = file.deny_write();
+    // If a write came in between, the headers are read again, now that they cannot change.
     if file.version() != version {
         (entry, segments) = read_headers(&file)?;
     }
-    Ok((entry, Program::find_or_create(file, unchanged, segments)?))
+    Ok((
+        entry,
+        Program::find_or_create(file, write_denial, segments)?,
+    ))
 }
 
-/// Returns the entry point and the segments.
+/// Reads and checks the headers, and returns the entry point and the segments.
 fn read_headers(file: &File) -> Result<(UserAddress, Segments), LoadError> {
     let header = read_file_header(file)?;
     let file_length = u64::from(file.length()?);
     let mut segments = Segments::new()?;
-    let mut batch = [[0; PROGRAM_HEADER_SIZE]; PROGRAM_HEADERS_AT_ONCE];
-    let count = usize::from(header.e_phnum);
-    for index in 0..count {
-        if index.is_multiple_of(batch.len()) {
-            let offset = header.e_phoff + (index * PROGRAM_HEADER_SIZE) as u64;
-            let wanted = PROGRAM_HEADERS_AT_ONCE.min(count - index);
-            read(file, offset, batch[..wanted].as_flattened_mut())?.ok_or(TRUNCATED)?;
-        }
-        let bytes = &batch[index % batch.len()];
-        let part = ProgramHeader::parse_at(LittleEndian, Class::ELF32, &mut 0, bytes)
-            .map_err(|_| NOT_EXECUTABLE)?;
+    for index in 0..u64::from(header.e_phnum) {
+        let part = read_program_header(file, header.e_phoff + index * PROGRAM_HEADER_SIZE as u64)?;
         match part.p_type {
             PT_DYNAMIC | PT_INTERP | PT_SHLIB => {
                 return Err(LoadError::Malformed("not linked statically"));
@@ -101,9 +116,12 @@ fn read_headers(file: &File) -> Result<(UserAddress, Segments), LoadError> {
     Ok((UserAddress(header.e_entry as usize), segments))
 }
 
+/// Reads the file header, and checks that it describes a 32-bit executable for the i386.
 fn read_file_header(file: &File) -> Result<FileHeader<LittleEndian>, LoadError> {
     let mut bytes = [0; FILE_HEADER_SIZE];
-    read(file, 0, &mut bytes)?.ok_or(NOT_EXECUTABLE)?;
+    if file.read_at(0, &mut bytes)? < bytes.len() {
+        return Err(NOT_EXECUTABLE);
+    }
     let (identity, rest) = bytes.split_at(EI_NIDENT);
     let header = file::parse_ident(identity).and_then(|ident| FileHeader::parse_tail(ident, rest));
     let is_runnable = |header: &FileHeader<_>| {
@@ -114,7 +132,17 @@ fn read_file_header(file: &File) -> Result<FileHeader<LittleEndian>, LoadError> 
     header.ok().filter(is_runnable).ok_or(NOT_EXECUTABLE)
 }
 
-/// The fields of a 32-bit header all fit.
+fn read_program_header(file: &File, offset: u64) -> Result<ProgramHeader, LoadError> {
+    let mut bytes = [0; PROGRAM_HEADER_SIZE];
+    let offset = u32::try_from(offset).map_err(|_| TRUNCATED)?;
+    if file.read_at(offset, &mut bytes)? < bytes.len() {
+        return Err(TRUNCATED);
+    }
+    ProgramHeader::parse_at(LittleEndian, Class::ELF32, &mut 0, &bytes).map_err(|_| NOT_EXECUTABLE)
+}
+
+/// Converts a program header. The `elf` crate widens the fields to 64 bits, but they came from 32,
+/// so the casts lose nothing.
 fn segment(header: &ProgramHeader) -> Segment {
     Segment {
         start: UserAddress(header.p_vaddr as usize),
@@ -127,10 +155,4 @@ fn segment(header: &ProgramHeader) -> Segment {
             Access::Write
         },
     }
-}
-
-/// `None` if the file ends first.
-fn read(file: &File, offset: u64, bytes: &mut [u8]) -> Result<Option<()>, filesys::Error> {
-    let count = file.read_at(offset.try_into().unwrap_or(u32::MAX), bytes)?;
-    Ok((count == bytes.len()).then_some(()))
 }

@@ -1,7 +1,14 @@
-//! A program's locks and semaphores, each known by the address of one byte.
+//! The locks and semaphores that user programs create with system calls.
 //!
-//! Both are a count, and a lock also has a holder. What is given back goes straight to the thread
-//! that has waited longest, so nobody starves behind a thread that keeps coming back for it.
+//! A program names one by the address of a byte in its memory. The kernel keeps all the state and
+//! never reads that byte, so a program cannot corrupt it. A lock is a semaphore that starts at 1
+//! and also has a holder.
+//!
+//! If threads are waiting, `up` does not raise the count. It wakes one of them, which goes on as if
+//! it had lowered the count. This *hand-off* keeps a thread that calls `up` and then `down` in a
+//! loop from starving the waiters.
+//!
+//! Every method of the table may sleep.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -12,53 +19,65 @@ use threads::synch::{Condvar, Lock, LockGuard};
 use threads::trace::{WaitKind, WaitLabel};
 use threads::vaddr::UserAddress;
 
-use crate::children::Id;
-use crate::refusal::Refusal;
-use crate::syscall::CallResult;
+use crate::error::{ErrorCode, SyscallResult};
+use crate::exit_table::Tid;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum SynchKind {
     Lock,
     Semaphore,
 }
 
-impl From<Kind> for WaitKind {
-    fn from(kind: Kind) -> Self {
+impl From<SynchKind> for WaitKind {
+    fn from(kind: SynchKind) -> Self {
         match kind {
-            Kind::Lock => Self::UserLock,
-            Kind::Semaphore => Self::UserSemaphore,
+            SynchKind::Lock => Self::UserLock,
+            SynchKind::Semaphore => Self::UserSemaphore,
         }
     }
 }
 
-struct Object {
+/// One lock or semaphore.
+struct SynchObject {
     address: UserAddress,
-    kind: Kind,
-    /// Zero while anybody waits.
+    kind: SynchKind,
+    /// The semaphore's value, or 1 for a lock that is free. It is 0 while any thread is asleep.
     count: u32,
-    holder: Option<Id>,
-    /// How many threads wait, and how many of them have yet to be woken.
+    /// The thread that holds a lock. A semaphore has no holder.
+    holder: Option<Tid>,
+    /// How many threads are waiting, including those that have been woken and have not yet run.
     waiters: u16,
+    /// How many of the waiters have not been woken.
     sleepers: u16,
-    /// Each notice stands for one of the count.
-    handed_over: Arc<Condvar>,
+    /// The waiters sleep here, and each notification is one hand-off. The `Arc` keeps the condition
+    /// variable in place while the table's `Vec` moves its objects.
+    hand_off: Arc<Condvar>,
 }
 
-/// Sorted by address. An object lasts as long as its process, since no call destroys one.
+/// The locks and semaphores of one process, sorted by address. An object lasts as long as its
+/// process, since no system call destroys one.
 #[derive(Default)]
-pub(crate) struct SynchTable(Lock<Vec<Object>>);
+pub(crate) struct SynchTable(Lock<Vec<SynchObject>>);
 
-fn place(objects: &[Object], address: UserAddress) -> Result<usize, usize> {
+/// Returns the index of the object at `address`, or else the index at which it would be inserted.
+fn search(objects: &[SynchObject], address: UserAddress) -> Result<usize, usize> {
     objects.binary_search_by_key(&address, |object| object.address)
 }
 
-fn find(objects: &mut [Object], address: UserAddress, kind: Kind) -> Result<&mut Object, Refusal> {
-    let object = place(objects, address).ok().map(|at| &mut objects[at]);
-    (object.filter(|object| object.kind == kind)).ok_or(Refusal::NotInitialized)
+/// Returns the object at `address`, if there is one and it is of this `kind`.
+fn find(
+    objects: &mut [SynchObject],
+    address: UserAddress,
+    kind: SynchKind,
+) -> Result<&mut SynchObject, ErrorCode> {
+    match search(objects, address) {
+        Ok(index) if objects[index].kind == kind => Ok(&mut objects[index]),
+        _ => Err(ErrorCode::NotInitialized),
+    }
 }
 
-impl Object {
-    fn new(address: UserAddress, kind: Kind, count: u32) -> Result<Self, OutOfMemory> {
+impl SynchObject {
+    fn new(address: UserAddress, kind: SynchKind, count: u32) -> Result<Self, OutOfMemory> {
         Ok(Self {
             address,
             kind,
@@ -66,78 +85,80 @@ impl Object {
             holder: None,
             waiters: 0,
             sleepers: 0,
-            handed_over: Arc::try_new(Condvar::new())?,
+            hand_off: Arc::try_new(Condvar::new())?,
         })
     }
 }
 
 impl SynchTable {
-    /// Makes an object, in place of any idle one at that address: stacks get reused.
-    pub fn init(&self, address: UserAddress, kind: Kind, count: u32) -> Result<(), Refusal> {
-        let object = Object::new(address, kind, count)?;
+    /// Creates a lock or a semaphore. It replaces any object at `address` that has no waiters,
+    /// because programs reuse addresses, on their stacks above all.
+    pub fn init(&self, address: UserAddress, kind: SynchKind, count: u32) -> Result<(), ErrorCode> {
+        let object = SynchObject::new(address, kind, count)?;
         let mut objects = self.0.lock();
-        match place(&objects, address) {
-            Ok(at) if objects[at].waiters > 0 => return Err(Refusal::HasWaiters),
-            Ok(at) => objects[at] = object,
+        match search(&objects, address) {
+            Ok(index) if objects[index].waiters > 0 => return Err(ErrorCode::HasWaiters),
+            Ok(index) => objects[index] = object,
             Err(_) if objects.len() == SYNCH_MAX => {
-                return Err(Refusal::TooMany("locks and semaphores"));
+                return Err(ErrorCode::TooMany("locks and semaphores"));
             }
-            Err(at) => {
+            Err(index) => {
                 objects.try_reserve(1).map_err(OutOfMemory::from)?;
-                objects.insert(at, object);
+                objects.insert(index, object);
             }
         }
         Ok(())
     }
 
-    /// Has the thread `caller` acquire a lock or take one from a semaphore, sleeping until it can.
-    pub fn down(&self, address: UserAddress, kind: Kind, caller: Id) -> CallResult<()> {
+    /// Acquires a lock or decrements a semaphore for the thread `caller`, sleeping until it can.
+    pub fn down(&self, address: UserAddress, kind: SynchKind, caller: Tid) -> SyscallResult<()> {
         let mut objects = self.0.lock();
         let mut object = find(&mut objects, address, kind)?;
         if object.holder == Some(caller) {
-            return Err(Refusal::AlreadyHeld.into());
+            return Err(ErrorCode::AlreadyHeld.into());
         } else if object.count > 0 {
             object.count -= 1;
         } else {
-            objects = wait(objects, address, kind)?;
+            objects = wait_for_hand_off(objects, address, kind)?;
             object = find(&mut objects, address, kind)?;
-            if kind == Kind::Lock {
-                object.handed_over.relabel_holder(caller.0);
+            if kind == SynchKind::Lock {
+                object.hand_off.relabel_holder(caller.0);
             }
         }
-        object.holder = (kind == Kind::Lock).then_some(caller);
+        object.holder = (kind == SynchKind::Lock).then_some(caller);
         Ok(())
     }
 
-    /// Has the thread `caller` release a lock or add one to a semaphore.
-    pub fn up(&self, address: UserAddress, kind: Kind, caller: Id) -> Result<(), Refusal> {
+    /// Releases a lock or increments a semaphore for the thread `caller`.
+    pub fn up(&self, address: UserAddress, kind: SynchKind, caller: Tid) -> Result<(), ErrorCode> {
         let mut objects = self.0.lock();
         let object = find(&mut objects, address, kind)?;
-        if kind == Kind::Lock && object.holder.take_if(|id| *id == caller).is_none() {
-            return Err(Refusal::NotHeld);
+        if kind == SynchKind::Lock && object.holder.take_if(|id| *id == caller).is_none() {
+            return Err(ErrorCode::NotHeld);
         }
         if object.sleepers == 0 {
             object.count = object.count.saturating_add(1);
         } else {
             object.sleepers -= 1;
-            let handed_over = Arc::clone(&object.handed_over);
+            let hand_off = Arc::clone(&object.hand_off);
             drop(objects);
-            handed_over.notify_one();
+            hand_off.notify_one();
         }
         Ok(())
     }
 
-    /// The table for a child of `fork`. Its one thread `heir` holds what `caller` held, and the
-    /// locks of the threads that it does not have are free.
-    pub fn duplicate(&self, caller: Id, heir: Id) -> Result<Self, OutOfMemory> {
+    /// Returns a copy of the table for a child of `fork`. The child's one thread, `child`, holds
+    /// the locks that `caller` holds. All other locks are free, since the child lacks their
+    /// holders.
+    pub fn duplicate(&self, caller: Tid, child: Tid) -> Result<Self, OutOfMemory> {
         let objects = self.0.lock();
         let mut copies = Vec::new();
         copies.try_reserve_exact(objects.len())?;
         for object in objects.iter() {
-            let mut copy = Object::new(object.address, object.kind, object.count)?;
+            let mut copy = SynchObject::new(object.address, object.kind, object.count)?;
             if object.holder == Some(caller) {
-                copy.holder = Some(heir);
-            } else if object.kind == Kind::Lock {
+                copy.holder = Some(child);
+            } else if object.kind == SynchKind::Lock {
                 copy.count = 1;
             }
             copies.push(copy);
@@ -146,19 +167,21 @@ impl SynchTable {
     }
 }
 
-/// Sleeps until the object is handed to the current thread. The counts are left as they are if the
-/// thread is cancelled, since all the others are then ending too.
-fn wait(
-    mut objects: LockGuard<'_, Vec<Object>>,
+/// Releases the table's lock, sleeps until `up` wakes this thread, and takes the lock again.
+///
+/// A cancelled thread leaves `waiters` and `sleepers` too high. That does no harm, because every
+/// other thread of the process is exiting too.
+fn wait_for_hand_off(
+    mut objects: LockGuard<'_, Vec<SynchObject>>,
     address: UserAddress,
-    kind: Kind,
-) -> CallResult<LockGuard<'_, Vec<Object>>> {
+    kind: SynchKind,
+) -> SyscallResult<LockGuard<'_, Vec<SynchObject>>> {
     let object = find(&mut objects, address, kind)?;
     object.waiters += 1;
     object.sleepers += 1;
-    let handed_over = Arc::clone(&object.handed_over);
+    let hand_off = Arc::clone(&object.hand_off);
     let label = WaitLabel::new(kind.into(), address.0, object.holder.map(|id| id.0));
-    let (mut objects, woken) = handed_over.wait_labelled(objects, label);
+    let (mut objects, woken) = hand_off.wait_labelled(objects, label);
     woken?;
     find(&mut objects, address, kind)?.waiters -= 1;
     Ok(objects)

@@ -1,132 +1,104 @@
-//! System calls: fetching the number and the arguments, and turning the outcome into a result.
+//! The system-call handler.
 //!
-//! Addresses are checked before values, so a call with a bad pointer ends its caller whatever
-//! else is wrong with it.
+//! A program pushes the arguments and the call's number, and executes `int $0x30`. For `write(1,
+//! buffer, 5)`, the handler finds this on the user stack:
+//!
+//! ```text
+//! esp + 12 │ 5      │ the third argument
+//! esp + 8  │ buffer │ the second
+//! esp + 4  │ 1      │ the first
+//! esp      │ 9      │ the number of `write`
+//! ```
+//!
+//! [`handler`] fetches those words, dispatches on the number, and puts the result in `eax`. None of
+//! the words can be trusted, and neither can `esp`. So the kernel never dereferences a user
+//! address: it copies through the thread's `UserMemory`, which returns a `Fault` for a bad one.
+//!
+//! A call checks its pointers before its other arguments, so a bad pointer kills the process
+//! whatever else is wrong. Every call may sleep.
 
 mod files;
 mod processes;
+mod read_write;
 mod system;
-mod transfer;
+mod user_threads;
 
 use core::ops::ControlFlow::{self, Break, Continue};
 
 use pintos_lib::syscall::{Call, Returns};
-use threads::thread::Cancelled;
 use threads::user::Registers;
 use threads::vaddr::UserAddress;
 use vm::{Fault, MappingId, UserString};
 
-use crate::cause::Cause;
-use crate::refusal::Refusal;
-use crate::synch::Kind::{Lock, Semaphore};
-use crate::thread::{Ending, UserThread};
-use crate::trace;
-
-/// Why a call has no ordinary result.
-pub(crate) enum CallError {
-    /// The caller gets the call's error value.
-    Refused(Refusal),
-    /// An argument points to memory that the caller cannot have, which ends its process.
-    BadPointer(Fault),
-    Ends(Ending),
-}
-
-pub(crate) type CallResult<T = u32> = Result<T, CallError>;
-
-impl<T: Into<Refusal>> From<T> for CallError {
-    fn from(reason: T) -> Self {
-        Self::Refused(reason.into())
-    }
-}
-
-impl From<Fault> for CallError {
-    fn from(fault: Fault) -> Self {
-        Self::BadPointer(fault)
-    }
-}
-
-impl From<Cancelled> for CallError {
-    fn from(_: Cancelled) -> Self {
-        Self::Ends(Ending::Cancelled)
-    }
-}
+use crate::error::{ErrorCode, SyscallError, SyscallResult};
+use crate::exit_reason::{ExitReason, KillCause};
+use crate::synch::SynchKind::{Lock, Semaphore};
+use crate::thread::UserThread;
+use crate::{process, trace};
 
 const MINUS_ONE: u32 = u32::MAX;
 /// The result of a call that returns nothing.
 const NOTHING: u32 = 0;
 
-fn error_value(call: Call, refusal: Refusal) -> u32 {
-    trace::syscall_error(&refusal);
+/// Carries out the system call on top of the user stack, and sets its result in `registers`.
+/// Returns `Break` if the thread must exit instead.
+// Not inlined, so that a breakpoint here is hit in any build.
+#[inline(never)]
+pub(crate) fn handler(
+    thread: &mut UserThread,
+    registers: &mut Registers,
+) -> ControlFlow<ExitReason> {
+    let stack = registers.stack_pointer();
+    // The fast path reads all four words at once, if they lie in one page that is present.
+    let words = match thread.memory.peek_words(stack) {
+        Some(words) => Ok(words),
+        None => thread.fetch_call(stack),
+    };
+    let [number, arguments @ ..] = match words {
+        Ok(words) => words,
+        Err(fault) => return Break(ExitReason::Killed(KillCause::BadStack(fault))),
+    };
+    let Some(call) = thread.system.abi.decode(number) else {
+        threads::trace!(UnknownSyscall(number));
+        registers.set_result(MINUS_ONE);
+        return Continue(());
+    };
+
+    trace::syscall(call, arguments);
+    let result = match thread.dispatch(call, arguments, registers) {
+        Ok(result) => result,
+        Err(SyscallError::Code(code)) => error_result(call, code),
+        Err(SyscallError::BadPointer(fault)) => {
+            return Break(ExitReason::Killed(KillCause::BadPointer(call, fault)));
+        }
+        Err(SyscallError::Exit(reason)) => return Break(reason),
+    };
+    trace::syscall_return(call, arguments, result);
+    registers.set_result(result);
+    Continue(())
+}
+
+/// Returns what `call` gives its caller when it fails: false or -1.
+fn error_result(call: Call, code: ErrorCode) -> u32 {
+    trace::syscall_error(&code);
     match call.returns() {
         Returns::Bool => false.into(),
         _ => MINUS_ONE,
     }
 }
 
-fn address(word: u32) -> UserAddress {
-    UserAddress(word as usize)
-}
-
+/// Returns true, as the result of a `bool` call that has succeeded.
 fn succeeded((): ()) -> u32 {
     true.into()
 }
 
+fn address(word: u32) -> UserAddress {
+    UserAddress(word as usize)
+}
+
 impl UserThread {
-    /// Carries out the call whose number is on top of the program's stack, and sets its result.
-    /// Breaks if the thread is to end instead.
-    pub(crate) fn system_call(&mut self, registers: &mut Registers) -> ControlFlow<Ending> {
-        let stack = registers.stack_pointer();
-        if threads::trace::is_on() {
-            self.trace_call(stack);
-        }
-        // Usually the words of the longest call lie in one resident page.
-        let words = self.memory.peek_words(stack);
-        let [number, arguments @ ..] = match words.map_or_else(|| self.fetch_call(stack), Ok) {
-            Ok(words) => words,
-            Err(fault) => return Break(Ending::Killed(Cause::BadStack(fault))),
-        };
-        let Some(call) = self.system.abi.decode(number) else {
-            registers.set_result(MINUS_ONE);
-            return Continue(());
-        };
-        let result = match self.dispatch(call, arguments, registers) {
-            Ok(result) => result,
-            Err(CallError::Refused(refusal)) => error_value(call, refusal),
-            Err(CallError::BadPointer(fault)) => {
-                return Break(Ending::Killed(Cause::BadArgument(call, fault)));
-            }
-            Err(CallError::Ends(ending)) => return Break(ending),
-        };
-        registers.set_result(result);
-        if threads::trace::is_on() {
-            self.trace_return(registers.stack_pointer(), result);
-        }
-        Continue(())
-    }
-
-    /// The two hooks fetch the call for themselves. Keeping it for them would slow every call.
-    #[inline(never)]
-    fn trace_call(&mut self, stack: UserAddress) {
-        if let Ok([number, arguments @ ..]) = self.fetch_call(stack) {
-            match self.system.abi.decode(number) {
-                Some(call) => trace::syscall(call, arguments),
-                None => threads::trace!(UnknownSyscall(number)),
-            }
-        }
-    }
-
-    /// Quotes the arguments again, since a page may have come in only because the call read it.
-    #[inline(never)]
-    fn trace_return(&mut self, stack: UserAddress, result: u32) {
-        if let Ok([number, arguments @ ..]) = self.fetch_call(stack)
-            && let Some(call) = self.system.abi.decode(number)
-        {
-            trace::syscall_arguments(call, arguments);
-        }
-        threads::trace!(SyscallReturn(result));
-    }
-
-    /// Reads no more words than the call has, since the next one may be past the stack's end.
+    /// Reads a call's number and arguments from the user stack, with 0 for the arguments that the
+    /// call does not take. Those are not read, since they may lie past the end of the stack.
     fn fetch_call(&mut self, stack: UserAddress) -> Result<[u32; 4], Fault> {
         let mut words = [self.memory.read_word(stack)?, 0, 0, 0];
         let count = (self.system.abi.decode(words[0])).map_or(0, Call::argument_count);
@@ -136,14 +108,20 @@ impl UserThread {
         Ok(words)
     }
 
-    fn dispatch(&mut self, call: Call, arguments: [u32; 3], registers: &Registers) -> CallResult {
+    /// Calls the function for `call`. This `match` is the system-call table.
+    fn dispatch(
+        &mut self,
+        call: Call,
+        arguments: [u32; 3],
+        registers: &Registers,
+    ) -> SyscallResult {
         let [first, second, third] = arguments;
         match call {
             Call::Halt => (self.system.halt)(),
-            Call::Exit => Err(CallError::Ends(Ending::Exit(first as i32))),
+            Call::Exit => Err(SyscallError::Exit(ExitReason::ProcessExit(first as i32))),
             Call::Exec => self.exec(address(first)),
             Call::ExecForeground => self.exec_foreground(address(first)),
-            Call::Fork => Ok(self.fork(registers)?.0),
+            Call::Fork => Ok(process::fork(self, registers)?.0),
             Call::Wait => self.wait(first),
 
             Call::Create => self.create(address(first), second).map(succeeded),
@@ -175,15 +153,15 @@ impl UserThread {
             }
 
             Call::ThreadCreate => self.thread_create(address(first), [second, third]),
-            Call::ThreadExit => Err(CallError::Ends(Ending::ThreadExit)),
+            Call::ThreadExit => Err(SyscallError::Exit(ExitReason::ThreadExit)),
             Call::ThreadJoin => self.thread_join(first),
             Call::GetTid => Ok(self.id.0),
-            Call::LockInit => self.init(address(first), Lock, 1).map(succeeded),
-            Call::LockAcquire => self.down(address(first), Lock).map(succeeded),
-            Call::LockRelease => self.up(address(first), Lock).map(succeeded),
-            Call::SemaInit => (self.init(address(first), Semaphore, second as i32)).map(succeeded),
-            Call::SemaDown => self.down(address(first), Semaphore).map(succeeded),
-            Call::SemaUp => self.up(address(first), Semaphore).map(succeeded),
+            Call::LockInit => self.synch_init(address(first), Lock, 1),
+            Call::LockAcquire => self.synch_down(address(first), Lock),
+            Call::LockRelease => self.synch_up(address(first), Lock),
+            Call::SemaInit => self.synch_init(address(first), Semaphore, second as i32),
+            Call::SemaDown => self.synch_down(address(first), Semaphore),
+            Call::SemaUp => self.synch_up(address(first), Semaphore),
 
             Call::Sync => Ok(self.system.filesys.sync().map(succeeded)?),
             Call::Counter => system::counter(self.system, first),
@@ -194,13 +172,15 @@ impl UserThread {
         }
     }
 
-    /// Copies a path or a command out of the program.
-    fn text(&mut self, start: UserAddress, length_max: usize) -> CallResult<UserString> {
-        let mut text = UserString::new();
-        self.memory.read_string(start, length_max, &mut text)??;
-        match text.len() <= length_max {
-            true => Ok(text),
-            false => Err(Refusal::TextTooLong.into()),
+    /// Copies a path or a command from user memory. A string of more than `length_max` bytes is an
+    /// error, and does not kill the process.
+    fn copy_string(&mut self, start: UserAddress, length_max: usize) -> SyscallResult<UserString> {
+        let mut string = UserString::new();
+        // The first `?` is for a bad pointer, and the second for a lack of memory.
+        self.memory.read_string(start, length_max, &mut string)??;
+        if string.len() > length_max {
+            return Err(ErrorCode::StringTooLong.into());
         }
+        Ok(string)
     }
 }

@@ -1,4 +1,5 @@
-//! What processes report on the side channel: their system calls, and why the kernel kills them.
+//! Reports about processes, for debugging: their system calls, and why the kernel kills them. They
+//! go to `pintos` by the side channel, and not to the console.
 //!
 //! Nothing here sleeps or changes what a process does, so a first reading can skip this file.
 
@@ -9,9 +10,9 @@ use pintos_lib::syscall::{Argument, Call};
 use threads::trace::{Event, is_on, peek, send};
 use threads::user::Registers;
 
-/// How much of a string argument the log of system calls shows.
+/// How much of a string argument the log of system calls shows: about one line of it.
 const TEXT_BYTES_MAX: usize = 96;
-/// How much of a buffer argument it shows.
+/// How much of a buffer argument the log shows: enough to recognise the data.
 const BUFFER_BYTES_MAX: usize = 32;
 
 /// Reports why the kernel kills the current thread's process, and where that thread was.
@@ -27,14 +28,27 @@ pub(crate) fn load_failed(program: &[u8], reason: &dyn Display) {
     send(&Event::LoadFailed(program, &Message::of(reason).0));
 }
 
-/// Records the start of a system call. The caller has checked that the run is traced.
+/// Records the start of a system call.
 pub(crate) fn syscall(call: Call, arguments @ [first, second, third]: [u32; 3]) {
-    send(&Event::Syscall(call as u32, first, second, third));
-    syscall_arguments(call, arguments);
+    if is_on() {
+        send(&Event::Syscall(call as u32, first, second, third));
+        syscall_arguments(call, arguments);
+    }
+}
+
+/// Records the result of a system call. The arguments are recorded again, because their pages may
+/// not have been present until the call read them.
+pub(crate) fn syscall_return(call: Call, arguments: [u32; 3], result: u32) {
+    if is_on() {
+        syscall_arguments(call, arguments);
+        send(&Event::SyscallReturn(result));
+    }
 }
 
 /// Records the first bytes of the strings and buffers that a system call is given.
-pub(crate) fn syscall_arguments(call: Call, arguments: [u32; 3]) {
+// Not inlined, for the same reason as `killed`.
+#[inline(never)]
+fn syscall_arguments(call: Call, arguments: [u32; 3]) {
     for (index, (kind, address)) in call.arguments().iter().zip(arguments).enumerate() {
         let wanted = match kind {
             Argument::Text => TEXT_BYTES_MAX,
@@ -56,7 +70,7 @@ pub(crate) fn syscall_error(reason: &dyn Display) {
     }
 }
 
-/// Formatted text, cut short where it does not fit.
+/// Formatted text, cut short after 160 bytes: two lines of a terminal.
 struct Message(ArrayVec<u8, 160>);
 
 impl Message {

@@ -81,7 +81,7 @@ class Process:
     def __init__(self, user_thread: gdb.Value) -> None:
         self.fields = shared(user_thread["process"])
         self.space = shared(user_thread["memory"]["space"])
-        self.id = number(self.fields["parent"]["id"])
+        self.id = number(self.fields["exit_record"]["id"])
         self.name = text(vec_items(self.fields["name"]))
         # Each kernel thread that runs it, with its `UserThread`.
         self.threads: list[tuple[Thread, gdb.Value]] = []
@@ -90,7 +90,7 @@ class Process:
         return f"process {self.id} ({self.name})"
 
     def is_child_of(self, other: Process) -> bool:
-        record = number(self.fields["parent"]["children"])
+        record = number(self.fields["exit_record"]["table"])
         return record == number(other.fields["children"])
 
     @cached_property
@@ -125,10 +125,10 @@ class Process:
         """What one of its threads waits for, if that waits on the object at `address`."""
         if holds(shared(self.fields["children"]), address):
             return "a child to end"
-        if holds(shared(self.fields["threads"]), address):
+        if holds(shared(self.fields["thread_group"]), address):
             return "a thread to end"
         for synch in vec_items(locked(inside(self.fields["synch"]))):
-            if holds(shared(synch["handed_over"]), address):
+            if holds(shared(synch["hand_off"]), address):
                 kind, holder = variant(synch["kind"])[0], some(synch["holder"])
                 name = f"user {kind.lower()} {number(synch['address']):#x}"
                 if holder is not None:

@@ -1,20 +1,20 @@
-//! The calls for looking inside the kernel, and for practice.
+//! The system calls for statistics and fault injection, and the practice call `compute_e`.
 
 use devices::block;
 use pintos_lib::partition::Role;
 use pintos_lib::syscall::Counter;
 use threads::{fault_injection, palloc, thread};
 
-use super::CallResult;
 use crate::System;
-use crate::refusal::Refusal;
+use crate::error::{ErrorCode, SyscallResult};
 
-pub(super) fn counter(system: &System, number: u32) -> CallResult {
+/// Returns the low 31 bits of a [`Counter`], so that no value looks like the error -1.
+pub(super) fn counter(system: &System, number: u32) -> SyscallResult {
     let cache = || system.filesys.cache_stats();
     let traffic = |role, read: fn(&block::Traffic) -> u32| {
         block::get(role).map_or(0, |device| read(&device.traffic))
     };
-    let value = match Counter::from_number(number).ok_or(Refusal::NoSuchCounter)? {
+    let value = match Counter::from_number(number).ok_or(ErrorCode::NoSuchCounter)? {
         Counter::CacheHits => cache().hits,
         Counter::CacheMisses => cache().misses,
         Counter::CacheReadAheads => cache().read_aheads,
@@ -35,16 +35,18 @@ pub(super) fn counter(system: &System, number: u32) -> CallResult {
     Ok(value & i32::MAX as u32)
 }
 
-pub(super) fn fail_allocation(system: &System, nth: u32) -> CallResult {
+/// Makes the kernel's `nth` allocation from now fail, if the kernel was started with `-faults`.
+pub(super) fn fail_allocation(system: &System, nth: u32) -> SyscallResult {
     system
         .fault_injection
         .then(|| fault_injection::fail_allocation(nth))
-        .ok_or(Refusal::NoFaultInjection.into())
+        .ok_or(ErrorCode::NoFaultInjection.into())
 }
 
-/// The kernel computes in software, so the program's floating-point registers stay as they are.
+/// Returns the sum of `1 / i!` for `i` from 0 to `last_term`. The kernel's floating point is done
+/// in software, so the program's floating-point registers stay as they are.
 pub(super) fn compute_e(last_term: i32) -> f32 {
-    // Later terms are too small to count.
+    // Later terms are too small to change a 64-bit sum: 1 / 20! is less than 2^-61.
     const LAST_TERM_MAX: i32 = 20;
     let terms = (0..=last_term.min(LAST_TERM_MAX)).scan(1.0, |term, index| {
         *term /= f64::from(index.max(1));

@@ -175,7 +175,7 @@ fn steps_through_a_rust_program_to_the_disk() -> String {
         (gdb) dumpfds
             belongs to process 2 (cat).
         (gdb) btthread probe
-            UserThread::system_call
+            syscall::handler
             <system call>
             <probe: use loadusersymbols>
         (gdb) loadusersymbols probe

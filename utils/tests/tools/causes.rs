@@ -126,7 +126,7 @@ fn calls_are_logged_with_their_arguments_results_and_reasons() {
     let long_name = "x".repeat(96);
     let expected = [
         r#"open("absent") = -1 (no such file or directory)"#,
-        "close(-1) (no file is open for that under this descriptor)",
+        "close(-1) (bad file descriptor)",
         r#"create("a \"b\"\x1b\xff", 7) = true"#,
         r#"write(1, "01234567890123456789012345678901"..., 41) = 41"#,
         &format!(

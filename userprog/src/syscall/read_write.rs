@@ -1,7 +1,8 @@
-//! `read` and `write`.
+//! The system calls `read` and `write`.
 //!
-//! The program's buffer is pinned a few pages at a time, and the file system copies straight
-//! between those pages and its cache.
+//! No page fault may happen while the file system holds a lock, since the fault might need the same
+//! lock to read a page from a file. So the program's buffer is pinned in memory, a few pages at a
+//! time, and the file system copies straight between those pages and the buffer cache.
 
 use devices::input;
 use filesys::{Error, File};
@@ -11,18 +12,19 @@ use threads::thread;
 use threads::vaddr::UserAddress;
 use vm::PinnedBuffer;
 
-use super::CallResult;
-use crate::console;
+use crate::error::SyscallResult;
 use crate::thread::UserThread;
-use crate::trace;
+use crate::{console, trace};
 
 impl UserThread {
-    /// Like `write`, it is not inlined, so that a breakpoint on it is met in any build.
+    /// Reads up to `length` bytes from `fd` into `buffer`, and returns the count. From the console,
+    /// it waits for all `length` bytes.
+    // Not inlined, so that a breakpoint here is hit in any build.
     #[inline(never)]
-    pub(super) fn read(&mut self, fd: u32, buffer: UserAddress, length: usize) -> CallResult {
+    pub(super) fn read(&mut self, fd: u32, buffer: UserAddress, length: usize) -> SyscallResult {
         self.memory.check(buffer, length, Access::Write)?;
         if fd as i32 == STDIN {
-            // What is typed after Ctrl-C is for the next reader.
+            // A cancelled thread stops, so that what is typed after Ctrl-C goes to the next reader.
             for index in (0..length).take_while(|_| !thread::is_cancelled()) {
                 (self.memory).write_bytes(buffer.offset(index), &[input::read_byte()?])?;
             }
@@ -33,8 +35,10 @@ impl UserThread {
         })
     }
 
+    /// Writes up to `length` bytes from `buffer` to `fd`, and returns the count.
+    // Not inlined, so that a breakpoint here is hit in any build.
     #[inline(never)]
-    pub(super) fn write(&mut self, fd: u32, buffer: UserAddress, length: usize) -> CallResult {
+    pub(super) fn write(&mut self, fd: u32, buffer: UserAddress, length: usize) -> SyscallResult {
         self.memory.check(buffer, length, Access::Read)?;
         if fd as i32 == STDOUT {
             console::write(&mut self.memory, buffer, length)?;
@@ -51,8 +55,11 @@ impl UserThread {
         })
     }
 
-    /// Pins the buffer part by part, and calls `move_part` with each and its offset in the file,
-    /// until the file falls short. An error counts only if nothing was moved before it.
+    /// Moves `length` bytes between `buffer` and the file, and advances the position. It pins one
+    /// part of the buffer at a time, and calls `move_part` with the file, the offset and that part.
+    ///
+    /// A short count ends the transfer. So does an error, which is returned only if no bytes have
+    /// been moved.
     fn transfer(
         &mut self,
         fd: u32,
@@ -60,7 +67,7 @@ impl UserThread {
         length: usize,
         access: Access,
         move_part: impl Fn(&File, u32, &mut PinnedBuffer<'_>) -> Result<usize, Error>,
-    ) -> CallResult {
+    ) -> SyscallResult {
         let open = self.process.descriptors.get(fd)?;
         let (file, mut position) = (open.file()?, open.position.lock());
         let mut done = 0;
@@ -71,7 +78,8 @@ impl UserThread {
                 result => (result.inspect_err(|error| trace::syscall_error(error))).unwrap_or(0),
             };
             if pinned.has_failed() {
-                // Another thread took the pages away meanwhile, so this part is done again.
+                // Another thread unmapped the pages or forked meanwhile, so this part is done
+                // again.
                 continue;
             }
             *position += count as u32;
@@ -84,9 +92,11 @@ impl UserThread {
     }
 }
 
+/// Records in the log of system calls why a `write` is short.
 fn explain_short_write(file: &File) {
-    match file.denies_writes() {
-        true => trace::syscall_error(&Error::Running),
-        false => trace::syscall_error(&"the disk is full, or the file is as long as a file can be"),
+    if file.denies_writes() {
+        trace::syscall_error(&Error::Running);
+    } else {
+        trace::syscall_error(&"the disk is full, or the file is as long as a file can be");
     }
 }
