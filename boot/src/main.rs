@@ -13,7 +13,7 @@
 //! | `storage.rs` | chooses the disks and mounts the file system |
 //!
 //! The rest is assembly, and can wait. `loader.rs` is the boot loader, a program of its own. It
-//! jumps to `start.rs`, which turns on paging and calls `main`. `string.rs` is a faster `memcpy`.
+//! jumps to `start.rs`, which turns on paging and calls `main`. `fast_memcpy.rs` only adds speed.
 
 #![no_std]
 #![no_main]
@@ -23,12 +23,12 @@ extern crate alloc;
 mod actions;
 mod archive;
 mod audit;
+mod fast_memcpy;
 mod fsutil;
 mod panic;
 mod shutdown;
 mod start;
 mod storage;
-mod string;
 
 use core::fmt::Write;
 

@@ -1,4 +1,6 @@
-//! JUnit XML, as the test runner writes it and as a grade is saved.
+//! Test results as JUnit XML, which CI servers can show.
+//!
+//! The test runner writes its results with this module. Grading reads them, and writes the grade.
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
@@ -48,8 +50,9 @@ impl Document {
     }
 
     pub fn to_xml(&self) -> Result<String> {
-        // XML has no way to write the other control codes, and a compiler quotes any source.
-        let is_forbidden = |c: char| c.is_control() && !c.is_ascii_whitespace() || c == '\x0c';
+        // XML cannot hold these characters even escaped, and a failing test may print anything.
+        let is_forbidden =
+            |c: char| c.is_control() && !"\n\r\t".contains(c) || "\u{fffe}\u{ffff}".contains(c);
         let xml = quick_xml::se::to_string(self)?.replace(is_forbidden, "\u{fffd}");
         Ok(format!(
             "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{xml}\n"

@@ -10,7 +10,7 @@ pub mod cut;
 pub mod grade;
 pub mod handout;
 pub mod items;
-mod junit;
+pub mod junit;
 pub mod lab;
 pub mod proof;
 pub mod submission;

@@ -8,5 +8,4 @@ pub mod fsck;
 pub mod getopt;
 pub mod report;
 pub mod signals;
-pub mod spares;
 pub mod symbols;

@@ -1,4 +1,4 @@
-//! How a tool speaks for itself: one line on standard error that starts with its name.
+//! A tool's own messages: one line on standard error that starts with its name.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -13,11 +13,11 @@ pub fn say(message: impl Display) {
         .unwrap_or_default()
         .display();
     let line = format!("{tool}: {message}").replace('\n', "\\n");
-    // With standard error gone there is nobody left to tell.
+    // A failure to write to standard error cannot be reported.
     let _ = writeln!(io::stderr(), "{line}");
 }
 
-/// Prints a tool's normal output. Unlike `print!`, this takes `| head` in its stride.
+/// Prints a tool's normal output. Unlike `print!`, this does not panic on a closed pipe.
 pub fn print(text: &str) -> anyhow::Result<()> {
     match io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

@@ -50,14 +50,14 @@ impl Binary {
 
 /// A function, and the line in it if there is debug information.
 #[derive(Clone)]
-pub struct Place {
+pub struct SourceLocation {
     pub function: String,
     /// Empty if it is not known.
     pub file: String,
     pub line: Option<u32>,
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for SourceLocation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (&self.function, self.file.as_str(), self.line) {
             (function, "", _) => write!(f, "{function}"),
@@ -97,14 +97,14 @@ impl<'a> Index<'a> {
         })
     }
 
-    /// The place of the code at `address`, then that in each function that it is inlined in.
-    pub fn describe(&self, address: u64) -> Option<Vec<Place>> {
+    /// Returns the location of the code at `address`, and then of each call that inlined that code.
+    pub fn describe(&self, address: u64) -> Option<Vec<SourceLocation>> {
         // A call stack holds return addresses. What follows a call may belong to another line or,
         // if the call never returns, to another function.
         let address = address - u64::from(ends_with_call(self.code_before(address)?));
         let symbol = self.symbol(address);
 
-        let mut places = Vec::new();
+        let mut locations = Vec::new();
         let lookup = self
             .dwarf
             .as_ref()
@@ -121,20 +121,20 @@ impl<'a> Index<'a> {
                 .location
                 .and_then(|at| Some((short_path(at.file?, self.root), at.line)));
             let (file, line) = location.unwrap_or_default();
-            places.push(Place {
+            locations.push(SourceLocation {
                 function,
                 file: file.to_owned(),
                 line,
             });
         }
-        if places.is_empty() {
-            places.push(Place {
+        if locations.is_empty() {
+            locations.push(SourceLocation {
                 function: symbol?,
                 file: String::new(),
                 line: None,
             });
         }
-        Some(places)
+        Some(locations)
     }
 
     /// The static variable that holds `address`, with the offset in it unless that is 0.
@@ -240,17 +240,17 @@ pub fn translate(binaries: &[Binary], addresses: &[u64]) -> String {
         let found = binaries
             .iter()
             .find_map(|binary| Some((binary, binary.describe(address)?)));
-        let places = match found {
-            Some((binary, places)) => {
+        let locations = match found {
+            Some((binary, locations)) => {
                 if binaries.len() > 1 && heading.replace(binary.path) != Some(binary.path) {
                     let _ = writeln!(text, "In {}:", binary.path.display());
                 }
-                let places: Vec<_> = places.iter().map(Place::to_string).collect();
-                places.join("\n            inlined in ")
+                let locations: Vec<_> = locations.iter().map(SourceLocation::to_string).collect();
+                locations.join("\n            inlined in ")
             }
             None => "(unknown)".to_owned(),
         };
-        let _ = writeln!(text, "{address:#010x}: {places}");
+        let _ = writeln!(text, "{address:#010x}: {locations}");
     }
     text
 }

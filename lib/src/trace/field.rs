@@ -1,4 +1,4 @@
-//! How each type of an event's fields turns into words, and back.
+//! Serialization of the events' fields: each type as 32-bit words, and back.
 
 use super::{DiskCommand, Eviction, ReadError, Stack, Thread, Wait, WaitKind};
 use crate::partition::Role;
@@ -6,7 +6,7 @@ use crate::partition::Role;
 /// A longer slice is cut short, so that a reader can tell a length from nonsense.
 const ITEMS_MAX: usize = 1 << 16;
 
-/// What is left to read.
+/// The part of the stream that has not been parsed yet.
 pub struct Words<'a>(pub &'a [u8]);
 
 impl<'a> Words<'a> {
@@ -28,12 +28,13 @@ impl<'a> Words<'a> {
     }
 }
 
+/// A type that an event's field may have.
 pub trait Field<'a>: Sized {
     fn write(self, put: &mut impl FnMut(u32));
     fn read(words: &mut Words<'a>) -> Result<Self, ReadError>;
 }
 
-/// Fields of one word, each with the way from a word back to a value.
+/// Implements [`Field`] for types that take one word, given the function that decodes the word.
 macro_rules! one_word {
     ($($type:ty: $from_word:expr;)*) => {$(
         impl Field<'_> for $type {
@@ -48,7 +49,7 @@ macro_rules! one_word {
     )*};
 }
 
-/// `values` lists an enum's variants in their order.
+/// Returns the decoder for an enum whose variants, in order, are `values`.
 fn one_of<T: Copy, const N: usize>(values: [T; N]) -> impl Fn(u32) -> Option<T> {
     move |word| values.get(word as usize).copied()
 }
@@ -102,7 +103,6 @@ impl Field<'_> for Wait {
 }
 
 impl<'a> Field<'a> for &'a [u8] {
-    #[inline(never)]
     fn write(self, put: &mut impl FnMut(u32)) {
         let bytes = &self[..self.len().min(ITEMS_MAX)];
         bytes.len().write(put);

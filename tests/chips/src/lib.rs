@@ -1,7 +1,7 @@
 //! The kernel's own driver files, built for the host and run against models of the chips.
 //!
-//! QEMU's devices answer at once and forgive much. These take all the time and all the liberties
-//! that their data sheets allow, and panic when a driver breaks a rule.
+//! QEMU's devices answer at once and forgive much. These models are as slow and as awkward as
+//! their data sheets allow, and panic when a driver breaks a rule.
 
 #![cfg(test)]
 

@@ -17,7 +17,7 @@ use crate::models::uart::Uart;
 const BUS_CYCLE: Duration = Duration::from_nanos(120);
 /// Far slower than the chip, so that a driver that polls for 30 seconds is soon done.
 const CLOCK_READ: Duration = Duration::from_millis(1);
-/// How often the kernel's timer handler nudges the disks.
+/// How often the kernel's timer handler wakes threads that wait for a disk.
 pub const TICK: Duration = Duration::from_millis(250);
 const HANG: Duration = Duration::from_secs(300);
 

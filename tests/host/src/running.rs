@@ -14,10 +14,10 @@ use nix::unistd::Pid;
 use crate::Outcome;
 
 /// Only a hang takes this long.
-const PATIENCE: Duration = Duration::from_secs(50);
+const TIMEOUT: Duration = Duration::from_secs(50);
 
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     while !holds() {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
         thread::sleep(Duration::from_millis(5));
@@ -71,7 +71,7 @@ impl Running {
 
     /// Returns false at the end of the output.
     fn read_more(&mut self) -> bool {
-        match self.chunks.recv_timeout(PATIENCE) {
+        match self.chunks.recv_timeout(TIMEOUT) {
             Err(RecvTimeoutError::Timeout) => {
                 panic!("it hangs after:\n{}{}", self.stdout(), self.stderr())
             }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use host_support::{Lab, Outcome};
+use host_support::{Outcome, Sandbox};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::random::Random;
 use pintos_lib::ustar::MemberKind;
@@ -18,43 +18,44 @@ fn noise(length: usize) -> Vec<u8> {
     bytes
 }
 
-/// A lab whose file system holds `old`.
-fn lab_with_a_file() -> Lab {
-    let lab = Lab::with_fast_boot();
-    lab.write("old", OLD);
-    make_file_system(&lab, &["old"], &[]);
-    lab
+/// A sandbox whose file system holds `old`.
+fn lab_with_a_file() -> Sandbox {
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.write("old", OLD);
+    make_file_system(&sandbox, &["old"], &[]);
+    sandbox
 }
 
 /// Carries out `actions` with a scratch device that is exactly `scratch`, and leaves what becomes
 /// of it in the file of that name.
 #[track_caller]
-fn perform(lab: &Lab, actions: &str, scratch: &[u8]) -> Outcome {
-    lab.write("scratch", scratch);
-    let _ = fs::remove_file(lab.path("scratch.dsk"));
-    (lab.run("pintos-mkdisk scratch.dsk --scratch=scratch")).exits(0);
-    let outcome = lab.run(&format!(
+fn perform(sandbox: &Sandbox, actions: &str, scratch: &[u8]) -> Outcome {
+    sandbox.write("scratch", scratch);
+    let _ = fs::remove_file(sandbox.path("scratch.dsk"));
+    (sandbox.run("pintos-mkdisk scratch.dsk --scratch=scratch")).exits(0);
+    let outcome = sandbox.run(&format!(
         "pintos --disk=fs.dsk --disk=scratch.dsk -- -q -scratch=hdc1 {actions}"
     ));
     outcome.prints("Powering off").never_prints("PANIC");
-    lab.write(
+    sandbox.write(
         "scratch",
-        &lab.read("scratch.dsk")[SECTOR_SIZE..][..scratch.len()],
+        &sandbox.read("scratch.dsk")[SECTOR_SIZE..][..scratch.len()],
     );
     outcome
 }
 
 #[track_caller]
-fn assert_holds(lab: &Lab, path: &str, contents: &[u8]) {
-    lab.run(&format!("pintos-fs get fs.dsk {path} copy"))
+fn assert_holds(sandbox: &Sandbox, path: &str, contents: &[u8]) {
+    sandbox
+        .run(&format!("pintos-fs get fs.dsk {path} copy"))
         .exits(0);
-    assert!(lab.read("copy") == contents, "{path} differs");
+    assert!(sandbox.read("copy") == contents, "{path} differs");
 }
 
 #[test]
 fn files_are_listed_shown_and_removed() {
-    let lab = lab_with_a_file();
-    perform(&lab, "ls cat /old rm old ls", END).prints(
+    let sandbox = lab_with_a_file();
+    perform(&sandbox, "ls cat /old rm old ls", END).prints(
         "\
 Files in the root directory:
 old
@@ -71,13 +72,13 @@ End of listing.
 
 #[test]
 fn a_failed_action_says_why_and_is_the_last() {
-    let lab = lab_with_a_file();
+    let sandbox = lab_with_a_file();
     for (options, action, error) in [
         ("", "ls", "there is no file-system partition"),
         ("--disk=fs.dsk", "cat new", "cannot open 'new': "),
         ("--disk=fs.dsk", "extract", "there is no scratch partition"),
     ] {
-        let outcome = lab.run(&format!("pintos {options} -- {action} rm old"));
+        let outcome = sandbox.run(&format!("pintos {options} -- {action} rm old"));
         outcome
             .prints(&format!("\nError: {error}"))
             .prints("Powering off")
@@ -88,7 +89,7 @@ fn a_failed_action_says_why_and_is_the_last() {
 
 #[test]
 fn extract_makes_directories_and_replaces_files_of_any_length() {
-    let lab = lab_with_a_file();
+    let sandbox = lab_with_a_file();
     let (long, short) = (noise(70_001), noise(5));
     // The device ends with the last member, with no end marker.
     let archive = [
@@ -98,15 +99,18 @@ fn extract_makes_directories_and_replaces_files_of_any_length() {
         member("d/shrinks", MemberKind::File, &short),
         member("old", MemberKind::File, &long),
     ];
-    perform(&lab, "extract", &archive.concat()).never_prints("Error");
-    assert_holds(&lab, "d/shrinks", &short);
-    assert_holds(&lab, "old", &long);
-    assert!(lab.read("scratch").starts_with(END), "it was not erased");
+    perform(&sandbox, "extract", &archive.concat()).never_prints("Error");
+    assert_holds(&sandbox, "d/shrinks", &short);
+    assert_holds(&sandbox, "old", &long);
+    assert!(
+        sandbox.read("scratch").starts_with(END),
+        "it was not erased"
+    );
 }
 
 #[test]
 fn a_member_that_cannot_be_extracted_leaves_the_old_file() {
-    let lab = lab_with_a_file();
+    let sandbox = lab_with_a_file();
     let mut garbled = member("old", MemberKind::File, b"new");
     garbled[1] ^= 1;
     let cut_short = member("old", MemberKind::File, &noise(5000))[..9 * SECTOR_SIZE].to_vec();
@@ -123,37 +127,37 @@ fn a_member_that_cannot_be_extracted_leaves_the_old_file() {
         (cut_short, "sector 0: 'old' runs past the end of the device"),
         (too_large, "; remove files or use a larger file system"),
     ] {
-        perform(&lab, "extract", &archive)
+        perform(&sandbox, "extract", &archive)
             .prints("\nError: ")
             .prints(error);
-        assert_holds(&lab, "old", OLD);
-        assert!(lab.read("scratch") == archive);
+        assert_holds(&sandbox, "old", OLD);
+        assert!(sandbox.read("scratch") == archive);
     }
 }
 
 #[test]
 fn extract_does_not_overwrite_a_running_program() {
-    let lab = Lab::with_fast_boot();
-    lab.copy_built("tests/calls", "calls");
-    make_file_system(&lab, &["calls"], &[]);
-    let old = lab.read("calls");
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.copy_built("tests/calls", "calls");
+    make_file_system(&sandbox, &["calls"], &[]);
+    let old = sandbox.read("calls");
     let archive = member("calls", MemberKind::File, &noise(old.len()));
     perform(
-        &lab,
+        &sandbox,
         "run 'calls deny_write::leave_running' extract",
         &archive,
     )
     .prints("\nError: cannot put 'calls': the file is a running program\n");
-    assert_holds(&lab, "calls", &old);
+    assert_holds(&sandbox, "calls", &old);
 }
 
 #[test]
 fn append_adds_whole_files_while_they_fit() {
-    let lab = Lab::with_fast_boot();
+    let sandbox = Sandbox::with_fast_boot();
     let long = noise(9000);
-    lab.write("long", &long);
-    lab.write("old", OLD);
-    make_file_system(&lab, &["long", "old"], &[]);
+    sandbox.write("long", &long);
+    sandbox.write("old", OLD);
+    make_file_system(&sandbox, &["long", "old"], &[]);
     let archive = [
         &member("/old", MemberKind::File, OLD),
         &member("long", MemberKind::File, &long),
@@ -161,7 +165,7 @@ fn append_adds_whole_files_while_they_fit() {
     ]
     .concat();
     let actions = "append /old append long append old";
-    perform(&lab, actions, &vec![0xee; archive.len()])
+    perform(&sandbox, actions, &vec![0xee; archive.len()])
         .prints("\nError: cannot get 'old': the scratch device is too small");
-    assert!(lab.read("scratch") == archive);
+    assert!(sandbox.read("scratch") == archive);
 }

@@ -3,7 +3,7 @@
 use std::fs;
 
 use crate::image::{MEMORY_SIZE, make_large_kernel};
-use host_support::{Lab, built};
+use host_support::{Sandbox, built};
 
 use crate::machine::number_after;
 
@@ -17,15 +17,15 @@ fn has_debug_kernel() -> bool {
 
 #[test]
 fn it_needs_no_loader_and_leaves_the_kernel_the_same_ram() {
-    let lab = Lab::new();
-    lab.write("dead.bin", DEAD_LOADER);
+    let sandbox = Sandbox::new();
+    sandbox.write("dead.bin", DEAD_LOADER);
     let loader = if has_debug_kernel() {
         ""
     } else {
         "--loader=dead.bin"
     };
     let outcomes = [&format!("--fast-boot {loader}"), "", "--trace-calls"].map(|options| {
-        lab.run(&format!(
+        sandbox.run(&format!(
             "pintos {options} -m 5 -T 40 -- -q run alarm-single"
         ))
     });
@@ -44,24 +44,27 @@ fn it_needs_no_loader_and_leaves_the_kernel_the_same_ram() {
 
 #[test]
 fn a_run_that_needs_the_bios_gets_it() {
-    let lab = Lab::new();
-    lab.run("pintos --fast-boot --trace=run.json -- -q run alarm-zero")
+    let sandbox = Sandbox::new();
+    sandbox
+        .run("pintos --fast-boot --trace=run.json -- -q run alarm-zero")
         .exits(0);
-    assert!(String::from_utf8_lossy(&lab.read("run.json")).contains("alarm-zero"));
-    make_large_kernel(&lab, "large.bin", 150 << 10);
-    lab.run("pintos --fast-boot --kernel=large.bin -- -q run alarm-zero")
+    assert!(String::from_utf8_lossy(&sandbox.read("run.json")).contains("alarm-zero"));
+    make_large_kernel(&sandbox, "large.bin", 150 << 10);
+    sandbox
+        .run("pintos --fast-boot --kernel=large.bin -- -q run alarm-zero")
         .prints("Execution of 'alarm-zero' complete.");
 }
 
 #[test]
 fn it_reboots_and_names_a_lack_of_ram() {
-    let lab = Lab::new();
-    (lab.start("pintos --fast-boot -- -r")).wait_for_times("Boot complete.", 2);
+    let sandbox = Sandbox::new();
+    (sandbox.start("pintos --fast-boot -- -r")).wait_for_times("Boot complete.", 2);
 
     let mut kernel = fs::read(built("kernel.bin")).unwrap();
     kernel[MEMORY_SIZE..][..4].copy_from_slice(&(5_u32 << 20).to_le_bytes());
-    lab.write("hungry.bin", kernel);
-    lab.run("pintos --fast-boot --kernel=hungry.bin -- -q")
+    sandbox.write("hungry.bin", kernel);
+    sandbox
+        .run("pintos --fast-boot --kernel=hungry.bin -- -q")
         .exits(1)
         .says("too little RAM for this kernel");
 }

@@ -5,7 +5,7 @@
 
 use std::fs;
 
-use host_support::{Lab, built};
+use host_support::{Sandbox, built};
 use pintos_lib::random::Random;
 
 use crate::machine::{self, make_file_system, patch};
@@ -13,7 +13,7 @@ use crate::monitor::Monitor;
 
 const MB: usize = 1 << 20;
 /// Where the kernel's file lies in RAM.
-const HOME: usize = MB;
+const RUN_ADDRESS: usize = MB;
 
 // Fields of the last program header.
 const OFFSET: usize = 0x58;
@@ -22,7 +22,7 @@ pub const MEMORY_SIZE: usize = 0x68;
 
 /// Writes the kernel `name`, which ends in `length` bytes of noise, and returns them and their
 /// offset in the file.
-pub fn make_large_kernel(lab: &Lab, name: &str, length: usize) -> (Vec<u8>, usize) {
+pub fn make_large_kernel(sandbox: &Sandbox, name: &str, length: usize) -> (Vec<u8>, usize) {
     let mut file = fs::read(built("kernel.bin")).unwrap();
     let [offset, file_size, memory_size] = [OFFSET, FILE_SIZE, MEMORY_SIZE]
         .map(|at| u32::from_le_bytes(*file[at..].first_chunk().unwrap()) as usize);
@@ -35,57 +35,59 @@ pub fn make_large_kernel(lab: &Lab, name: &str, length: usize) -> (Vec<u8>, usiz
     for at in [FILE_SIZE, MEMORY_SIZE] {
         file[at..][..4].copy_from_slice(&((memory_size + length) as u32).to_le_bytes());
     }
-    lab.write(name, file);
-    lab.copy_built("loader.bin", "loader.bin");
+    sandbox.write(name, file);
+    sandbox.copy_built("loader.bin", "loader.bin");
     (noise, offset + memory_size)
 }
 
 #[test]
 fn a_megabyte_more_arrives_whole_and_stays_whole() {
-    let lab = Lab::new();
-    let (noise, offset) = make_large_kernel(&lab, "large.bin", MB);
-    make_large_kernel(&lab, "other.bin", MB + 4096);
-    make_file_system(&lab, &[], &["echo"]);
+    let sandbox = Sandbox::new();
+    let (noise, offset) = make_large_kernel(&sandbox, "large.bin", MB);
+    make_large_kernel(&sandbox, "other.bin", MB + 4096);
+    make_file_system(&sandbox, &[], &["echo"]);
     // The kernel's disk is neither the one that boots nor the only one with a kernel.
     for disk in [
         "boot.dsk --scratch-size=1 --loader -- run 'echo whole'",
         "large.dsk --kernel=large.bin",
         "other.dsk --kernel=other.bin",
     ] {
-        lab.run(&format!("pintos-mkdisk {disk}")).exits(0);
+        sandbox.run(&format!("pintos-mkdisk {disk}")).exits(0);
     }
     let disks = ["boot.dsk", "fs.dsk", "large.dsk", "other.dsk"];
-    let mut running = machine::start(&lab, &disks, "-m 8");
+    let mut running = machine::start(&sandbox, &disks, "-m 8");
     running.wait_for("whole\necho: exit(0)");
-    Monitor::connect(&lab).save_memory(HOME + offset, noise.len(), "memory");
-    assert!(lab.read("memory") == noise);
+    Monitor::connect(&sandbox).save_memory(RUN_ADDRESS + offset, noise.len(), "memory");
+    assert!(sandbox.read("memory") == noise);
 }
 
 #[test]
 fn too_little_ram_is_met_with_the_amount_that_will_do() {
-    let lab = Lab::new();
-    make_large_kernel(&lab, "large.bin", MB / 2);
-    let refusal = lab.run("pintos --kernel=large.bin -m 2 -- -q");
-    refusal.exits(1).says("too little RAM for this kernel");
-    let (_, advice) = refusal.stderr.split_once("give pintos -m ").unwrap();
+    let sandbox = Sandbox::new();
+    make_large_kernel(&sandbox, "large.bin", MB / 2);
+    let failure = sandbox.run("pintos --kernel=large.bin -m 2 -- -q");
+    failure.exits(1).says("too little RAM for this kernel");
+    let (_, advice) = failure.stderr.split_once("give pintos -m ").unwrap();
     let megabytes = advice.split(' ').next().unwrap();
-    lab.run(&format!(
-        "pintos --kernel=large.bin -m {megabytes} -- -q run alarm-zero"
-    ))
-    .exits(0)
-    .prints("Execution of 'alarm-zero' complete.");
+    sandbox
+        .run(&format!(
+            "pintos --kernel=large.bin -m {megabytes} -- -q run alarm-zero"
+        ))
+        .exits(0)
+        .prints("Execution of 'alarm-zero' complete.");
 }
 
 #[test]
 fn a_large_kernel_that_is_cut_short_does_not_run() {
     const FIRST_PARTITION_SIZE: u64 = 446 + 12;
-    let lab = Lab::new();
-    make_large_kernel(&lab, "large.bin", MB);
-    lab.run("pintos-mkdisk boot.dsk --kernel=large.bin -- -q")
+    let sandbox = Sandbox::new();
+    make_large_kernel(&sandbox, "large.bin", MB);
+    sandbox
+        .run("pintos-mkdisk boot.dsk --kernel=large.bin -- -q")
         .exits(0);
-    lab.write("short.dsk", &lab.read("boot.dsk")[..MB]);
-    machine::start(&lab, &["short.dsk"], "").wait_for("Pintos loader: disk error\n");
-    patch(&lab, "boot.dsk", FIRST_PARTITION_SIZE, &[0, 8, 0, 0]);
-    machine::start(&lab, &["boot.dsk"], "")
+    sandbox.write("short.dsk", &sandbox.read("boot.dsk")[..MB]);
+    machine::start(&sandbox, &["short.dsk"], "").wait_for("Pintos loader: disk error\n");
+    patch(&sandbox, "boot.dsk", FIRST_PARTITION_SIZE, &[0, 8, 0, 0]);
+    machine::start(&sandbox, &["boot.dsk"], "")
         .wait_for("Pintos loader: no partition holds the whole kernel\n");
 }

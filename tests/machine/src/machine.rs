@@ -4,7 +4,7 @@ use std::fs::{self, OpenOptions};
 use std::os::unix::fs::FileExt;
 use std::process::{Command, Stdio};
 
-use host_support::{Lab, Outcome, Running, built};
+use host_support::{Outcome, Running, Sandbox, built};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::ustar::{Header, MemberKind};
 
@@ -12,35 +12,39 @@ use pintos_lib::ustar::{Header, MemberKind};
 pub const SERIAL: &str = "-serial stdio";
 
 /// Makes `boot.dsk`, with the kernel and its command line.
-pub fn make_boot_disk(lab: &Lab, command_line: &str) {
-    let _ = fs::remove_file(lab.path("boot.dsk"));
-    lab.copy_built("kernel.bin", "kernel.bin");
-    lab.copy_built("loader.bin", "loader.bin");
+pub fn make_boot_disk(sandbox: &Sandbox, command_line: &str) {
+    let _ = fs::remove_file(sandbox.path("boot.dsk"));
+    sandbox.copy_built("kernel.bin", "kernel.bin");
+    sandbox.copy_built("loader.bin", "loader.bin");
     let line = format!("pintos-mkdisk boot.dsk --kernel=kernel.bin -- {command_line}");
-    lab.run(&line).exits(0);
+    sandbox.run(&line).exits(0);
 }
 
 /// Makes `fs.dsk`, with a file system that holds `files` and the bundled `programs`.
-pub fn make_file_system(lab: &Lab, files: &[&str], programs: &[&str]) {
-    lab.run("pintos-mkdisk fs.dsk --filesys-size=1").exits(0);
-    lab.run("pintos-fs format fs.dsk").exits(0);
+pub fn make_file_system(sandbox: &Sandbox, files: &[&str], programs: &[&str]) {
+    sandbox
+        .run("pintos-mkdisk fs.dsk --filesys-size=1")
+        .exits(0);
+    sandbox.run("pintos-fs format fs.dsk").exits(0);
     for name in programs {
-        fs::copy(built("programs").join(name), lab.path(name)).unwrap();
+        fs::copy(built("programs").join(name), sandbox.path(name)).unwrap();
     }
     let names = [files, programs].concat().join(" ");
-    lab.run(&format!("pintos-fs put fs.dsk {names} /")).exits(0);
+    sandbox
+        .run(&format!("pintos-fs put fs.dsk {names} /"))
+        .exits(0);
 }
 
 /// Overwrites part of a disk, which may be too large to read.
-pub fn patch(lab: &Lab, disk: &str, offset: u64, bytes: &[u8]) {
-    let file = OpenOptions::new().write(true).open(lab.path(disk));
+pub fn patch(sandbox: &Sandbox, disk: &str, offset: u64, bytes: &[u8]) {
+    let file = OpenOptions::new().write(true).open(sandbox.path(disk));
     file.unwrap().write_all_at(bytes, offset).unwrap();
 }
 
 /// `disks` are `hda` to `hdd`. An empty name leaves a gap.
-pub fn qemu(lab: &Lab, disks: &[&str], options: &str) -> Command {
+pub fn qemu(sandbox: &Sandbox, disks: &[&str], options: &str) -> Command {
     let mut qemu = Command::new("qemu-system-i386");
-    qemu.current_dir(lab.path(".")).stdin(Stdio::null());
+    qemu.current_dir(sandbox.path(".")).stdin(Stdio::null());
     let common = "-nodefaults -no-user-config -display none -machine smm=off -m 4 \
                   -qmp unix:monitor,server=on,wait=off";
     qemu.args(common.split(' ').chain(options.split_whitespace()));
@@ -52,14 +56,14 @@ pub fn qemu(lab: &Lab, disks: &[&str], options: &str) -> Command {
     qemu
 }
 
-pub fn start(lab: &Lab, disks: &[&str], options: &str) -> Running {
-    Running::start(qemu(lab, disks, &format!("{SERIAL} {options}")))
+pub fn start(sandbox: &Sandbox, disks: &[&str], options: &str) -> Running {
+    Running::start(qemu(sandbox, disks, &format!("{SERIAL} {options}")))
 }
 
 /// Runs a machine until it powers off.
 #[track_caller]
-pub fn run(lab: &Lab, disks: &[&str], options: &str) -> Outcome {
-    let outcome = start(lab, disks, options).finish();
+pub fn run(sandbox: &Sandbox, disks: &[&str], options: &str) -> Outcome {
+    let outcome = start(sandbox, disks, options).finish();
     outcome.prints("Powering off").never_prints("PANIC");
     outcome
 }

@@ -5,15 +5,15 @@
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 
-use host_support::{Lab, eventually};
+use host_support::{Sandbox, eventually};
 
 pub struct Monitor(BufReader<UnixStream>);
 
 impl Monitor {
-    pub fn connect(lab: &Lab) -> Self {
+    pub fn connect(sandbox: &Sandbox) -> Self {
         let mut socket = None;
         eventually("QEMU listened", || {
-            socket = UnixStream::connect(lab.path("monitor")).ok();
+            socket = UnixStream::connect(sandbox.path("monitor")).ok();
             socket.is_some()
         });
         let mut monitor = Self(BufReader::new(socket.unwrap()));

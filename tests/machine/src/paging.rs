@@ -1,8 +1,8 @@
-//! Paging, with a disk or a crowd of processes that the test can hold still.
+//! Paging, while the test stalls a disk or starts many processes at once.
 
 use std::io::{self, Write};
 
-use host_support::{Lab, Running};
+use host_support::{Running, Sandbox};
 use pintos_lib::DEBUG_KERNEL_NOTICE;
 
 use crate::machine::{self, make_boot_disk, make_file_system, number_after};
@@ -17,9 +17,9 @@ fn more_processes_than_pageable_frames_all_finish() {
 }
 
 fn run_crowd(megabytes: u32, least_processes: u64) {
-    let lab = Lab::with_fast_boot();
-    lab.copy_built("tests/paging", "paging");
-    let mut command = lab.command(&format!(
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.copy_built("tests/paging", "paging");
+    let mut command = sandbox.command(&format!(
         "pintos --exit-status -m {megabytes} --filesys-size=1 --swap-size=64 -p paging \
          -- -q -f -audit run 'paging crowd::all_finish'",
     ));
@@ -43,15 +43,15 @@ fn run_crowd(megabytes: u32, least_processes: u64) {
 
 #[test]
 fn faults_are_served_while_another_process_waits_for_swap() {
-    let lab = Lab::new();
-    make_boot_disk(&lab, "-q -ul=256 run 'paging stalled::hog'");
-    lab.copy_built("tests/paging", "paging");
-    make_file_system(&lab, &["paging"], &[]);
-    lab.run("pintos-mkdisk swap.dsk --swap-size=4").exits(0);
-    let mut machine = machine::start(&lab, &["boot.dsk", "fs.dsk", "blkdebug::swap.dsk"], "");
+    let sandbox = Sandbox::new();
+    make_boot_disk(&sandbox, "-q -ul=256 run 'paging stalled::hog'");
+    sandbox.copy_built("tests/paging", "paging");
+    make_file_system(&sandbox, &["paging"], &[]);
+    sandbox.run("pintos-mkdisk swap.dsk --swap-size=4").exits(0);
+    let mut machine = machine::start(&sandbox, &["boot.dsk", "fs.dsk", "blkdebug::swap.dsk"], "");
     machine.wait_for("stall the disk\n");
 
-    let mut monitor = Monitor::connect(&lab);
+    let mut monitor = Monitor::connect(&sandbox);
     monitor.tell("qemu-io ide1-hd0 \"break write_aio stall\"");
     monitor.press("ret");
     machine.wait_for("faults served\n");

@@ -1,30 +1,30 @@
-//! A thread that waits for a device holds up nobody else. The test holds the device still.
+//! A thread that waits for a device delays no other thread. The tests stall the device.
 
 use std::io;
 
-use host_support::{Lab, Running, eventually};
+use host_support::{Running, Sandbox, eventually};
 use nix::fcntl::{FcntlArg, fcntl};
 
 use crate::machine::{self, SERIAL, make_boot_disk, make_file_system};
 use crate::monitor::Monitor;
 
-fn prepare(options: &str, case: &str) -> Lab {
-    let lab = Lab::new();
+fn prepare(options: &str, case: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
     make_boot_disk(
-        &lab,
+        &sandbox,
         &format!("-q {options} run 'threading stalled::{case}'"),
     );
-    lab.copy_built("tests/threading", "threading");
-    make_file_system(&lab, &["threading"], &[]);
-    lab.run("pintos-mkdisk swap.dsk --swap-size=2").exits(0);
-    lab
+    sandbox.copy_built("tests/threading", "threading");
+    make_file_system(&sandbox, &["threading"], &[]);
+    sandbox.run("pintos-mkdisk swap.dsk --swap-size=2").exits(0);
+    sandbox
 }
 
 /// Holds the next read of `drive` until the program's other threads have carried on.
-fn stall_a_read(lab: &Lab, disks: &[&str], drive: &str) {
-    let mut machine = machine::start(lab, disks, "");
+fn stall_a_read(sandbox: &Sandbox, disks: &[&str], drive: &str) {
+    let mut machine = machine::start(sandbox, disks, "");
     machine.wait_for("stall the disk\n");
-    let mut monitor = Monitor::connect(lab);
+    let mut monitor = Monitor::connect(sandbox);
     monitor.tell(&format!("qemu-io {drive} \"break read_aio stall\""));
     monitor.press("ret");
     machine.wait_for("carried on\n");
@@ -53,17 +53,17 @@ fn the_buffer_of_a_waiting_call_is_not_evicted() {
 
 #[test]
 fn a_stalled_console_keeps_no_pages_pinned() {
-    let lab = prepare("-ul=64", "console");
+    let sandbox = prepare("-ul=64", "console");
     let (_unread, pipe) = io::pipe().unwrap();
     fcntl(&pipe, FcntlArg::F_SETPIPE_SZ(1)).unwrap();
-    let mut qemu = machine::qemu(&lab, &["boot.dsk", "fs.dsk", "swap.dsk"], SERIAL);
+    let mut qemu = machine::qemu(&sandbox, &["boot.dsk", "fs.dsk", "swap.dsk"], SERIAL);
     qemu.stdout(pipe);
     let _machine = Running::start_reading(qemu, io::empty());
 
-    let mut monitor = Monitor::connect(&lab);
+    let mut monitor = Monitor::connect(&sandbox);
     monitor.wait_until_serial_port_is_blocked();
     monitor.press("ret");
-    let is_on_disk = |text: &str| String::from_utf8_lossy(&lab.read("fs.dsk")).contains(text);
+    let is_on_disk = |text: &str| String::from_utf8_lossy(&sandbox.read("fs.dsk")).contains(text);
     eventually("the report came", || {
         is_on_disk("<fits>") || is_on_disk("<pages>")
     });

@@ -10,13 +10,13 @@ use std::time::Instant;
 use std::{fs, mem, thread};
 
 use anyhow::{Result, ensure};
-use pintos_utils::spares::Store;
+use spares::Store;
 
 use crate::job::{Effort, Job, Settings};
 use crate::report::{self, Failure, Outcome, Report, Tally};
 use crate::variables::{self, Variables};
 use crate::workspace::{self, built};
-use crate::{junit, process, sources};
+use crate::{process, sources};
 
 /// How long each test took last time, in seconds.
 const DURATIONS_FILE: &str = "durations.json";
@@ -61,7 +61,7 @@ pub fn run(variables: &Variables, effort: Effort) -> Result<ExitCode> {
         Some(_) => Tally::ByProject,
         None => Tally::Overall,
     })?;
-    fs::write(built("junit.xml"), junit::document(&outcomes))?;
+    fs::write(built("junit.xml"), report::junit_xml(&outcomes)?)?;
     if let (Some(path), Some(outcome)) = (&variables.result, outcomes.last()) {
         let first_failure = outcomes.iter().find(|outcome| outcome.failure.is_some());
         write_result(path, first_failure.unwrap_or(outcome))?;

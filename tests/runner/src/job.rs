@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::Result;
-use pintos_utils::spares;
 
 /// The seed of a run for which none was asked. Such a run has no timer jitter.
 const PLAIN_SEED: u32 = 1;

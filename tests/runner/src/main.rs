@@ -8,7 +8,6 @@ mod bench;
 mod check;
 mod debug;
 mod job;
-mod junit;
 mod pattern;
 mod process;
 mod report;

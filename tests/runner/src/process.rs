@@ -7,23 +7,22 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus};
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, LazyLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::process::{Pid, PidfdFlags, Signal, kill_process_group, pidfd_open};
+use nix::sys::signal::{Signal, killpg};
+use nix::sys::wait::{Id, WaitPidFlag, waitid};
+use nix::unistd::Pid;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::report::quote;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(5);
 /// How long a wait may overlook Ctrl-C and its time limit.
-const DOZE: Timespec = Timespec {
-    tv_sec: 0,
-    tv_nsec: 100_000_000,
-};
+const WAIT_SLICE: Duration = Duration::from_millis(100);
 /// How long a child gets to clean up after SIGTERM.
 const GRACE: Duration = Duration::from_secs(3);
 
@@ -51,19 +50,24 @@ impl Running {
 
     pub fn wait(mut self, limit: Duration) -> Result<ExitStatus> {
         let start = Instant::now();
-        // It becomes readable when the child ends. Linux has these from 5.3 on.
-        let end = pidfd_open(Pid::from_child(&self.0), PidfdFlags::empty());
+        // `waitid` has no timeout, so a thread calls it. WNOWAIT leaves the reaping to `try_wait`.
+        let (sender, exited) = mpsc::channel();
+        let (pid, flags) = (self.pid(), WaitPidFlag::WEXITED | WaitPidFlag::WNOWAIT);
+        thread::spawn(move || sender.send(waitid(Id::Pid(pid), flags)));
         loop {
             if let Some(status) = self.0.try_wait()? {
                 return Ok(status);
             }
             ensure!(!is_interrupted(), "interrupted");
             ensure!(start.elapsed() < limit, "still running after {limit:?}");
-            match &end {
-                Ok(end) => _ = poll(&mut [PollFd::new(end, PollFlags::IN)], Some(&DOZE)),
-                Err(_) => thread::sleep(POLL_INTERVAL),
+            if exited.recv_timeout(WAIT_SLICE) == Err(RecvTimeoutError::Disconnected) {
+                thread::sleep(POLL_INTERVAL);
             }
         }
+    }
+
+    fn pid(&self) -> Pid {
+        Pid::from_raw(self.0.id() as i32)
     }
 
     fn is_alive(&mut self) -> bool {
@@ -73,10 +77,10 @@ impl Running {
 
 impl Drop for Running {
     fn drop(&mut self) {
-        for signal in [Signal::TERM, Signal::KILL] {
+        for signal in [Signal::SIGTERM, Signal::SIGKILL] {
             if self.is_alive() {
                 // This fails only if the group has ended meanwhile.
-                let _ = kill_process_group(Pid::from_child(&self.0), signal);
+                let _ = killpg(self.pid(), signal);
             }
             let start = Instant::now();
             while self.is_alive() && start.elapsed() < GRACE {

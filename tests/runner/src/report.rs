@@ -7,6 +7,8 @@ use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::time::Instant;
 
+use labs::junit;
+
 use crate::sources::project_of;
 
 /// A longer quotation loses its middle.
@@ -125,7 +127,29 @@ impl Report {
     }
 }
 
-pub fn by_project(outcomes: &[Outcome]) -> BTreeMap<&str, Vec<&Outcome>> {
+/// Returns the results as JUnit XML, with one suite for each project.
+pub fn junit_xml(outcomes: &[Outcome]) -> anyhow::Result<String> {
+    let case = |outcome: &&Outcome| junit::Case {
+        class: project_of(&outcome.name).to_owned(),
+        name: outcome.label(),
+        seconds: (outcome.seconds * 1000.0).round() / 1000.0,
+        failure: outcome.failure.as_ref().map(|failure| junit::Failure {
+            message: failure.reason.lines().next().unwrap_or_default().to_owned(),
+            details: failure.details(),
+        }),
+    };
+    let projects = by_project(outcomes).into_iter();
+    let suites = projects.map(|(project, outcomes)| junit::Suite {
+        name: project.to_owned(),
+        tests: outcomes.len(),
+        failures: outcomes.iter().filter(|o| o.failure.is_some()).count(),
+        cases: outcomes.iter().map(case).collect(),
+    });
+    let suites = suites.collect();
+    junit::Document { suites }.to_xml()
+}
+
+fn by_project(outcomes: &[Outcome]) -> BTreeMap<&str, Vec<&Outcome>> {
     let mut projects: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for outcome in outcomes {
         let project = projects.entry(project_of(&outcome.name)).or_default();
@@ -199,5 +223,24 @@ mod tests {
     #[test]
     fn a_quotation_cannot_clear_the_screen() {
         assert_eq!(quote("a\x1bc\rb"), "| a\\u{1b}c\\rb\n");
+    }
+
+    #[test]
+    fn any_output_becomes_legal_xml() {
+        let outcome = Outcome {
+            name: "demo/odd".to_owned(),
+            seed: None,
+            seconds: 0.0,
+            output: String::new(),
+            failure: Some(Failure {
+                reason: "<a b=\"&\">\0\u{ffff}\nmore".to_owned(),
+                files: None,
+                command: String::new(),
+            }),
+        };
+        let xml = junit_xml(&[outcome]).unwrap();
+        let message = "message=\"&lt;a b=&quot;&amp;&quot;&gt;\u{fffd}\u{fffd}\"";
+        assert!(xml.contains(message), "{xml}");
+        assert!(!xml.contains(['\0', '\u{ffff}']));
     }
 }

@@ -42,8 +42,8 @@ fn run() -> Result<()> {
     ))
 }
 
-/// Gdb's Python then fails on any path with an accent. It is what a container has, and also what
-/// a locale comes to if it is named but not installed.
+/// In an ASCII locale, gdb's Python fails on any path with an accent. A container has such a
+/// locale, and so does a user whose chosen locale is not installed.
 fn locale_is_ascii() -> bool {
     let answer = Command::new("locale").arg("charmap").output();
     answer.is_ok_and(|answer| answer.stdout.starts_with(b"ANSI_X3.4"))

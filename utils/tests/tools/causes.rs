@@ -2,19 +2,19 @@
 
 use std::fs;
 
-use host_support::{Lab, Outcome, built};
+use host_support::{Outcome, Sandbox, built};
 
-fn lab() -> Lab {
-    let lab = Lab::with_fast_boot();
-    lab.copy_built("tests/observed", "observed");
-    lab.copy_built("tests/observed.o", "observed.o");
-    lab
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.copy_built("tests/observed", "observed");
+    sandbox.copy_built("tests/observed.o", "observed.o");
+    sandbox
 }
 
-fn run(lab: &Lab, options: &str, cases: &[&str]) -> Outcome {
+fn run(sandbox: &Sandbox, options: &str, cases: &[&str]) -> Outcome {
     let runs = cases.iter().map(|case| format!(" run 'observed {case}'"));
     let runs: String = runs.collect();
-    lab.run(&format!(
+    sandbox.run(&format!(
         "pintos {options} --filesys-size=2 -p observed -- -q -f{runs}"
     ))
 }
@@ -35,7 +35,7 @@ fn a_crash_gets_its_cause_and_its_calls_on_standard_error() {
         "crash::privileged",
     ];
     let (inner, outer) = (place_of("memory::poke"), place_of("black_box(scribble"));
-    run(&lab(), "", &cases)
+    run(&sandbox(), "", &cases)
         .prints("4660':\nobserved: exit(-1)\nExecution of")
         .says("observed was killed: page fault: cannot write 0x00001234: nothing is mapped there\n")
         .says(&format!("::scribble {inner}    observed::crash::wild_write {outer}"))
@@ -46,7 +46,7 @@ fn a_crash_gets_its_cause_and_its_calls_on_standard_error() {
 #[test]
 fn a_bad_argument_names_its_call_and_a_recursion_takes_one_line() {
     let cases = ["crash::bad_argument", "crash::endless_recursion"];
-    let outcome = run(&lab(), "", &cases);
+    let outcome = run(&sandbox(), "", &cases);
     outcome
         .says("killed: bad pointer given to open: cannot read 0x20000000: nothing is mapped")
         .says("    observed::crash::bad_argument (")
@@ -57,16 +57,16 @@ fn a_bad_argument_names_its_call_and_a_recursion_takes_one_line() {
 
 #[test]
 fn the_symbols_of_another_build_are_not_believed() {
-    let lab = lab();
-    lab.copy_built("tests/calls.o", "observed.o");
-    let outcome = run(&lab, "", &["crash::privileged"]);
+    let sandbox = sandbox();
+    sandbox.copy_built("tests/calls.o", "observed.o");
+    let outcome = run(&sandbox, "", &["crash::privileged"]);
     outcome.says("(exception 13)\n    0x0804");
     assert!(!outcome.stderr.contains(".rs:"), "{}", outcome.stderr);
 }
 
 #[test]
 fn a_crowd_of_kills_is_cut_short_and_counted() {
-    let outcome = run(&lab(), "", &["crash::many"]);
+    let outcome = run(&sandbox(), "", &["crash::many"]);
     outcome.says("14 more causes not shown");
     assert_eq!(outcome.stderr.matches("was killed").count(), 10);
     assert_eq!(outcome.stderr.matches("cannot write 0x00000009").count(), 1);
@@ -74,10 +74,10 @@ fn a_crowd_of_kills_is_cut_short_and_counted() {
 
 #[test]
 fn the_shell_shows_each_cause_in_one_line_before_the_next_prompt() {
-    let lab = lab();
-    lab.write("input", "/observed crash::privileged\n".repeat(2));
+    let sandbox = sandbox();
+    sandbox.write("input", "/observed crash::privileged\n".repeat(2));
     let both = r#""$0" "$@" <input 2>&1"#;
-    let mut pintos = lab.command_under(&["sh", "-c", both], "pintos --shell -p observed");
+    let mut pintos = sandbox.command_under(&["sh", "-c", both], "pintos --shell -p observed");
     let output = String::from_utf8(pintos.output().unwrap().stdout).unwrap();
     let answers: Vec<_> = output.split("$ ").collect();
     for answer in &answers[1..=2] {
@@ -92,9 +92,10 @@ fn the_shell_shows_each_cause_in_one_line_before_the_next_prompt() {
 
 #[test]
 fn a_file_that_cannot_be_loaded_gets_the_checkers_line_and_its_reason_apart() {
-    let lab = Lab::with_fast_boot();
-    lab.write("notes", "no program");
-    lab.run("pintos --filesys-size=2 -p notes -- -q -f run notes run absent")
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.write("notes", "no program");
+    sandbox
+        .run("pintos --filesys-size=2 -p notes -- -q -f run notes run absent")
         .prints("\nload: notes: error loading executable\nnotes: exit(-1)\n")
         .prints("\nload: absent: open failed\n")
         .says("pintos: notes cannot run: not an i386 ELF executable\n");
@@ -108,7 +109,7 @@ fn a_cycle_of_user_locks_is_named_when_time_runs_out() {
             held by thread {holder} (observed)\n"
         )
     };
-    run(&lab(), "-T 2", &["hang::deadlock"])
+    run(&sandbox(), "-T 2", &["hang::deadlock"])
         .prints("\nTIMEOUT after")
         .says(&format!(
             "deadlock:\n{}{}",
@@ -122,7 +123,7 @@ fn a_cycle_of_user_locks_is_named_when_time_runs_out() {
 
 #[test]
 fn calls_are_logged_with_their_arguments_results_and_reasons() {
-    let outcome = run(&lab(), "--trace-calls", &["work::calls"]);
+    let outcome = run(&sandbox(), "--trace-calls", &["work::calls"]);
     let long_name = "x".repeat(96);
     let expected = [
         r#"open("absent") = -1 (no such file or directory)"#,

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::process::Command;
 
-use host_support::{Lab, Running, eventually};
+use host_support::{Running, Sandbox, eventually};
 use pintos_lib::block::{BlockDevice, IoError, Sector};
 use pintos_utils::disk::{self, Access};
 
@@ -19,8 +19,8 @@ fn table(disk: &[u8]) -> Vec<(u8, u32, u32)> {
 
 #[test]
 fn each_alignment_has_its_layout() {
-    let lab = Lab::new();
-    lab.write("data", [7; 513]);
+    let sandbox = Sandbox::new();
+    sandbox.write("data", [7; 513]);
     for (options, sectors, expected) in [
         ("", 2016, [(0x21, 1, 2), (0x23, 3, 1024)]),
         ("--align=none", 1027, [(0x21, 1, 2), (0x23, 3, 1024)]),
@@ -31,30 +31,33 @@ fn each_alignment_has_its_layout() {
             [(0x21, 32, 2016), (0x23, 2048, 2048)],
         ),
     ] {
-        lab.run(&format!(
-            "pintos-mkdisk --swap-size=.5 d.dsk --filesys data {options}"
-        ))
-        .exits(0);
-        let disk = lab.read("d.dsk");
+        sandbox
+            .run(&format!(
+                "pintos-mkdisk --swap-size=.5 d.dsk --filesys data {options}"
+            ))
+            .exits(0);
+        let disk = sandbox.read("d.dsk");
         assert_eq!(
             (disk.len() / 512, &table(&disk)[..]),
             (sectors, &expected[..]),
             "{options}"
         );
         assert_eq!(disk[expected[0].1 as usize * 512..][511..514], [7, 7, 0]);
-        fs::remove_file(lab.path("d.dsk")).unwrap();
+        fs::remove_file(sandbox.path("d.dsk")).unwrap();
     }
 }
 
 #[test]
 fn a_large_disk_is_sparse_and_has_its_cylinder_addresses() {
-    let lab = Lab::new();
-    lab.run("pintos-mkdisk d.dsk --filesys-size=256 --swap-size=1000")
+    let sandbox = Sandbox::new();
+    sandbox
+        .run("pintos-mkdisk d.dsk --filesys-size=256 --swap-size=1000")
         .exits(0);
-    assert!(fs::metadata(lab.path("d.dsk")).unwrap().blocks() < 1000);
+    assert!(fs::metadata(sandbox.path("d.dsk")).unwrap().blocks() < 1000);
 
     let mut sector = [0; 512];
-    std::io::Read::read_exact(&mut File::open(lab.path("d.dsk")).unwrap(), &mut sector).unwrap();
+    std::io::Read::read_exact(&mut File::open(sandbox.path("d.dsk")).unwrap(), &mut sector)
+        .unwrap();
     // Sector 524288 is cylinder 520, head 2, sector 3.
     assert_eq!(sector[446..454], [0, 0, 2, 0, 0x21, 2, 0x83, 8]);
     assert_eq!(sector[467..470], [254, 0xff, 0xff]);
@@ -62,29 +65,34 @@ fn a_large_disk_is_sparse_and_has_its_cylinder_addresses() {
 
 #[test]
 fn a_partition_travels_between_raw_and_partitioned_disks() {
-    let lab = Lab::new();
-    lab.write("data", [9; 1024]);
-    lab.run("pintos-mkdisk a.dsk --swap-size=1 --scratch=data")
+    let sandbox = Sandbox::new();
+    sandbox.write("data", [9; 1024]);
+    sandbox
+        .run("pintos-mkdisk a.dsk --swap-size=1 --scratch=data")
         .exits(0);
-    lab.run("pintos-mkdisk b.part --format=raw --align=none --scratch-from=a.dsk")
+    sandbox
+        .run("pintos-mkdisk b.part --format=raw --align=none --scratch-from=a.dsk")
         .exits(0);
-    assert_eq!(lab.read("b.part"), lab.read("data"));
+    assert_eq!(sandbox.read("b.part"), sandbox.read("data"));
 }
 
 #[test]
 fn a_made_disk_boots_in_plain_qemu_with_the_command_line_that_was_set() {
-    let lab = Lab::new();
-    lab.run("pintos --make-disk=boot.dsk")
+    let sandbox = Sandbox::new();
+    sandbox
+        .run("pintos --make-disk=boot.dsk")
         .exits(0)
         .never_prints("Pintos booting");
-    lab.run("pintos-set-cmdline boot.dsk -- -q -rs=77").exits(0);
+    sandbox
+        .run("pintos-set-cmdline boot.dsk -- -q -rs=77")
+        .exits(0);
 
     let mut qemu = Command::new("qemu-system-i386");
     qemu.args(
         "-nodefaults -display none -serial file:/dev/stdout -drive file=boot.dsk,format=raw"
             .split(' '),
     );
-    qemu.current_dir(lab.path("."));
+    qemu.current_dir(sandbox.path("."));
     Running::start(qemu)
         .finish()
         .prints("Kernel command line: -q -rs=77\n")
@@ -93,34 +101,37 @@ fn a_made_disk_boots_in_plain_qemu_with_the_command_line_that_was_set() {
 
 #[test]
 fn a_nearby_kernel_wins_and_the_bundled_kernel_keeps_its_own_loader() {
-    let lab = Lab::new();
-    lab.write("loader.bin", [1; 314]);
-    lab.run("pintos --make-disk=a.dsk").exits(0);
+    let sandbox = Sandbox::new();
+    sandbox.write("loader.bin", [1; 314]);
+    sandbox.run("pintos --make-disk=a.dsk").exits(0);
     let bundled_loader = &fs::read(host_support::built("loader.bin")).unwrap()[..314];
-    assert_eq!(&lab.read("a.dsk")[..314], bundled_loader);
+    assert_eq!(&sandbox.read("a.dsk")[..314], bundled_loader);
 
-    lab.write("build/kernel.bin", "nearby");
-    lab.run("pintos --make-disk=b.dsk").exits(0);
-    let disk = lab.read("b.dsk");
+    sandbox.write("build/kernel.bin", "nearby");
+    sandbox.run("pintos --make-disk=b.dsk").exits(0);
+    let disk = sandbox.read("b.dsk");
     assert_eq!(
         (&disk[..314], &disk[512..518]),
         (&[1; 314][..], &b"nearby"[..])
     );
 
-    fs::remove_file(lab.path("loader.bin")).unwrap();
-    lab.run("pintos-mkdisk c.dsk --kernel=build/kernel.bin")
+    fs::remove_file(sandbox.path("loader.bin")).unwrap();
+    sandbox
+        .run("pintos-mkdisk c.dsk --kernel=build/kernel.bin")
         .exits(0);
-    assert_eq!(&lab.read("c.dsk")[..314], bundled_loader);
+    assert_eq!(&sandbox.read("c.dsk")[..314], bundled_loader);
 }
 
 #[test]
 fn filesys_and_swap_disks_are_found_by_name() {
-    let lab = Lab::new();
-    fs::create_dir(lab.path("build")).unwrap();
-    lab.run("pintos-mkdisk build/filesys.dsk --filesys-size=1")
+    let sandbox = Sandbox::new();
+    fs::create_dir(sandbox.path("build")).unwrap();
+    sandbox
+        .run("pintos-mkdisk build/filesys.dsk --filesys-size=1")
         .exits(0);
-    lab.run("pintos-mkdisk swap.dsk --swap-size=1").exits(0);
-    lab.run("pintos -q -f")
+    sandbox.run("pintos-mkdisk swap.dsk --swap-size=1").exits(0);
+    sandbox
+        .run("pintos -q -f")
         .exits(0)
         .prints("hdb1 (filesys)")
         .prints("hdc1 (swap)");
@@ -128,18 +139,19 @@ fn filesys_and_swap_disks_are_found_by_name() {
 
 #[test]
 fn no_tool_touches_the_disk_of_a_machine_that_someone_else_started() {
-    let lab = Lab::new();
-    lab.run("pintos --make-disk=d.dsk --filesys-size=1 --scratch-size=1")
+    let sandbox = Sandbox::new();
+    sandbox
+        .run("pintos --make-disk=d.dsk --filesys-size=1 --scratch-size=1")
         .exits(0);
-    lab.write("file", "x");
-    let before = lab.read("d.dsk");
+    sandbox.write("file", "x");
+    let before = sandbox.read("d.dsk");
 
     let mut qemu = Command::new("qemu-system-i386");
     qemu.args(
         "-nodefaults -display none -serial file:/dev/stdout -drive file=d.dsk,format=raw"
             .split(' '),
     );
-    qemu.current_dir(lab.path("."));
+    qemu.current_dir(sandbox.path("."));
     let mut qemu = Running::start(qemu);
     qemu.wait_for("Boot complete");
     for line in [
@@ -148,21 +160,21 @@ fn no_tool_touches_the_disk_of_a_machine_that_someone_else_started() {
         "pintos-set-cmdline d.dsk -- -q",
         "pintos-mkdisk copy.dsk --filesys-from=d.dsk",
     ] {
-        lab.run(line).refuses("d.dsk is in use");
+        sandbox.run(line).refuses("d.dsk is in use");
     }
-    assert!(lab.read("d.dsk") == before);
+    assert!(sandbox.read("d.dsk") == before);
 
     drop(qemu);
     eventually("the disk is free", || {
-        disk::open_filesys(&lab.path("d.dsk"), Access::Write).is_ok()
+        disk::open_filesys(&sandbox.path("d.dsk"), Access::Write).is_ok()
     });
 }
 
 #[test]
 fn readers_share_a_disk_and_a_writer_has_it_alone() {
-    let lab = Lab::new();
-    lab.write("bare", [0; 1024]);
-    let open = |access| disk::open_filesys(&lab.path("bare"), access);
+    let sandbox = Sandbox::new();
+    sandbox.write("bare", [0; 1024]);
+    let open = |access| disk::open_filesys(&sandbox.path("bare"), access);
 
     let readers = [open(Access::Read).unwrap(), open(Access::Read).unwrap()];
     assert!(open(Access::Write).is_err());
@@ -173,10 +185,11 @@ fn readers_share_a_disk_and_a_writer_has_it_alone() {
 
 #[test]
 fn a_partition_device_cannot_reach_its_neighbours() {
-    let lab = Lab::new();
-    lab.run("pintos-mkdisk d.dsk --filesys-size=1 --swap-size=1")
+    let sandbox = Sandbox::new();
+    sandbox
+        .run("pintos-mkdisk d.dsk --filesys-size=1 --swap-size=1")
         .exits(0);
-    let device = disk::open_filesys(&lab.path("d.dsk"), Access::Write).unwrap();
+    let device = disk::open_filesys(&sandbox.path("d.dsk"), Access::Write).unwrap();
     let (ones, twos) = ([1; 512], [2; 512]);
     assert_eq!(
         device.write(Sector(2047), &[&ones, &twos]),
@@ -188,7 +201,7 @@ fn a_partition_device_cannot_reach_its_neighbours() {
     device.read(Sector(2047), &mut [&mut sector]).unwrap();
     assert_eq!(sector, twos);
     assert_eq!(
-        lab.read("d.dsk")[2047 * 512..][..1536],
+        sandbox.read("d.dsk")[2047 * 512..][..1536],
         [ones, twos, [0; 512]].concat()
     );
 }

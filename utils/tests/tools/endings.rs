@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 
-use host_support::{Lab, Running, eventually};
+use host_support::{Running, Sandbox, eventually};
 use nix::pty;
 use nix::sys::signal::Signal;
 use nix::sys::termios::{self, LocalFlags};
@@ -16,11 +16,11 @@ fn has_ended(process: &Path) -> bool {
 }
 
 /// Starts a tool as the foreground job of a new terminal, and returns that terminal's far end too.
-pub fn start_on_terminal(lab: &Lab, line: &str) -> (Running, File) {
+pub fn start_on_terminal(sandbox: &Sandbox, line: &str) -> (Running, File) {
     let terminal = pty::openpty(None, None).unwrap();
     // Duplicates are closed on exec, so the children of other tests do not keep the terminal open.
     let keyboard = File::from(terminal.master.try_clone().unwrap());
-    let mut command = lab.command_under(&["setsid", "--ctty"], line);
+    let mut command = sandbox.command_under(&["setsid", "--ctty"], line);
     command
         .stdin(terminal.slave.try_clone().unwrap())
         .stdout(terminal.slave.try_clone().unwrap());
@@ -33,14 +33,14 @@ pub fn start_on_terminal(lab: &Lab, line: &str) -> (Running, File) {
 
 #[test]
 fn no_signal_leaves_a_machine_or_a_file() {
-    let lab = Lab::new();
+    let sandbox = Sandbox::new();
     for signal in [
         Signal::SIGINT,
         Signal::SIGTERM,
         Signal::SIGHUP,
         Signal::SIGKILL,
     ] {
-        let mut pintos = lab.start("pintos --fast-boot -r --filesys-size=1 --");
+        let mut pintos = sandbox.start("pintos --fast-boot -r --filesys-size=1 --");
         pintos.wait_for("Boot complete");
         let qemu = pintos.qemu();
         pintos.signal(signal);
@@ -49,15 +49,15 @@ fn no_signal_leaves_a_machine_or_a_file() {
             eventually("QEMU ends", || has_ended(&qemu));
         }
         assert!(has_ended(&qemu));
-        assert_eq!(fs::read_dir(lab.path("tmp")).unwrap().count(), 0);
+        assert_eq!(fs::read_dir(sandbox.path("tmp")).unwrap().count(), 0);
     }
 }
 
 #[test]
 fn ctrl_backslash_ends_a_shell_and_restores_the_terminal() {
-    let lab = Lab::with_fast_boot();
+    let sandbox = Sandbox::with_fast_boot();
     let before = termios::tcgetattr(pty::openpty(None, None).unwrap().master).unwrap();
-    let (mut pintos, mut keyboard) = start_on_terminal(&lab, "pintos --shell");
+    let (mut pintos, mut keyboard) = start_on_terminal(&sandbox, "pintos --shell");
     pintos.wait_for("/$ ");
     assert_ne!(termios::tcgetattr(&keyboard).unwrap(), before);
     keyboard.write_all(b"echo typed").unwrap();
@@ -72,8 +72,8 @@ fn ctrl_backslash_ends_a_shell_and_restores_the_terminal() {
 
 #[test]
 fn ctrl_c_ends_any_other_run() {
-    let lab = Lab::with_fast_boot();
-    let (mut pintos, mut keyboard) = start_on_terminal(&lab, "pintos -v --");
+    let sandbox = Sandbox::with_fast_boot();
+    let (mut pintos, mut keyboard) = start_on_terminal(&sandbox, "pintos -v --");
     pintos.wait_for("Boot complete");
     keyboard.write_all(b"\x03").unwrap();
     assert_eq!(pintos.finish().status.signal(), Some(Signal::SIGINT as i32));
@@ -81,10 +81,10 @@ fn ctrl_c_ends_any_other_run() {
 
 #[test]
 fn ctrl_c_also_ends_a_run_that_draws_the_screen() {
-    let lab = Lab::with_fast_boot();
+    let sandbox = Sandbox::with_fast_boot();
     // QEMU's curses display does the same to the terminal.
-    lab.fake_qemu(r#"stty raw; for last; do :; done; echo Pintos booting >"${last#file:}"; echo drawn; exec sleep 100"#);
-    let (mut pintos, mut keyboard) = start_on_terminal(&lab, "pintos -t --");
+    sandbox.fake_qemu(r#"stty raw; for last; do :; done; echo Pintos booting >"${last#file:}"; echo drawn; exec sleep 100"#);
+    let (mut pintos, mut keyboard) = start_on_terminal(&sandbox, "pintos -t --");
     pintos.wait_for("drawn");
     let settings = || termios::tcgetattr(&keyboard).unwrap();
     eventually("Ctrl-C signals again", || {
@@ -96,11 +96,11 @@ fn ctrl_c_also_ends_a_run_that_draws_the_screen() {
 
 #[test]
 fn a_time_out_keeps_all_output_and_fails_only_on_request() {
-    let lab = Lab::with_fast_boot();
-    lab.fake_qemu("seq 30000; printf unfinished; exec sleep 100");
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.fake_qemu("seq 30000; printf unfinished; exec sleep 100");
     let runs = [
-        lab.start("pintos -vkT1 --"),
-        lab.start("pintos --exit-status -T 1 --"),
+        sandbox.start("pintos -vkT1 --"),
+        sandbox.start("pintos --exit-status -T 1 --"),
     ];
     let numbers: String = (1..=30000).map(|number| format!("{number}\n")).collect();
     for (run, code) in runs.into_iter().zip([0, 124]) {
@@ -112,26 +112,27 @@ fn a_time_out_keeps_all_output_and_fails_only_on_request() {
 
 #[test]
 fn kill_on_failure_stops_a_machine_that_lingers() {
-    let lab = Lab::with_fast_boot();
-    lab.fake_qemu("echo '(test) FAILED'; exec sleep 100");
-    lab.run("pintos -k --")
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.fake_qemu("echo '(test) FAILED'; exec sleep 100");
+    sandbox
+        .run("pintos -k --")
         .exits(0)
         .prints("Simulation terminated due to test failure.");
 }
 
 #[test]
 fn a_reader_that_leaves_ends_the_run_and_one_that_stalls_does_not_block_a_signal() {
-    let lab = Lab::with_fast_boot();
-    lab.fake_qemu("touch started; exec yes");
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.fake_qemu("touch started; exec yes");
     let start = |writer: io::PipeWriter| {
-        let mut command = lab.command("pintos --");
+        let mut command = sandbox.command("pintos --");
         command.stdout(writer);
         Running::start_reading(command, io::empty())
     };
 
     let (_stalled_reader, writer) = io::pipe().unwrap();
     let pintos = start(writer);
-    eventually("the machine starts", || lab.path("started").exists());
+    eventually("the machine starts", || sandbox.path("started").exists());
     pintos.signal(Signal::SIGTERM);
     assert_eq!(
         pintos.finish().status.signal(),
@@ -145,22 +146,26 @@ fn a_reader_that_leaves_ends_the_run_and_one_that_stalls_does_not_block_a_signal
 
 #[test]
 fn exit_status_passes_on_the_verdict() {
-    let lab = Lab::with_fast_boot();
-    lab.copy_built("programs/sh", "sh");
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.copy_built("programs/sh", "sh");
     let run = "--filesys-size=1 -p sh -- -q -f run";
-    lab.run_typing(&format!("pintos {run} sh"), "exit 3\n")
+    sandbox
+        .run_typing(&format!("pintos {run} sh"), "exit 3\n")
         .exits(0);
-    lab.run_typing(&format!("pintos --exit-status {run} sh"), "exit 3\n")
+    sandbox
+        .run_typing(&format!("pintos --exit-status {run} sh"), "exit 3\n")
         .exits(3);
-    lab.run(&format!("pintos --exit-status {run} absent"))
+    sandbox
+        .run(&format!("pintos --exit-status {run} absent"))
         .exits(255);
-    lab.run("pintos --exit-status -- -q -bogus")
+    sandbox
+        .run("pintos --exit-status -- -q -bogus")
         .exits(1)
         .prints("\nError: ");
 }
 
 #[test]
 fn no_serial_prints_nothing_but_still_watches() {
-    let outcome = Lab::with_fast_boot().run("pintos -s --exit-status -- -q -bogus");
+    let outcome = Sandbox::with_fast_boot().run("pintos -s --exit-status -- -q -bogus");
     assert_eq!(outcome.exits(1).stdout, "");
 }

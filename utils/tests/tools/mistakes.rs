@@ -3,15 +3,15 @@
 use std::fs;
 use std::net::TcpListener;
 
-use host_support::{Lab, Running};
+use host_support::{Running, Sandbox};
 
 #[test]
 fn bad_command_lines_are_refused() {
-    let lab = Lab::new();
-    lab.write("a-name-of-15-by", "x");
-    lab.write("text", "no disk");
-    lab.run("pintos-mkdisk d.dsk --filesys-size=1").exits(0);
-    lab.write("cut.dsk", &lab.read("d.dsk")[..4096]);
+    let sandbox = Sandbox::new();
+    sandbox.write("a-name-of-15-by", "x");
+    sandbox.write("text", "no disk");
+    sandbox.run("pintos-mkdisk d.dsk --filesys-size=1").exits(0);
+    sandbox.write("cut.dsk", &sandbox.read("d.dsk")[..4096]);
     let long = "x".repeat(128);
 
     for (line, cause) in [
@@ -66,37 +66,40 @@ fn bad_command_lines_are_refused() {
         ("backtrace 0xg", "not a hexadecimal address"),
         ("backtrace", "at least one address"),
     ] {
-        lab.run(line).refuses(cause);
-        assert!(!lab.path("new").exists(), "{line}");
+        sandbox.run(line).refuses(cause);
+        assert!(!sandbox.path("new").exists(), "{line}");
     }
-    assert_eq!(fs::read_dir(lab.path("tmp")).unwrap().count(), 0);
+    assert_eq!(fs::read_dir(sandbox.path("tmp")).unwrap().count(), 0);
 }
 
 #[test]
 fn a_missing_or_failing_qemu_is_named() {
-    let lab = Lab::new();
-    let mut command = lab.command("pintos -q");
+    let sandbox = Sandbox::new();
+    let mut command = sandbox.command("pintos -q");
     command
-        .env("PATH", lab.path("tmp"))
+        .env("PATH", sandbox.path("tmp"))
         .env_remove("PINTOS_QEMU");
     Running::start(command)
         .finish()
         .refuses("cannot find qemu-system-i386; install QEMU");
 
-    lab.fake_qemu("echo out of order >&2; exit 1");
-    lab.run("pintos -q").refuses("QEMU failed: out of order");
+    sandbox.fake_qemu("echo out of order >&2; exit 1");
+    sandbox
+        .run("pintos -q")
+        .refuses("QEMU failed: out of order");
 }
 
 #[test]
 fn a_busy_gdb_port_is_named() {
-    let lab = Lab::new();
+    let sandbox = Sandbox::new();
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
     let cause = format!("port {port}: address already in use; choose another with --gdb-port");
-    lab.run(&format!("pintos --gdb --gdb-port={port} -- -q"))
+    sandbox
+        .run(&format!("pintos --gdb --gdb-port={port} -- -q"))
         .refuses(&cause);
 
-    let mut command = lab.command("pintos --gdb -- -q");
+    let mut command = sandbox.command("pintos --gdb -- -q");
     command.env("GDB_PORT", port.to_string());
     Running::start(command).finish().refuses(&cause);
 }

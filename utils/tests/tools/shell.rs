@@ -3,16 +3,18 @@
 use std::io::Write;
 
 use crate::endings::start_on_terminal;
-use host_support::Lab;
+use host_support::Sandbox;
 
 #[test]
 fn files_last_and_programs_are_refreshed() {
-    let lab = Lab::with_fast_boot();
+    let sandbox = Sandbox::with_fast_boot();
     let line = "pintos --exit-status --shell --disk=home.dsk";
-    lab.run_typing(line, "echo kept > note\necho spoilt > /bin/cat\nexit\n")
+    sandbox
+        .run_typing(line, "echo kept > note\necho spoilt > /bin/cat\nexit\n")
         .exits(0)
         .says("created home.dsk");
-    lab.run_typing(line, "cat note")
+    sandbox
+        .run_typing(line, "cat note")
         .exits(0)
         .prints("\nkept\n")
         .never_prints("Formatting");
@@ -20,14 +22,18 @@ fn files_last_and_programs_are_refreshed() {
 
 #[test]
 fn a_disk_that_holds_anything_is_never_formatted() {
-    let lab = Lab::with_fast_boot();
+    let sandbox = Sandbox::with_fast_boot();
     let mut foreign = vec![0; 1 << 20];
     foreign[(1 << 20) - 1] = 1;
-    lab.write("foreign", foreign);
-    lab.run("pintos-mkdisk d.dsk --filesys=foreign").exits(0);
-    let before = lab.read("d.dsk");
-    lab.run("pintos --shell --disk=d.dsk").prints("\nError: ");
-    assert!(lab.read("d.dsk") == before);
+    sandbox.write("foreign", foreign);
+    sandbox
+        .run("pintos-mkdisk d.dsk --filesys=foreign")
+        .exits(0);
+    let before = sandbox.read("d.dsk");
+    sandbox
+        .run("pintos --shell --disk=d.dsk")
+        .prints("\nError: ");
+    assert!(sandbox.read("d.dsk") == before);
 }
 
 #[test]
@@ -36,7 +42,7 @@ fn all_input_that_was_waiting_before_the_boot_arrives() {
         .map(|number| format!("line-{number}-{}", "x".repeat(80)))
         .collect();
     let input: String = lines.iter().map(|line| format!("echo {line}\n")).collect();
-    let outcome = Lab::with_fast_boot().run_typing("pintos --shell", &input);
+    let outcome = Sandbox::with_fast_boot().run_typing("pintos --shell", &input);
     let echoed: Vec<_> = outcome
         .stdout
         .lines()
@@ -47,10 +53,10 @@ fn all_input_that_was_waiting_before_the_boot_arrives() {
 
 #[test]
 fn ctrl_c_ends_the_program_and_all_that_it_started_but_loses_nothing() {
-    let lab = Lab::with_fast_boot();
-    lab.copy_built("tests/threading", "t");
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.copy_built("tests/threading", "t");
     let line = "pintos --shell --disk=home.dsk -p t -- -audit";
-    let (mut pintos, mut keyboard) = start_on_terminal(&lab, line);
+    let (mut pintos, mut keyboard) = start_on_terminal(&sandbox, line);
     let mut press = |keys: &str| keyboard.write_all(keys.as_bytes()).unwrap();
     // Typing that nobody reads must not keep the key from the kernel.
     let unread = "#".repeat(1000);
@@ -78,5 +84,5 @@ fn ctrl_c_ends_the_program_and_all_that_it_started_but_loses_nothing() {
         lines.find_map(|line| line.strip_prefix(label)).unwrap()
     });
     assert_eq!(before, after);
-    (lab.run_typing("pintos --shell --disk=home.dsk", "cat note")).prints("\nkept\n");
+    (sandbox.run_typing("pintos --shell --disk=home.dsk", "cat note")).prints("\nkept\n");
 }

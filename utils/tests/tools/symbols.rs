@@ -2,14 +2,14 @@
 
 use std::fs;
 
-use host_support::{Lab, built, eventually};
+use host_support::{Sandbox, built, eventually};
 
 const PANICKING_RUN: &str = "-- -q run panic-explicit";
 
 #[test]
 fn a_panic_is_translated_on_the_spot_and_by_backtrace() {
-    let lab = Lab::with_fast_boot();
-    let outcome = lab.run(&format!("pintos --exit-status {PANICKING_RUN}"));
+    let sandbox = Sandbox::with_fast_boot();
+    let outcome = sandbox.run(&format!("pintos --exit-status {PANICKING_RUN}"));
     let after = |text| {
         outcome
             .stdout
@@ -25,34 +25,38 @@ fn a_panic_is_translated_on_the_spot_and_by_backtrace() {
 
     let stack = after("Call stack:");
     assert_eq!(
-        lab.run(&format!("backtrace Call stack:{stack}")).stdout,
+        sandbox.run(&format!("backtrace Call stack:{stack}")).stdout,
         outcome.stderr
     );
     assert_eq!(
-        lab.run(&format!("backtrace 'Call stack:{stack}'")).stdout,
+        sandbox
+            .run(&format!("backtrace 'Call stack:{stack}'"))
+            .stdout,
         outcome.stderr
     );
 }
 
 #[test]
 fn another_kernel_is_not_translated_with_the_bundled_symbols() {
-    let lab = Lab::with_fast_boot();
+    let sandbox = Sandbox::with_fast_boot();
     let mut other = fs::read(built("kernel.bin")).unwrap();
     // This byte of an ELF header is padding.
     other[15] ^= 1;
-    lab.write("kernel.bin", other);
-    lab.run(&format!("pintos {PANICKING_RUN}"))
+    sandbox.write("kernel.bin", other);
+    sandbox
+        .run(&format!("pintos {PANICKING_RUN}"))
         .exits(0)
         .says("cannot find this kernel's kernel.o");
 }
 
 #[test]
 fn backtrace_takes_each_address_from_the_binary_that_has_it() {
-    let lab = Lab::with_fast_boot();
-    lab.copy_built("kernel.o", "kernel.o");
-    lab.copy_built("programs/echo.o", "my echo");
-    let entry = u32::from_le_bytes(lab.read("my echo")[24..28].try_into().unwrap());
-    lab.run(&format!("backtrace kernel.o 'my echo' {entry:#x} 0x4"))
+    let sandbox = Sandbox::with_fast_boot();
+    sandbox.copy_built("kernel.o", "kernel.o");
+    sandbox.copy_built("programs/echo.o", "my echo");
+    let entry = u32::from_le_bytes(sandbox.read("my echo")[24..28].try_into().unwrap());
+    sandbox
+        .run(&format!("backtrace kernel.o 'my echo' {entry:#x} 0x4"))
         .prints(&format!("In my echo:\n{entry:#010x}: "))
         .prints("_start (")
         .prints("0x00000004: (unknown)\n");
@@ -60,8 +64,8 @@ fn backtrace_takes_each_address_from_the_binary_that_has_it() {
 
 #[test]
 fn gdb_connects_on_loopback_only_and_finds_the_symbols() {
-    let lab = Lab::with_fast_boot();
-    let pintos = lab.start("pintos --gdb --gdb-port=0 -- -q");
+    let sandbox = Sandbox::with_fast_boot();
+    let pintos = sandbox.start("pintos --gdb --gdb-port=0 -- -q");
     eventually("the port is announced", || pintos.stderr().ends_with('\n'));
     let port: u16 = pintos
         .stderr()
@@ -76,7 +80,8 @@ fn gdb_connects_on_loopback_only_and_finds_the_symbols() {
 
     let commands =
         format!("-ex 'target remote 127.0.0.1:{port}' -ex 'info sources synch' -ex detach");
-    lab.run(&format!("pintos-gdb -nx -batch {commands}"))
+    sandbox
+        .run(&format!("pintos-gdb -nx -batch {commands}"))
         .exits(0)
         .prints("threads/src/synch");
     pintos.finish().exits(0).prints("Powering off");
@@ -84,7 +89,8 @@ fn gdb_connects_on_loopback_only_and_finds_the_symbols() {
 
 #[test]
 fn the_monitor_starts_paused() {
-    let outcome = Lab::with_fast_boot().run_typing("pintos --monitor -- -q", "info status\ncont\n");
+    let outcome =
+        Sandbox::with_fast_boot().run_typing("pintos --monitor -- -q", "info status\ncont\n");
     outcome
         .exits(0)
         .prints("VM status: paused")

@@ -1,6 +1,6 @@
 //! `--trace`, held against what is known to have happened.
 
-use host_support::{Lab, Outcome};
+use host_support::{Outcome, Sandbox};
 use serde_json::Value;
 
 /// An event of the JSON form. Times are in microseconds.
@@ -21,11 +21,11 @@ struct Trace {
 }
 
 impl Trace {
-    fn of(lab: &Lab, arguments: &str) -> Self {
-        lab.copy_built("tests/observed", "observed");
-        let outcome = lab.run(&format!("pintos --trace=run.json {arguments}"));
+    fn of(sandbox: &Sandbox, arguments: &str) -> Self {
+        sandbox.copy_built("tests/observed", "observed");
+        let outcome = sandbox.run(&format!("pintos --trace=run.json {arguments}"));
         outcome.exits(0).says("events to run.json");
-        let json: Value = serde_json::from_slice(&lab.read("run.json")).unwrap();
+        let json: Value = serde_json::from_slice(&sandbox.read("run.json")).unwrap();
         let all = json["traceEvents"].as_array().unwrap();
         let text = |value: &Value| value.as_str().unwrap().to_owned();
         let lanes: Vec<_> = all.iter().filter(|e| e["name"] == "process_name").collect();
@@ -74,8 +74,8 @@ impl Trace {
 
 #[test]
 fn nested_donation_comes_in_the_scenarios_order() {
-    let lab = Lab::new();
-    let trace = Trace::of(&lab, "-- -q run priority-donate-nest");
+    let sandbox = Sandbox::new();
+    let trace = Trace::of(&sandbox, "-- -q run priority-donate-nest");
     assert_eq!(
         trace.story(&["donated", "lock"]),
         [
@@ -86,10 +86,10 @@ fn nested_donation_comes_in_the_scenarios_order() {
             "high: waits for lock B, held by medium",
         ]
     );
-    let mut turns: Vec<_> = trace.of_kinds(&["running"]).map(|e| &*e.lane).collect();
-    turns.dedup();
+    let mut slices: Vec<_> = trace.of_kinds(&["running"]).map(|e| &*e.lane).collect();
+    slices.dedup();
     let expected = "main medium main high main medium high medium main";
-    assert_eq!(turns.join(" "), expected);
+    assert_eq!(slices.join(" "), expected);
 
     let printed: Vec<_> = trace.of_kinds(&["output"]).map(|e| &*e.name).collect();
     assert!(trace.outcome.stdout.ends_with(&(printed.join("\n") + "\n")));
@@ -98,25 +98,25 @@ fn nested_donation_comes_in_the_scenarios_order() {
 
 #[test]
 fn one_thread_runs_at_a_time_and_a_tick_takes_ten_milliseconds() {
-    let trace = Trace::of(&Lab::new(), "-- -q run alarm-single");
-    let turns: Vec<_> = trace.of_kinds(&["running", "idle"]).collect();
-    for pair in turns.windows(2) {
+    let trace = Trace::of(&Sandbox::new(), "-- -q run alarm-single");
+    let slices: Vec<_> = trace.of_kinds(&["running", "idle"]).collect();
+    for pair in slices.windows(2) {
         // In between, the scheduler chooses.
         let gap = pair[1].start - pair[0].end;
         assert!((-0.01..1000.0).contains(&gap), "{pair:?}");
     }
-    let ticks = (turns.last().unwrap().end - turns[0].end) / 10_000.0;
+    let ticks = (slices.last().unwrap().end - slices[0].end) / 10_000.0;
     assert!((ticks - trace.statistics("Timer:")[0] as f64).abs() < 4.0);
     assert!(trace.total(&["sleeping"], "") >= 5);
 }
 
 #[test]
 fn cache_and_disk_events_add_up_to_the_kernels_counters() {
-    let lab = Lab::new();
-    lab.write("data", vec![7; 200_000]);
+    let sandbox = Sandbox::new();
+    sandbox.write("data", vec![7; 200_000]);
     let files = "--filesys-size=2 -p observed -p data";
     let run = "run 'observed work::checksum data'";
-    let trace = Trace::of(&lab, &format!("{files} -- -q -f {run}"));
+    let trace = Trace::of(&sandbox, &format!("{files} -- -q -f {run}"));
 
     let cache = ["hit", "miss", "read-ahead", "write-back"].map(|kind| trace.total(&[kind], ""));
     assert_eq!(cache[..], trace.statistics("Cache:")[..4]);
@@ -134,7 +134,7 @@ fn cache_and_disk_events_add_up_to_the_kernels_counters() {
 fn faults_and_evictions_add_up_to_the_kernels_counters() {
     let machine = "--filesys-size=2 --swap-size=2 -p observed";
     let run = "-ul=200 run 'observed work::sweep 300'";
-    let trace = Trace::of(&Lab::new(), &format!("{machine} -- -q -f {run}"));
+    let trace = Trace::of(&Sandbox::new(), &format!("{machine} -- -q -f {run}"));
     let faults = trace.statistics("Exception:")[0];
     assert_eq!(trace.total(&["fault"], ""), faults);
     let pages_to_swap = trace.statistics("(swap):")[1] / 8;
@@ -148,7 +148,7 @@ fn a_long_run_keeps_its_end_without_a_gap_and_counts_the_rest() {
     let (calls, limit) = (150_000, 3000);
     let options = format!("--trace-limit={limit} --filesys-size=2 -p observed");
     let run = format!("run 'observed work::chatter {calls}'");
-    let trace = Trace::of(&Lab::new(), &format!("{options} -- -q -f {run}"));
+    let trace = Trace::of(&Sandbox::new(), &format!("{options} -- -q -f {run}"));
     let lost = trace.lost;
     (trace.outcome).says(&format!("the {lost} events before those are lost"));
     assert_eq!(trace.events.len(), limit);
@@ -163,14 +163,14 @@ fn a_long_run_keeps_its_end_without_a_gap_and_counts_the_rest() {
 
 #[test]
 fn a_panic_is_in_the_trace() {
-    let trace = Trace::of(&Lab::new(), "-- -q run panic-explicit");
+    let trace = Trace::of(&Sandbox::new(), "-- -q run panic-explicit");
     let story = trace.story(&["trouble"]);
     assert!(story.len() == 1 && story[0].ends_with("asked for by the scenario"));
 }
 
 #[test]
 fn a_hang_is_explained_and_traced_to_the_end_even_with_interrupts_off() {
-    let trace = Trace::of(&Lab::new(), "-T 1 -- -q run hang-deadlock");
+    let trace = Trace::of(&Sandbox::new(), "-T 1 -- -q run hang-deadlock");
     (trace.outcome.prints("\nTIMEOUT after").never_prints("thread 2"))
         .says(
             "pintos: deadlock:\n    \
@@ -190,30 +190,30 @@ fn a_hang_is_explained_and_traced_to_the_end_even_with_interrupts_off() {
 
 #[test]
 fn the_name_chooses_the_form_and_a_bad_one_is_refused_before_the_run() {
-    let lab = Lab::new();
-    lab.run("pintos --trace=both.1 -- -q").exits(0);
-    assert!(lab.read("both.1.html").starts_with(b"<!doctype html>"));
-    assert!(lab.read("both.1.json").starts_with(b"{"));
-    lab.write("folder.html/file", "");
+    let sandbox = Sandbox::new();
+    sandbox.run("pintos --trace=both.1 -- -q").exits(0);
+    assert!(sandbox.read("both.1.html").starts_with(b"<!doctype html>"));
+    assert!(sandbox.read("both.1.json").starts_with(b"{"));
+    sandbox.write("folder.html/file", "");
     for (name, complaint) in [
         ("absent/run.html", "cannot create absent/run.html"),
         ("folder.html", "name a file"),
         ("tmp/", "takes the name of a file"),
     ] {
-        let outcome = lab.run(&format!("pintos --trace={name} -- -q"));
+        let outcome = sandbox.run(&format!("pintos --trace={name} -- -q"));
         outcome.refuses(complaint);
     }
 }
 
 #[test]
 fn a_kernel_with_no_side_channel_is_left_alone() {
-    let lab = Lab::new();
+    let sandbox = Sandbox::new();
     // It shows what reaches the launcher's monitor, as a C kernel would complain of an interrupt.
-    lab.fake_qemu(
+    sandbox.fake_qemu(
         r#"monitor=$(echo "$@" | sed 's/.*id=launcher,fd=\([0-9]*\).*/\1/')
         echo "listening on $monitor"; exec bash -c "exec cat <&$monitor""#,
     );
-    let outcome = lab.run("pintos -T 1 --trace=run.html -- -q");
+    let outcome = sandbox.run("pintos -T 1 --trace=run.html -- -q");
     (outcome.prints("TIMEOUT after").never_prints("nmi")).says("sent no events");
-    assert!(!lab.path("run.html").exists());
+    assert!(!sandbox.path("run.html").exists());
 }

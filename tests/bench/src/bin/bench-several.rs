@@ -23,7 +23,7 @@ fn main(mut args: Args) -> Result<()> {
     match work.to_bytes() {
         b"readers" => readers_beside(count, block),
         b"reader" => read_scattered(count, block),
-        b"spinner" => loop {
+        b"cpu-bound" => loop {
             core::hint::black_box(());
         },
         b"six-files" => read_in_turn(count, block),
@@ -61,14 +61,14 @@ fn read_sector(file: &mut File, number: u32, sector: u32, block: &mut Block) -> 
     Ok(())
 }
 
-/// Times four readers from `exec` to `wait`. The spinners make no call, and end with the machine.
-fn readers_beside(spinners: u32, block: &mut Block) -> Result<()> {
+/// Times four readers from `exec` to `wait`. The CPU-bound processes loop until power-off.
+fn readers_beside(cpu_bound_count: u32, block: &mut Block) -> Result<()> {
     const READERS: [u32; 4] = [0, 1, 2, 3];
     for number in READERS {
         make_file(number, FILE_SECTORS, block)?;
     }
-    for _ in 0..spinners {
-        Child::spawn(c"bench-several spinner 0")?.detach();
+    for _ in 0..cpu_bound_count {
+        Child::spawn(c"bench-several cpu-bound 0")?.detach();
     }
     measure(1, || {
         let start = |number| Child::spawn(&cformat!("bench-several reader {number}"));
@@ -140,5 +140,8 @@ fn exec_in_turn(count: u32) -> Result<()> {
         c"bench-date 11016 2000-02-29",
         c"bench-dump Pintos 50:69:6e:74:6f:73",
     ];
-    repeat(count, |turn| run(COMMANDS[turn as usize % COMMANDS.len()]))
+    repeat(
+        count,
+        |index| run(COMMANDS[index as usize % COMMANDS.len()]),
+    )
 }

@@ -59,11 +59,11 @@ fn create_and_join(count: u32) -> Result<()> {
         unreachable!("the thread outlived its exit");
     }
     let (stub, body) = (stub as *const () as u32, body as *const () as u32);
-    repeat(count, |turn| {
-        let thread = ThreadCall::Create.make([stub, body, turn]);
+    repeat(count, |index| {
+        let thread = ThreadCall::Create.make([stub, body, index]);
         assert_ne!(thread, -1);
         assert_eq!(ThreadCall::Join.make([thread as u32, 0, 0]), thread);
-        assert_eq!(LAST_ARGUMENT.load(SeqCst), turn);
+        assert_eq!(LAST_ARGUMENT.load(SeqCst), index);
         Ok(())
     })
 }
@@ -89,8 +89,8 @@ fn fork(count: u32, number: u32) -> Result<()> {
     for (page, mark) in MEMORY.iter().zip(1..) {
         page.iter().for_each(|word| word.store(mark, SeqCst));
     }
-    repeat(count, |turn| {
-        let page = turn as usize % PAGES;
+    repeat(count, |index| {
+        let page = index as usize % PAGES;
         let (word, mark) = (&MEMORY[page][0], page as u32 + 1);
         // SAFETY: `fork` leaves the memory of both processes as it was.
         let child = unsafe { raw::call(number, [0; 3]) };

@@ -4,7 +4,7 @@ use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, Sector, SectorBytes};
 
 use crate::drivers::ide::Disk;
 use crate::machine::{self, TICK};
-use crate::models::ata::{Drive, Kind, initial_contents};
+use crate::models::ata::{Drive, DriveKind, initial_contents};
 
 /// Just short of a carry through all four address registers.
 const FIRST: u32 = (1 << 24) - 100;
@@ -85,7 +85,7 @@ fn the_last_sector_can_be_reached_and_no_further() {
 #[test]
 fn every_mixture_of_disks_cd_roms_and_gaps_is_told_apart_at_once() {
     let mut cd_rom = Drive::default();
-    cd_rom.kind = Kind::CdRom;
+    cd_rom.kind = DriveKind::CdRom;
     let choices = [None, Some(cd_rom), Some(Drive::disk(16))];
     for (first, second) in (0..9).map(|pair| (pair / 3, pair % 3)) {
         for has_pull_down in [false, true] {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use bit_field::BitField;
 use pintos_lib::block::SectorBytes;
 
-pub use self::drive::{Drive, Kind, initial_contents};
+pub use self::drive::{Drive, DriveKind, initial_contents};
 
 const COUNT: usize = 2;
 const ADDRESS: usize = 3;

@@ -6,7 +6,7 @@
 use std::fmt;
 
 use super::kernel::Kernel;
-use super::works::{self, Work};
+use super::workloads::{self, Workload};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Feature {
@@ -17,7 +17,7 @@ pub enum Feature {
 }
 
 impl Feature {
-    /// The last argument of a work that needs this feature, one for each numbering of the calls:
+    /// The last argument of a workload that needs this feature, one for each numbering of calls:
     /// ours, and then Berkeley's of 2025 and of 2022.
     fn arguments(self) -> &'static [&'static str] {
         match self {
@@ -33,12 +33,12 @@ impl Feature {
 
     /// The argument with which `kernel` passes the trial, or `None` if it lacks the feature.
     pub fn try_on(self, kernel: &Kernel) -> Option<&'static str> {
-        let plain = |command| works::in_guest("trial", "", command);
+        let plain = |command| workloads::in_guest("trial", "", command);
         let (trial, sign) = match self {
             Self::GrowingFiles => (plain("bench write 1"), "bench: 1 operations"),
             Self::Swap => (plain("bench-nothing"), "swap: using"),
             Self::Threads => (plain("bench-threads thread 1"), "bench: 1 operations"),
-            Self::Fork => (works::fork(1), "bench: 1 operations"),
+            Self::Fork => (workloads::fork(1), "bench: 1 operations"),
         };
         let passed = self.arguments().iter().copied().find(|argument| {
             let output = kernel.trial(&with_argument(&trial, argument));
@@ -50,8 +50,8 @@ impl Feature {
     }
 }
 
-pub fn with_argument(work: &Work, argument: &str) -> Work {
-    Work {
+pub fn with_argument(work: &Workload, argument: &str) -> Workload {
+    Workload {
         command: format!("{}{argument}", work.command),
         ..work.clone()
     }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 
 use super::trace::{self, Traffic};
-use super::works::{Timing, Work};
+use super::workloads::{Timing, Workload};
 use crate::job::{Effort, Settings};
 use crate::report::quote;
 use crate::sources::suite::SuiteTest;
@@ -21,7 +21,7 @@ pub const SWAP: &str = "--swap-size=4";
 
 pub struct Kernel {
     pub image: PathBuf,
-    /// Used for the whole run alone. All other works go through our launcher.
+    /// Used for the whole run alone. Other workloads go through our launcher.
     pub own_launcher: Option<PathBuf>,
     pub flags: Vec<String>,
 }
@@ -35,7 +35,7 @@ impl Kernel {
         link(&loader, &folder.join("loader.bin"))
     }
 
-    fn launcher(&self, work: &Work, folder: &Path, seconds: u64) -> Result<Command> {
+    fn launcher(&self, work: &Workload, folder: &Path, seconds: u64) -> Result<Command> {
         self.link_into(folder)?;
         let mut launcher = match (&work.timing, &self.own_launcher) {
             (Timing::WholeRun, Some(launcher)) => workspace::command(launcher, folder),
@@ -58,24 +58,24 @@ impl Kernel {
     }
 
     /// The output of one successful run.
-    fn run(&self, work: &Work, seconds: u64) -> Result<String> {
+    fn run(&self, work: &Workload, seconds: u64) -> Result<String> {
         let folder = workspace::scratch_folder()?;
         let launcher = self.launcher(work, folder.path(), seconds)?;
         boot(launcher, &work.command, folder.path())
     }
 
-    pub fn trial(&self, work: &Work) -> Result<String> {
+    pub fn trial(&self, work: &Workload) -> Result<String> {
         self.run(work, TRIAL_SECONDS)
     }
 
-    pub fn kilobytes_held(&self, work: &Work) -> Result<u32> {
+    pub fn kilobytes_held(&self, work: &Workload) -> Result<u32> {
         let output = self.run(work, TIMEOUT_SECONDS)?;
         let figures = two_numbers(&output, ["bench: ", " copies hold ", " kB"]);
         Ok(figures.context("no figure came")?.1.try_into()?)
     }
 
     /// The seconds that one operation of `work` takes.
-    pub fn time(&self, work: &Work, cycles_per_second: f64) -> Result<f64> {
+    pub fn time(&self, work: &Workload, cycles_per_second: f64) -> Result<f64> {
         let folder = workspace::scratch_folder()?;
         let launcher = self.launcher(work, folder.path(), TIMEOUT_SECONDS)?;
         let start = Instant::now();
@@ -89,7 +89,7 @@ impl Kernel {
     }
 
     /// Tracing slows QEMU down, so this is a run of its own.
-    pub fn traffic(&self, work: &Work) -> Result<Traffic> {
+    pub fn traffic(&self, work: &Workload) -> Result<Traffic> {
         let folder = workspace::scratch_folder()?;
         let mut launcher = self.launcher(work, folder.path(), TIMEOUT_SECONDS)?;
         launcher.envs(variables::text("PINTOS_QEMU").map(|qemu| ("TRACED_QEMU", qemu)));

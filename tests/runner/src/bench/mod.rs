@@ -5,10 +5,10 @@
 mod clock;
 mod features;
 mod kernel;
+mod measure;
 mod table;
 mod trace;
-mod turns;
-mod works;
+mod workloads;
 
 use std::collections::HashMap;
 use std::process::ExitCode;
@@ -16,9 +16,9 @@ use std::process::ExitCode;
 use anyhow::{Result, anyhow, ensure};
 
 use self::kernel::Kernel;
+use self::measure::{Bench, Figure, KERNEL_NAMES, Missing, OURS};
 use self::table::{Samples, Table, grouped, three_digits};
-use self::turns::{Bench, Figure, Gap, KERNEL_NAMES, OURS};
-use self::works::{Scaling, Timing, Work};
+use self::workloads::{Scaling, Timing, Workload};
 use crate::pattern;
 use crate::sources::suite::{self, SuiteTest};
 use crate::variables::{self, Variables};
@@ -26,18 +26,18 @@ use crate::workspace::built;
 
 const BASE_SECTORS: &str = "base-sectors";
 const COPIES: &str = "copies";
-const RANGES: &str = "Range (turns)";
+const RANGES: &str = "Range (runs)";
 
 pub fn run(variables: &Variables) -> Result<ExitCode> {
     let suite = variables.suite.as_deref().map(suite::load).transpose()?;
     let suite = suite.unwrap_or_default();
     let page_linear = suite.iter().find(|t| t.path().ends_with("/page-linear"));
-    let mut works = works::comparisons(page_linear.map(|test| test.original(test.path())));
-    let mut scalings = works::scalings();
+    let mut workloads = workloads::comparisons(page_linear.map(|test| test.original(test.path())));
+    let mut scalings = workloads::scalings();
     let mut base_tests = base_tests(suite);
     let mut copy_counts = vec![1, 20];
     if let Some(words) = &variables.test {
-        let all = works.iter().chain(scalings.iter().map(|s| &s.small));
+        let all = workloads.iter().chain(scalings.iter().map(|s| &s.small));
         let mut names: Vec<_> = all.map(|work| work.name).collect();
         names.push(COPIES);
         names.extend((!base_tests.is_empty()).then_some(BASE_SECTORS));
@@ -47,7 +47,7 @@ pub fn run(variables: &Variables) -> Result<ExitCode> {
                 names.join(" ")
             )
         })?;
-        works.retain(|work| picked.contains(&work.name));
+        workloads.retain(|work| picked.contains(&work.name));
         scalings.retain(|scaling| picked.contains(&scaling.small.name));
         copy_counts.retain(|_| picked.contains(&COPIES));
         base_tests.retain(|_| picked.contains(&BASE_SECTORS));
@@ -60,8 +60,8 @@ pub fn run(variables: &Variables) -> Result<ExitCode> {
         let (image, launcher) = (kernel.image.display(), launcher.display());
         println!("{name}: {image}, with {launcher} for the whole run");
     }
-    compare_times(&mut bench, &works)?;
-    compare_traffic(&mut bench, &works)?;
+    compare_times(&mut bench, &workloads)?;
+    compare_traffic(&mut bench, &workloads)?;
     compare_sectors(&mut bench, &base_tests)?;
     weigh(&mut bench, &copy_counts)?;
     scale(&mut bench, &scalings)?;
@@ -105,7 +105,7 @@ fn base_tests(mut suite: Vec<SuiteTest>) -> Vec<SuiteTest> {
 }
 
 fn cells<T>(figures: &[Figure<T>], text: impl Fn(&T) -> String) -> Vec<String> {
-    let cell = |figure: &Figure<T>| figure.as_ref().map_or_else(Gap::to_string, &text);
+    let cell = |figure: &Figure<T>| figure.as_ref().map_or_else(Missing::to_string, &text);
     figures.iter().map(cell).collect()
 }
 
@@ -127,16 +127,16 @@ fn column_for_each_kernel(bench: &Bench) -> Table {
     Table::new(&[&["Work"], &KERNEL_NAMES[..bench.kernels.len()]].concat())
 }
 
-fn compare_times(bench: &mut Bench, works: &[Work]) -> Result<()> {
+fn compare_times(bench: &mut Bench, workloads: &[Workload]) -> Result<()> {
     let kernels = 0..bench.kernels.len();
     let mut table = Table::new(match kernels.len() {
         1 => &["Work", "This kernel", RANGES],
         _ => &["Work", "This kernel, the other", "Times as fast", RANGES],
     });
     let mut times_by_name = HashMap::new();
-    for work in works {
+    for work in workloads {
         let players: Vec<_> = kernels.clone().map(|kernel| (kernel, work)).collect();
-        let times = bench.take_turns(&players)?;
+        let times = bench.time_alternately(&players)?;
         let medians = cells(&times, Samples::median_text).join(", ");
         let mut row = vec![work.title.to_owned(), medians];
         row.extend(times.get(1).map(|other| time_ratio(&times[OURS], other)));
@@ -146,18 +146,18 @@ fn compare_times(bench: &mut Bench, works: &[Work]) -> Result<()> {
     }
     table.print("Median time");
 
-    if let [Some(alone), Some(beside)] = works::READERS.map(|name| times_by_name.get(name)) {
+    if let [Some(alone), Some(beside)] = workloads::READERS.map(|name| times_by_name.get(name)) {
         let mut table = column_for_each_kernel(bench);
         let ratios = alone.iter().zip(beside).map(|(a, b)| time_ratio(a, b));
         table.add([vec!["Four readers".to_owned()], ratios.collect()].concat());
-        table.print("Time beside two spinners, over the time without them");
+        table.print("Time beside two CPU-bound processes, over the time without them");
     }
     Ok(())
 }
 
-fn compare_traffic(bench: &mut Bench, works: &[Work]) -> Result<()> {
+fn compare_traffic(bench: &mut Bench, workloads: &[Workload]) -> Result<()> {
     let mut table = column_for_each_kernel(bench);
-    for work in works
+    for work in workloads
         .iter()
         .filter(|w| w.timing == Timing::InGuestWithTraffic)
     {
@@ -190,7 +190,7 @@ fn compare_sectors(bench: &mut Bench, tests: &[SuiteTest]) -> Result<()> {
 fn weigh(bench: &mut Bench, counts: &[u32]) -> Result<()> {
     let mut table = Table::new(&["Running copies of a 200 kB program", "Memory held"]);
     for &count in counts {
-        let held = bench.attempt_work(OURS, &works::copies(count), Kernel::kilobytes_held)?;
+        let held = bench.attempt_work(OURS, &workloads::copies(count), Kernel::kilobytes_held)?;
         let cells = cells(&[held], |&kb| format!("{} kB", grouped(kb)));
         table.add([vec![count.to_string()], cells].concat());
     }
@@ -201,7 +201,7 @@ fn weigh(bench: &mut Bench, counts: &[u32]) -> Result<()> {
 fn scale(bench: &mut Bench, scalings: &[Scaling]) -> Result<()> {
     let mut table = Table::new(&["Sizes", "Work", "At 1x", "At 10x", "Growth", RANGES]);
     for scaling in scalings {
-        let times = bench.take_turns(&[(OURS, &scaling.small), (OURS, &scaling.large)])?;
+        let times = bench.time_alternately(&[(OURS, &scaling.small), (OURS, &scaling.large)])?;
         let mut row = [scaling.sizes, scaling.small.title]
             .map(String::from)
             .to_vec();

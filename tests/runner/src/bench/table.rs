@@ -29,7 +29,7 @@ impl Table {
     }
 }
 
-/// The results of several turns, in seconds. There is at least one.
+/// The results of several runs, in seconds. There is at least one.
 pub struct Samples(Vec<f64>);
 
 impl Samples {
@@ -56,7 +56,7 @@ impl Samples {
         format!("{} {unit}", three_digits(self.median() * per_second))
     }
 
-    /// In the unit of the median, and with the number of turns.
+    /// In the unit of the median, and with the number of runs.
     pub fn range_text(&self) -> String {
         let [least, most] = [self.0[0], self.0[self.0.len() - 1]]
             .map(|seconds| three_digits(seconds * self.unit().1));

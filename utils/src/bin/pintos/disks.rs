@@ -109,13 +109,13 @@ impl Disks {
         self.planned.kernel_file().map(Path::to_owned)
     }
 
-    /// Where a notice to the launcher starts, if the kernel has it in its first page.
-    pub fn find_in_kernel(&self, notice: &str) -> Option<usize> {
+    /// Returns the offset of the text `marker`, if the kernel has it in its first page.
+    pub fn find_in_kernel(&self, marker: &str) -> Option<usize> {
         const FIRST_PAGE_BYTES: u64 = 4096;
         let kernel = self.partition(Role::Kernel)?;
         let mut page = vec![0; kernel.size_bytes().min(FIRST_PAGE_BYTES) as usize];
         kernel.read_bytes(0, &mut page).ok()?;
-        (page.windows(notice.len())).position(|bytes| bytes == notice.as_bytes())
+        (page.windows(marker.len())).position(|bytes| bytes == marker.as_bytes())
     }
 
     /// Makes the boot disk, and writes the files to put to the scratch partition.

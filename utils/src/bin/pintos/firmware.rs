@@ -23,13 +23,13 @@ use crate::qemu::{Qemu, memory_file};
 const ROM_BYTES: u64 = 64 << 10;
 /// The CPU starts this far from the ROM's end.
 const RESET_CODE_BYTES: usize = 16;
-/// What the BIOS keeps for its ACPI tables. A run must not have more RAM for want of those.
+/// What the BIOS keeps for its ACPI tables. A run without them must not get more RAM.
 const ACPI_KB: u32 = 128;
-/// So much of a larger RAM is sure to lie below 4 GB.
+/// This much of a larger RAM is sure to lie below 4 GB.
 const LOW_RAM_KB_MAX: u32 = (3 << 20) - ACPI_KB;
 
-/// Where our kernel can be entered without a BIOS. It lies in the first page.
-const NOTICE: &str = pintos_lib::no_bios_notice!();
+/// The text just before our kernel's entry point for a machine without a BIOS.
+const ENTRY_MARKER: &str = pintos_lib::no_bios_notice!();
 
 /// What a machine without a BIOS starts from.
 pub struct FastBoot {
@@ -47,7 +47,7 @@ pub fn trim(
     kernel: &Region,
 ) -> Result<Option<FastBoot>> {
     // Tracing uses a card that the BIOS sets up, and the ACPI timer.
-    let Some(notice) = (disks.find_in_kernel(NOTICE)).filter(|_| !options.is_traced()) else {
+    let Some(marker) = (disks.find_in_kernel(ENTRY_MARKER)).filter(|_| !options.is_traced()) else {
         return Ok(None);
     };
     let ram_kb = options.memory_mb.saturating_mul(1024) - ACPI_KB;
@@ -65,7 +65,7 @@ pub fn trim(
         kernel: vec![0; kernel.size_bytes() as usize],
         sector: [0; SECTOR_SIZE],
         ram_kb,
-        entry: (notice + NOTICE.len()) as u16,
+        entry: (marker + ENTRY_MARKER.len()) as u16,
     };
     kernel.read_bytes(0, &mut boot.kernel)?;
     boot_disk.whole().read_bytes(0, &mut boot.sector)?;
@@ -112,7 +112,7 @@ impl FastBoot {
         ram.write_all_at(&self.kernel, KERNEL_RUN_ADDRESS as u64)
     }
 
-    /// False after a stray write of the kernel's.
+    /// Returns false if the kernel has overwritten its own code.
     pub fn code_is_intact(&self, ram: &File) -> bool {
         let kernel = object::File::parse(&*self.kernel).ok();
         let code = kernel.and_then(|kernel| kernel.segments().next()?.data().ok());

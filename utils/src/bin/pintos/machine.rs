@@ -23,7 +23,7 @@ use crate::process::Process;
 use crate::qemu::Qemu;
 use crate::terminal::{CtrlC, RawTerminal};
 use crate::time_limit::TimeLimit;
-use crate::watch::Sighting;
+use crate::watch::GuestEvent;
 
 /// How long `-k` lets a failing kernel go on explaining itself.
 const FAILURE_GRACE: Duration = Duration::from_secs(2);
@@ -34,7 +34,7 @@ const STOP_GRACE: Duration = Duration::from_secs(2);
 /// The keys that switch QEMU's shared console from the serial port to the monitor.
 const SWITCH_TO_MONITOR: &[u8] = b"\x01c";
 
-pub enum Ending {
+pub enum RunEnd {
     /// The guest powered off, or the user quit QEMU.
     Exited,
     TimedOut(String),
@@ -46,7 +46,7 @@ pub enum Ending {
 
 enum Event {
     Signal(Signal),
-    Sighting(Sighting),
+    Guest(GuestEvent),
     OutputEnded(io::Result<()>, Box<Output>),
 }
 
@@ -65,7 +65,7 @@ pub struct Machine<'a> {
     output: Option<(io::Result<()>, Box<Output>)>,
     /// For asking the kernel about its threads when time runs out.
     monitor: Option<UnixStream>,
-    kernel_answers: bool,
+    has_side_channel: bool,
 }
 
 /// The signals that must be held back in every thread while a machine runs.
@@ -150,7 +150,7 @@ impl<'a> Machine<'a> {
             running,
             output: None,
             monitor: connection.monitor,
-            kernel_answers: false,
+            has_side_channel: false,
         };
         if let Some(mut input) = machine
             .input
@@ -164,9 +164,9 @@ impl<'a> Machine<'a> {
     }
 
     /// Returns once QEMU is gone, all its output is out and the terminal is as it was.
-    pub fn run(mut self) -> Result<(Ending, Output)> {
+    pub fn run(mut self) -> Result<(RunEnd, Output)> {
         let mut ending = self.supervise()?;
-        if let Ending::Exited = ending {
+        if let RunEnd::Exited = ending {
             self.process.check()?;
         } else {
             self.stop()?;
@@ -182,15 +182,15 @@ impl<'a> Machine<'a> {
         drop((process, running, terminal));
 
         while output.is_none() {
-            let patience = if matches!(ending, Ending::Signalled(_)) {
+            let timeout = if matches!(ending, RunEnd::Signalled(_)) {
                 STOP_GRACE
             } else {
                 Duration::MAX
             };
-            match events.recv_timeout(patience) {
+            match events.recv_timeout(timeout) {
                 Ok(Event::OutputEnded(result, seen)) => output = Some((result, seen)),
                 Ok(Event::Signal(signal)) if signals::FATAL.contains(&signal) => {
-                    ending = Ending::Signalled(signal)
+                    ending = RunEnd::Signalled(signal)
                 }
                 Ok(_) => {}
                 Err(_) => break,
@@ -207,22 +207,22 @@ impl<'a> Machine<'a> {
         }
     }
 
-    fn supervise(&mut self) -> Result<Ending> {
+    fn supervise(&mut self) -> Result<RunEnd> {
         let time_limit = self.options.timeout.map(TimeLimit::start);
         let mut failure: Option<(Instant, &str)> = None;
         // Once time has run out: until when the kernel may report its threads, and what ran out.
-        let mut overtime: Option<(Instant, String)> = None;
+        let mut timed_out: Option<(Instant, String)> = None;
         loop {
             let deadlines = [
                 time_limit.as_ref().map(TimeLimit::next_check),
                 failure.map(|(at, _)| at),
             ];
             let event = self.next_event(deadlines.into_iter().flatten().min());
-            let has_reported = matches!(event, Some(Event::Sighting(Sighting::ThreadsCaught)));
+            let has_reported = matches!(event, Some(Event::Guest(GuestEvent::ThreadsReported)));
             match event {
                 Some(Event::Signal(Signal::SIGCHLD)) => {
                     if self.process.has_ended()? {
-                        return Ok(Ending::Exited);
+                        return Ok(RunEnd::Exited);
                     }
                 }
                 Some(Event::Signal(Signal::SIGTSTP)) => {
@@ -233,60 +233,60 @@ impl<'a> Machine<'a> {
                     self.terminal =
                         (self.terminal.take()).or_else(|| RawTerminal::enter(self.ctrl_c))
                 }
-                Some(Event::Signal(signal)) => return Ok(Ending::Signalled(signal)),
-                Some(Event::Sighting(Sighting::LoaderGaveUp(reason)))
+                Some(Event::Signal(signal)) => return Ok(RunEnd::Signalled(signal)),
+                Some(Event::Guest(GuestEvent::LoaderGaveUp(reason)))
                     if self.options.debugger.is_none() =>
                 {
-                    return Ok(Ending::LoaderGaveUp(reason));
+                    return Ok(RunEnd::LoaderGaveUp(reason));
                 }
-                Some(Event::Sighting(Sighting::Booting)) => {
+                Some(Event::Guest(GuestEvent::Booting)) => {
                     self.terminal.iter().for_each(RawTerminal::keep_signals)
                 }
-                Some(Event::Sighting(Sighting::KernelAnswers)) => self.kernel_answers = true,
-                Some(Event::Sighting(Sighting::Booted)) => self.start_input(),
-                Some(Event::Sighting(Sighting::Failure(cause))) if self.kills_on_failure() => {
+                Some(Event::Guest(GuestEvent::SideChannelFound)) => self.has_side_channel = true,
+                Some(Event::Guest(GuestEvent::Booted)) => self.start_input(),
+                Some(Event::Guest(GuestEvent::Failure(cause))) if self.kills_on_failure() => {
                     failure.get_or_insert((Instant::now() + FAILURE_GRACE, cause));
                 }
                 Some(Event::OutputEnded(result, seen)) => {
                     if self.output.insert((result, seen)).0.is_err() {
-                        return Ok(Ending::Signalled(Signal::SIGPIPE));
+                        return Ok(RunEnd::Signalled(Signal::SIGPIPE));
                     }
                 }
-                Some(Event::Sighting(_)) | None => {}
+                Some(Event::Guest(_)) | None => {}
             }
 
             if let Some((_, cause)) = failure.filter(|&(at, _)| at <= Instant::now()) {
-                return Ok(Ending::Failed(cause));
+                return Ok(RunEnd::Failed(cause));
             }
-            overtime = overtime.or_else(|| {
+            timed_out = timed_out.or_else(|| {
                 let what = time_limit.as_ref()?.exceeded(self.process.cpu_time())?;
                 Some((Instant::now() + REPORT_GRACE, what))
             });
-            if let Some((until, what)) = &overtime
+            if let Some((until, what)) = &timed_out
                 && (has_reported || *until <= Instant::now() || !self.ask_for_threads())
             {
-                return Ok(Ending::TimedOut(what.clone()));
+                return Ok(RunEnd::TimedOut(what.clone()));
             }
         }
     }
 
-    /// Raises a non-maskable interrupt, unless the kernel would not know what to make of it. It
-    /// ignores one that comes at a bad moment, so this is done at each look at the time.
+    /// Raises a non-maskable interrupt, which makes our kernel report its threads. Returns false
+    /// for any other kernel. The kernel ignores an NMI at a bad moment, so the caller repeats it.
     fn ask_for_threads(&self) -> bool {
-        let monitor = self.monitor.as_ref().filter(|_| self.kernel_answers);
+        let monitor = self.monitor.as_ref().filter(|_| self.has_side_channel);
         monitor.is_some_and(|mut monitor| monitor.write_all(b"nmi\n").is_ok())
     }
 
-    /// Someone in a debugger wants to look at the failure.
+    /// Returns whether `-k` applies. Under a debugger, the user wants to examine the failure.
     fn kills_on_failure(&self) -> bool {
         self.options.kill_on_failure && self.options.debugger.is_none()
     }
 
     fn next_event(&self, deadline: Option<Instant>) -> Option<Event> {
-        let patience = deadline.map_or(Duration::MAX, |at| {
+        let timeout = deadline.map_or(Duration::MAX, |at| {
             at.saturating_duration_since(Instant::now())
         });
-        self.events.recv_timeout(patience).ok()
+        self.events.recv_timeout(timeout).ok()
     }
 
     fn start_input(&mut self) {
@@ -331,11 +331,11 @@ fn spawn_output_thread(
     events: Sender<Event>,
 ) {
     thread::spawn(move || {
-        let (result, output) = output::follow(&guest, stopped, show, listener, |sighting| {
-            let _ = events.send(Event::Sighting(sighting));
+        let (result, output) = output::follow(&guest, stopped, show, listener, |event| {
+            let _ = events.send(Event::Guest(event));
         });
         let _ = events.send(Event::OutputEnded(result, Box::new(output)));
-        // Only now, or QEMU's death by a broken pipe could be heard of before its cause.
+        // Close the pipe last. That may kill QEMU, and the cause must be reported before its exit.
         drop(guest);
     });
 }

@@ -33,13 +33,13 @@ use disks::Disks;
 use listener::Listener;
 use listener::channel::Channel;
 use listener::timeline::Files;
-use machine::{Connection, Ending, Machine};
+use machine::{Connection, Machine, RunEnd};
 use options::Options;
 use output::Output;
 use qemu::Qemu;
 use reuse::Reusable;
 use transfer::Transfers;
-use watch::{Trouble, Watcher};
+use watch::{KernelFailure, Watcher};
 
 const FAILURE: u8 = 1;
 const TIMED_OUT: u8 = 124;
@@ -120,22 +120,22 @@ fn run(
         .map_err(report::fail);
     // Test checkers look for these on standard output.
     match &ending {
-        Ending::TimedOut(what) => report::print(&format!("\nTIMEOUT after {what}\n"))?,
-        Ending::Failed(cause) => {
+        RunEnd::TimedOut(what) => report::print(&format!("\nTIMEOUT after {what}\n"))?,
+        RunEnd::Failed(cause) => {
             report::print(&format!("\nSimulation terminated due to {cause}.\n"))?
         }
-        Ending::LoaderGaveUp(reason) if reason.contains("RAM") => bail!("{reason}"),
-        Ending::LoaderGaveUp(reason) => {
+        RunEnd::LoaderGaveUp(reason) if reason.contains("RAM") => bail!("{reason}"),
+        RunEnd::LoaderGaveUp(reason) => {
             bail!(
                 "the loader gave up: {reason}; give a whole kernel.bin as the kernel, or make its disk again"
             )
         }
-        Ending::Signalled(signal) => return Ok(die_of(*signal)),
-        Ending::Exited => {}
+        RunEnd::Signalled(signal) => return Ok(die_of(*signal)),
+        RunEnd::Exited => {}
     }
 
-    let went_well = watcher.powered_off && watcher.trouble.is_none();
-    // After trouble, a file is known to be whole only if the kernel went on to the next.
+    let went_well = watcher.powered_off && watcher.failure.is_none();
+    // After failure, a file is known to be whole only if the kernel went on to the next.
     let finished = watcher
         .appends_started
         .saturating_sub(usize::from(!went_well));
@@ -165,7 +165,7 @@ fn boot(
     disks: &Disks,
     kernel: Kernel,
     transfers: &Transfers,
-) -> Result<(Ending, Output)> {
+) -> Result<(RunEnd, Output)> {
     qemu.add_clock(options, disks);
     let fast_boot = firmware::trim(&mut qemu, options, disks, &kernel.partition)?;
     let listener = |channel| Listener::new(options, channel, kernel, transfers.puts.clone());
@@ -175,7 +175,7 @@ fn boot(
         let listener = listener(machine.channel()?);
         let ended = Machine::start(options, || machine.connect(), listener)?.run();
         machine.save(disks, options)?;
-        if let Ok((Ending::Exited, _)) = ended {
+        if let Ok((RunEnd::Exited, _)) = ended {
             machine.leave(&store, fast_boot);
         }
         return ended;
@@ -194,11 +194,11 @@ fn boot(
     Machine::start(options, || Connection::to_new(qemu, options), listener)?.run()
 }
 
-fn failure_code(ending: &Ending, watcher: &Watcher) -> Option<u8> {
-    match (ending, watcher.trouble) {
-        (_, Some(Trouble::Panic | Trouble::TripleFault)) => Some(CRASHED),
-        (Ending::TimedOut(_), _) => Some(TIMED_OUT),
-        (Ending::Failed(_), _) | (_, Some(Trouble::ActionFailed)) => Some(FAILURE),
+fn failure_code(ending: &RunEnd, watcher: &Watcher) -> Option<u8> {
+    match (ending, watcher.failure) {
+        (_, Some(KernelFailure::Panic | KernelFailure::TripleFault)) => Some(CRASHED),
+        (RunEnd::TimedOut(_), _) => Some(TIMED_OUT),
+        (RunEnd::Failed(_), _) | (_, Some(KernelFailure::ActionFailed)) => Some(FAILURE),
         _ if !watcher.powered_off => Some(FAILURE),
         _ => watcher
             .failed_status

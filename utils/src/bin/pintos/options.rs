@@ -52,7 +52,7 @@ const DEFAULT_TRACE_LIMIT: usize = 500_000;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Simulator {
     Qemu,
-    /// Played by QEMU in virtual time.
+    /// QEMU in virtual time stands in for Bochs.
     Bochs,
 }
 
@@ -96,7 +96,7 @@ pub struct Options {
     pub timeout: Option<Duration>,
     pub kill_on_failure: bool,
     pub exit_status: bool,
-    /// Unless one is chosen, a window where there can be one.
+    /// `None` means a window, if one can be opened.
     pub screen: Option<Screen>,
     pub no_serial: bool,
     pub shell: bool,

@@ -6,7 +6,7 @@ use std::mem;
 use crate::console;
 use crate::listener::timeline::Timeline;
 use crate::listener::{Listener, Pause};
-use crate::watch::{Sighting, Watcher};
+use crate::watch::{GuestEvent, Watcher};
 
 /// Where the console's bytes go.
 pub type Show = fn(&[u8]) -> io::Result<()>;
@@ -24,7 +24,7 @@ pub fn follow(
     stopped: PipeReader,
     show: Show,
     mut listener: Listener,
-    tell: impl Fn(Sighting),
+    tell: impl Fn(GuestEvent),
 ) -> (io::Result<()>, Output) {
     let mut watcher = Watcher::default();
     let result = console::carry_output(guest, stopped, |bytes| {
@@ -32,15 +32,15 @@ pub fn follow(
         for (index, &byte) in bytes.iter().enumerate() {
             let mut show_line = || show(&bytes[mem::replace(&mut shown, index + 1)..=index]);
             match watcher.push(byte) {
-                Some(Sighting::CallStack(addresses)) => {
+                Some(GuestEvent::CallStack(addresses)) => {
                     show_line()?;
                     listener.kernel().explain(&addresses);
                 }
-                Some(Sighting::ProgramFailed) => {
+                Some(GuestEvent::ProgramFailed) => {
                     show_line()?;
                     listener.catch_up(Pause::Failure, &tell);
                 }
-                Some(sighting) => tell(sighting),
+                Some(event) => tell(event),
                 None => {}
             }
         }

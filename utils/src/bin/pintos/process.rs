@@ -1,10 +1,10 @@
-//! The QEMU process, which never outlives those who can use it.
+//! The QEMU process, which never outlives the launcher or the test runner.
 //!
 //! Dropping the [`Process`] that started it kills it. For a launcher that is itself killed
 //! outright, Linux offers a signal on the parent's death, but only the child can ask for it. So the
 //! launcher starts a second copy of itself, which asks and then turns into QEMU.
 //!
-//! A QEMU that [serves many runs](crate::reuse) hangs on a [`Lifeline`] instead.
+//! A QEMU that [serves many runs](crate::reuse) is tied to a [`Lifeline`] pipe instead.
 
 use std::env;
 use std::fs::File;
@@ -33,8 +33,8 @@ const NO_LAUNCHER: &str = "-";
 /// A kernel powers off by writing 0x31 to `isa-debug-exit`, and QEMU exits with 2 * 0x31 + 1.
 const POWERED_OFF: i32 = 0x63;
 
-/// What QEMU says in the normal course of things.
-const CHATTER: [&str; 2] = ["terminating on signal", "no active timers"];
+/// QEMU's routine messages, which are not shown.
+const ROUTINE_MESSAGES: [&str; 2] = ["terminating on signal", "no active timers"];
 
 /// Returns at once in the launcher proper, and in the second copy only if QEMU cannot be started.
 pub fn become_qemu_if_asked() -> Result<()> {
@@ -94,15 +94,16 @@ impl Lifeline {
 
 pub struct Process {
     pid: Pid,
-    kin: Kin,
+    ownership: Ownership,
     messages: File,
     /// The processor time that earlier runs took.
     used: Duration,
 }
 
-enum Kin {
+enum Ownership {
     Child(Child),
-    /// Is set to true when the kernel powers off, or to false if QEMU ends first.
+    /// A QEMU that an earlier launcher started. The cell becomes true when the kernel powers
+    /// off, or false if QEMU exits first.
     Adopted(Arc<OnceLock<bool>>),
 }
 
@@ -116,7 +117,7 @@ impl Process {
             .map_err(cannot("run", &qemu.program))?;
         Ok(Self {
             pid: Pid::from_raw(child.id() as i32),
-            kin: Kin::Child(child),
+            ownership: Ownership::Child(child),
             messages,
             used: Duration::ZERO,
         })
@@ -128,22 +129,22 @@ impl Process {
         let pid = Pid::from_raw(id as i32);
         let process = Self {
             pid,
-            kin: Kin::Adopted(powered_off.clone()),
+            ownership: Ownership::Adopted(powered_off.clone()),
             messages,
             used: cpu_time_of(pid),
         };
         thread::spawn(move || {
             powered_off.get_or_init(|| power.read_exact(&mut [0]).is_ok());
-            // This is how the launcher hears of a child's end.
+            // The launcher waits for SIGCHLD, as it would for a QEMU of its own.
             signal::kill(Pid::this(), Signal::SIGCHLD)
         });
         process
     }
 
     pub fn has_ended(&mut self) -> io::Result<bool> {
-        match &mut self.kin {
-            Kin::Child(child) => Ok(child.try_wait()?.is_some()),
-            Kin::Adopted(powered_off) => Ok(powered_off.get().is_some()),
+        match &mut self.ownership {
+            Ownership::Child(child) => Ok(child.try_wait()?.is_some()),
+            Ownership::Adopted(powered_off) => Ok(powered_off.get().is_some()),
         }
     }
 
@@ -169,16 +170,16 @@ impl Process {
         let text = String::from_utf8_lossy(&bytes);
         let lines: Vec<_> = text
             .lines()
-            .filter(|line| !CHATTER.iter().any(|words| line.contains(words)))
+            .filter(|line| !ROUTINE_MESSAGES.iter().any(|words| line.contains(words)))
             .collect();
 
-        let (went_well, status) = match &mut self.kin {
-            Kin::Child(child) => {
+        let (went_well, status) = match &mut self.ownership {
+            Ownership::Child(child) => {
                 let status = child.wait()?;
                 let went_well = matches!(status.code(), Some(0 | POWERED_OFF));
                 (went_well, format!(" ({status})"))
             }
-            Kin::Adopted(powered_off) => (*powered_off.wait(), String::new()),
+            Ownership::Adopted(powered_off) => (*powered_off.wait(), String::new()),
         };
         match went_well {
             true => {
@@ -195,7 +196,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        if let Kin::Child(child) = &mut self.kin {
+        if let Ownership::Child(child) = &mut self.ownership {
             let _ = child.kill();
             let _ = child.wait();
         }

@@ -170,8 +170,9 @@ impl Qemu {
                 None => INSTRUCTION_SHIFT,
             };
             self.add(&format!("-icount shift={shift},sleep={sleep}"));
-            // C kernels seed their random numbers from the date. It goes at the host's pace, since
-            // our kernel times its disks by it, and so ours gets its seed apart.
+            // C kernels seed their random numbers from the date, so the start date is fixed. The
+            // clock runs at the host's pace, because our kernel times its disks by it. That makes
+            // the date unfit as our kernel's seed, which is therefore passed separately.
             self.add("-rtc base=2000-01-01,clock=rt");
             let seed = options.jitter_seed.unwrap_or(0);
             self.add(&format!("-fw_cfg name=opt/pintos/seed,string={seed}"));

@@ -1,8 +1,8 @@
 //! Running on a QEMU that earlier runs have used, which the tests do.
 //!
 //! Most of a short run goes into starting QEMU, and into its translation of the kernel's code. A
-//! machine that is reset has both behind it. So where there is a [store](pintos_utils::spares), a
-//! fast boot that needs no input takes a machine from it, and leaves it there again.
+//! machine that is reset and reused pays for neither. So if there is a
+//! [store](spares), a fast boot that needs no input borrows a machine from it.
 //!
 //! The kernel boots as on a new one, with reset devices, a zeroed RAM and its own disks. The
 //! launcher sees three differences:
@@ -10,8 +10,9 @@
 //! - QEMU cannot change a hard disk, so the machine has disks in memory. The run's are copied
 //!   there and back.
 //! - The port that powers off leads to a pipe, where it would otherwise end QEMU.
-//! - The launcher writes the RAM behind QEMU's back. That is sound because the kernel's code is the
-//!   same in every run. Any other code a correct kernel writes before it runs it, and QEMU sees that.
+//! - The launcher writes the RAM behind QEMU's back. That is sound because the kernel's code is
+//!   the same in every run. A correct kernel writes any other code to RAM before it runs that
+//!   code, and QEMU sees those writes.
 
 use std::env;
 use std::fs::{self, File};
@@ -28,7 +29,7 @@ use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::unistd::{Whence, lseek};
 use pintos_utils::report::cannot;
-use pintos_utils::spares::{self, Spare};
+use spares::Spare;
 
 use crate::disks::Disks;
 use crate::firmware::FastBoot;
@@ -42,7 +43,7 @@ use crate::qemu::{Qemu, memory_file};
 const DISK_BYTES_MAX: u64 = 32 << 20;
 /// Where `isa-debug-exit` is in other machines.
 const POWER_PORT: u16 = 0x501;
-const RESET_PATIENCE: Duration = Duration::from_secs(5);
+const RESET_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The store's address, if there is one and this run can do with a machine from it.
 pub fn store_for(options: &Options, disks: &Disks) -> Option<PathBuf> {
@@ -60,7 +61,7 @@ pub fn store_for(options: &Options, disks: &Disks) -> Option<PathBuf> {
 }
 
 pub struct Reusable {
-    shape: u64,
+    configuration: u64,
     process_id: u32,
     lifeline: PipeWriter,
     messages: File,
@@ -84,15 +85,15 @@ impl Reusable {
         let mut hasher = DefaultHasher::new();
         (&qemu.program, &qemu.arguments).hash(&mut hasher);
         (&boot.kernel, disk_sizes(disks)?).hash(&mut hasher);
-        let shape = hasher.finish();
-        let spare = Spare::take(store, shape).and_then(Self::unpack);
+        let configuration = hasher.finish();
+        let spare = Spare::take(store, configuration).and_then(Self::unpack);
         let machine = match spare.filter(Self::is_quiet) {
             Some(machine) => {
                 boot.load(&machine.ram)?;
                 machine.disks.iter().try_for_each(erase)?;
                 machine
             }
-            None => Self::start(shape, qemu, options, boot, disks)?,
+            None => Self::start(configuration, qemu, options, boot, disks)?,
         };
         for (image, disk) in disks.images.iter().zip(&machine.disks) {
             copy_data(image.file(), disk).map_err(cannot("read", image.path()))?;
@@ -101,7 +102,7 @@ impl Reusable {
     }
 
     fn start(
-        shape: u64,
+        configuration: u64,
         mut qemu: Qemu,
         options: &Options,
         boot: &FastBoot,
@@ -129,7 +130,7 @@ impl Reusable {
         qemu.add_serial_log(guest_output)?;
         let messages = memory_file("qemu-stderr")?;
         Ok(Self {
-            shape,
+            configuration,
             process_id: lifeline.start(qemu, messages.try_clone()?)?,
             lifeline: lifeline.end,
             messages,
@@ -174,7 +175,7 @@ impl Reusable {
             || transfers.any(|transfer| transfer.direction == Direction::Get);
         let mut pairs = disks.images.iter().zip(&self.disks);
         if !needs_boot_disk {
-            // It comes first.
+            // The boot disk is the first.
             pairs.next();
         }
         pairs.try_for_each(|(image, disk)| {
@@ -192,7 +193,7 @@ impl Reusable {
 
     /// Says whether the machine is now as it was before its first instruction.
     fn reset(&self) -> io::Result<bool> {
-        self.monitor.set_read_timeout(Some(RESET_PATIENCE))?;
+        self.monitor.set_read_timeout(Some(RESET_TIMEOUT))?;
         (&self.monitor).write_all(b"stop\nsystem_reset\ninfo status\n")?;
         let mut lines = BufReader::new(&self.monitor).lines().map_while(Result::ok);
         let status = lines.find(|line| line.starts_with("VM status"));
@@ -211,7 +212,7 @@ impl Reusable {
         ];
         descriptors.extend(self.disks.into_iter().map(OwnedFd::from));
         Spare {
-            shape: self.shape,
+            configuration: self.configuration,
             process_id: self.process_id,
             descriptors,
         }
@@ -220,7 +221,7 @@ impl Reusable {
     fn unpack(spare: Spare) -> Option<Self> {
         let mut descriptors = spare.descriptors.into_iter();
         Some(Self {
-            shape: spare.shape,
+            configuration: spare.configuration,
             process_id: spare.process_id,
             lifeline: descriptors.next()?.into(),
             messages: descriptors.next()?.into(),

@@ -43,7 +43,8 @@ impl RawTerminal {
         Some(Self { saved })
     }
 
-    /// Takes the keys that signal back from QEMU, which hands them to the guest when it draws the screen here.
+    /// Makes keys such as Ctrl-C send signals again. QEMU turns that off when it draws the screen
+    /// in this terminal.
     pub fn keep_signals(&self) {
         if let Ok(mut settings) = termios::tcgetattr(io::stdin())
             && !in_background()

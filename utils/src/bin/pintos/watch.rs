@@ -10,7 +10,7 @@ use pintos_utils::symbols;
 const LINE_MAX: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Trouble {
+pub enum KernelFailure {
     Panic,
     TripleFault,
     /// The kernel printed an `Error: ` line and skipped its remaining actions.
@@ -19,7 +19,7 @@ pub enum Trouble {
 
 /// Something that the launcher may have to act on at once.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Sighting {
+pub enum GuestEvent {
     /// The machine has stopped for good, for this reason.
     LoaderGaveUp(String),
     Booting,
@@ -31,9 +31,9 @@ pub enum Sighting {
     /// A line that the side channel may have an explanation for.
     ProgramFailed,
     /// The kernel has a side channel, so it is ours.
-    KernelAnswers,
-    /// It has reported its threads there.
-    ThreadsCaught,
+    SideChannelFound,
+    /// The kernel has sent the state of every thread over the side channel.
+    ThreadsReported,
 }
 
 #[derive(Debug, Default)]
@@ -42,7 +42,7 @@ pub struct Watcher {
     boots: u32,
     /// The name of the program that the current `run` started, and the last status seen under it.
     running: Option<(String, i32)>,
-    pub trouble: Option<Trouble>,
+    pub failure: Option<KernelFailure>,
     /// The status of the first program that was run and did not exit with 0.
     pub failed_status: Option<i32>,
     pub appends_started: usize,
@@ -52,7 +52,7 @@ pub struct Watcher {
 
 impl Watcher {
     /// Takes the next byte of output.
-    pub fn push(&mut self, byte: u8) -> Option<Sighting> {
+    pub fn push(&mut self, byte: u8) -> Option<GuestEvent> {
         if byte != b'\n' {
             if self.line.len() == 2 * LINE_MAX {
                 self.line.drain(..LINE_MAX);
@@ -64,35 +64,36 @@ impl Watcher {
         self.read_line(String::from_utf8_lossy(&line).trim_end_matches('\r'))
     }
 
-    fn read_line(&mut self, line: &str) -> Option<Sighting> {
+    fn read_line(&mut self, line: &str) -> Option<GuestEvent> {
         self.follow_actions(line);
         if let (0, Some((_, reason))) = (self.boots, line.split_once("Pintos loader: ")) {
-            Some(Sighting::LoaderGaveUp(reason.to_owned()))
+            Some(GuestEvent::LoaderGaveUp(reason.to_owned()))
         } else if line.contains("Kernel PANIC") {
-            self.trouble = Some(Trouble::Panic);
-            Some(Sighting::Failure("kernel panic"))
-        } else if is_greeting(line) {
+            self.failure = Some(KernelFailure::Panic);
+            Some(GuestEvent::Failure("kernel panic"))
+        } else if is_boot_banner(line) {
             self.boots += 1;
             if self.boots == 1 {
-                return Some(Sighting::Booting);
+                return Some(GuestEvent::Booting);
             }
             self.running = None;
-            self.trouble = Some(Trouble::TripleFault);
-            Some(Sighting::Failure("triple fault"))
+            self.failure = Some(KernelFailure::TripleFault);
+            Some(GuestEvent::Failure("triple fault"))
         } else if line.contains("Boot complete") {
-            Some(Sighting::Booted)
+            Some(GuestEvent::Booted)
         } else if let Some((_, addresses)) = line.split_once("Call stack:") {
             let addresses = addresses
                 .split_whitespace()
                 .map_while(symbols::parse_address);
-            (self.trouble == Some(Trouble::Panic)).then(|| Sighting::CallStack(addresses.collect()))
+            (self.failure == Some(KernelFailure::Panic))
+                .then(|| GuestEvent::CallStack(addresses.collect()))
         } else if line.contains("User process ABORT") {
-            Some(Sighting::Failure("user process abort"))
+            Some(GuestEvent::Failure("user process abort"))
         } else if line.contains("FAILED") {
-            Some(Sighting::Failure("test failure"))
+            Some(GuestEvent::Failure("test failure"))
         } else {
             (line.ends_with(": exit(-1)") || line.ends_with(": error loading executable"))
-                .then_some(Sighting::ProgramFailed)
+                .then_some(GuestEvent::ProgramFailed)
         }
     }
 
@@ -101,7 +102,7 @@ impl Watcher {
         self.appends_started += usize::from(line.contains("Appending '"));
         self.powered_off |= line.ends_with("Powering off...");
         if line.starts_with("Error: ") {
-            self.trouble.get_or_insert(Trouble::ActionFailed);
+            self.failure.get_or_insert(KernelFailure::ActionFailed);
         }
         let Some((name, status)) = &mut self.running else {
             if let Some(command) = line
@@ -120,8 +121,8 @@ impl Watcher {
             self.failed_status = self
                 .failed_status
                 .or(Some(*status).filter(|&status| status != 0));
-            self.trouble
-                .take_if(|trouble| *trouble != Trouble::TripleFault);
+            self.failure
+                .take_if(|failure| *failure != KernelFailure::TripleFault);
             self.running = None;
         }
     }
@@ -136,7 +137,7 @@ fn exit_status(line: &str, name: &str) -> Option<i32> {
 }
 
 /// The kernel's first line, in any course's spelling.
-fn is_greeting(line: &str) -> bool {
+fn is_boot_banner(line: &str) -> bool {
     let before = line.split_once(" booting").map_or("", |(before, _)| before);
     (Abi::ALL.iter()).any(|abi| before.ends_with(abi.system_name()))
 }
@@ -145,13 +146,13 @@ fn is_greeting(line: &str) -> bool {
 mod tests {
     use super::*;
 
-    fn watch(output: &str) -> (Watcher, Vec<Sighting>) {
+    fn watch(output: &str) -> (Watcher, Vec<GuestEvent>) {
         let mut watcher = Watcher::default();
-        let sightings = output
+        let events = output
             .bytes()
             .filter_map(|byte| watcher.push(byte))
             .collect();
-        (watcher, sightings)
+        (watcher, events)
     }
 
     fn run(inside: &str) -> Watcher {
@@ -179,31 +180,31 @@ mod tests {
 
     #[test]
     fn a_program_that_talks_like_the_kernel_is_no_trouble() {
-        assert_eq!(run("Error: oops\nKernel PANIC at home\n").trouble, None);
+        assert_eq!(run("Error: oops\nKernel PANIC at home\n").failure, None);
         assert_eq!(
-            watch("Executing 'x':\nError: no disk\n").0.trouble,
-            Some(Trouble::ActionFailed)
+            watch("Executing 'x':\nError: no disk\n").0.failure,
+            Some(KernelFailure::ActionFailed)
         );
     }
 
     #[test]
     fn the_loader_is_believed_only_before_the_boot() {
-        let (_, sightings) = watch("Pintos loader: no kernel\nPintos booting\nPintos loader: x\n");
-        let gave_up = Sighting::LoaderGaveUp("no kernel".into());
-        assert_eq!(sightings, [gave_up, Sighting::Booting]);
+        let (_, events) = watch("Pintos loader: no kernel\nPintos booting\nPintos loader: x\n");
+        let gave_up = GuestEvent::LoaderGaveUp("no kernel".into());
+        assert_eq!(events, [gave_up, GuestEvent::Booting]);
     }
 
     #[test]
     fn sees_a_panic_with_its_call_stack_and_a_second_boot() {
-        let (_, sightings) = watch("Call stack: 0x9.\nKernel PANIC at x\nCall stack: 0x1 0x2a.\n");
+        let (_, events) = watch("Call stack: 0x9.\nKernel PANIC at x\nCall stack: 0x1 0x2a.\n");
         assert_eq!(
-            sightings,
+            events,
             [
-                Sighting::Failure("kernel panic"),
-                Sighting::CallStack(vec![1, 42])
+                GuestEvent::Failure("kernel panic"),
+                GuestEvent::CallStack(vec![1, 42])
             ]
         );
         let (watcher, _) = watch("PintOS booting with\nPintOS booting with\n");
-        assert_eq!(watcher.trouble, Some(Trouble::TripleFault));
+        assert_eq!(watcher.failure, Some(KernelFailure::TripleFault));
     }
 }

@@ -17,7 +17,7 @@ const BUSY: u8 = 0x80 | READY | DATA_REQUEST | ERROR;
 const BLOCK_TIME: Duration = Duration::from_micros(200);
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub enum Kind {
+pub enum DriveKind {
     #[default]
     Disk,
     CdRom,
@@ -42,7 +42,7 @@ struct Transfer {
 
 #[derive(Clone, Default)]
 pub struct Drive {
-    pub kind: Kind,
+    pub kind: DriveKind,
     pub sector_count: u32,
     pub block_sectors_max: u8,
     pub bad_sector: Option<u32>,
@@ -122,7 +122,7 @@ impl Drive {
         match (command, self.block_sectors) {
             _ if std::mem::take(&mut self.will_hang) => self.busy_until = Duration::MAX,
             _ if self.is_faulty => self.trouble = FAULT,
-            _ if self.kind == Kind::CdRom => self.trouble = ERROR,
+            _ if self.kind == DriveKind::CdRom => self.trouble = ERROR,
             (0x20, _) => self.start(Direction::Read, first, sectors, 1),
             (0x30, _) => self.start(Direction::Write, first, sectors, 1),
             (0xc4, Some(block)) => self.start(Direction::Read, first, sectors, block),

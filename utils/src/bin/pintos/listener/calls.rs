@@ -18,10 +18,10 @@ pub struct Invocation {
     /// The number, if the kernel knows no such call.
     call: Result<Call, u32>,
     arguments: [u32; 3],
-    quotes: [Vec<u8>; 3],
+    contents: [Vec<u8>; 3],
     result: Option<u32>,
-    /// Why it was refused, or why it never returned.
-    trouble: Option<String>,
+    /// Why the call failed, or why it never returned.
+    error: Option<String>,
     is_announced: bool,
 }
 
@@ -34,9 +34,9 @@ impl Calls {
             began: record.cycles,
             call,
             arguments,
-            quotes: Default::default(),
+            contents: Default::default(),
             result: None,
-            trouble: None,
+            error: None,
             is_announced: false,
         };
         match record.event {
@@ -50,19 +50,19 @@ impl Calls {
             }
             Event::UnknownSyscall(number) => Some(Invocation {
                 result: Some(u32::MAX),
-                trouble: Some("no such call".to_owned()),
+                error: Some("no such call".to_owned()),
                 ..begin(Err(number), [0; 3])
             }),
             Event::SyscallArgument(index, bytes) => {
-                let quote = self.0.get_mut(&thread)?.quotes.get_mut(index)?;
-                // The first quote is what the call saw, unless its page was not in yet.
-                if bytes.len() > quote.len() {
-                    *quote = bytes.to_vec();
+                let bytes_seen = self.0.get_mut(&thread)?.contents.get_mut(index)?;
+                // The first copy is what the call saw, unless its page was not present then.
+                if bytes.len() > bytes_seen.len() {
+                    *bytes_seen = bytes.to_vec();
                 }
                 None
             }
             Event::SyscallError(reason) => {
-                self.0.get_mut(&thread)?.trouble = Some(printable(reason));
+                self.0.get_mut(&thread)?.error = Some(printable(reason));
                 None
             }
             Event::SyscallReturn(result) => Some(Invocation {
@@ -70,7 +70,7 @@ impl Calls {
                 ..self.0.remove(&thread)?
             }),
             Event::Killed(..) => Some(Invocation {
-                trouble: Some("killed".to_owned()),
+                error: Some("killed".to_owned()),
                 ..self.0.remove(&thread)?
             }),
             Event::Exited => self.0.remove(&thread),
@@ -94,8 +94,8 @@ impl Calls {
 }
 
 impl Invocation {
-    pub fn has_trouble(&self) -> bool {
-        self.trouble.is_some()
+    pub fn has_failed(&self) -> bool {
+        self.error.is_some()
     }
 
     /// As in `open("absent")`.
@@ -120,24 +120,26 @@ impl Invocation {
             (Some(word), Returns::Address) if word != u32::MAX => write!(text, " = {word:#x}"),
             (Some(word), _) => write!(text, " = {}", word as i32),
         };
-        if let Some(trouble) = &self.trouble {
-            let _ = write!(text, " ({trouble})");
+        if let Some(error) = &self.error {
+            let _ = write!(text, " ({error})");
         }
         text
     }
 
     fn argument(&self, index: usize, kind: Argument) -> String {
-        let (word, quote) = (self.arguments[index], &self.quotes[index][..]);
+        let (word, bytes_seen) = (self.arguments[index], &self.contents[index][..]);
         match kind {
             Argument::Int => (word as i32).to_string(),
             Argument::Unsigned => word.to_string(),
-            Argument::Text if !quote.is_empty() => match quote.iter().position(|&byte| byte == 0) {
-                Some(end) => quoted(&quote[..end], ""),
-                None => quoted(quote, "..."),
-            },
-            Argument::Bytes if !quote.is_empty() => {
-                let is_whole = self.arguments.get(index + 1) == Some(&(quote.len() as u32));
-                quoted(quote, if is_whole { "" } else { "..." })
+            Argument::Text if !bytes_seen.is_empty() => {
+                match bytes_seen.iter().position(|&byte| byte == 0) {
+                    Some(end) => quoted(&bytes_seen[..end], ""),
+                    None => quoted(bytes_seen, "..."),
+                }
+            }
+            Argument::Bytes if !bytes_seen.is_empty() => {
+                let is_whole = self.arguments.get(index + 1) == Some(&(bytes_seen.len() as u32));
+                quoted(bytes_seen, if is_whole { "" } else { "..." })
             }
             _ if word == 0 => "NULL".to_owned(),
             _ => format!("{word:#x}"),

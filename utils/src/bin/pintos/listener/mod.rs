@@ -1,14 +1,15 @@
-//! Listening to the kernel's side channel, and saying on standard error what it tells.
+//! Reads the kernel's side channel, and prints what it reports on standard error.
 //!
-//! The console and the side channel arrive separately. So remarks wait in a queue for a fitting
-//! place in the console's output: a call for the end of any line, and a cause for the end of the
-//! `exit(-1)` or `load:` line that it explains. A silent console lets them out too.
+//! The console and the side channel arrive separately, so messages wait in a queue for a suitable
+//! point in the console's output. A logged system call waits for the end of any line. A *cause*,
+//! which says why a process was killed or not loaded, waits for the end of the `exit(-1)` or
+//! `load:` line that it explains. The queue is also printed when the console has gone silent.
 
 mod calls;
 mod causes;
 pub mod channel;
-mod code;
 mod snapshot;
+mod symbols;
 pub mod timeline;
 mod waits;
 
@@ -23,16 +24,17 @@ use pintos_utils::report;
 use self::calls::{Calls, Invocation};
 use self::causes::Causes;
 use self::channel::Channel;
-use self::code::Code;
-use self::snapshot::{Caught, Snapshot};
+use self::snapshot::{Snapshot, ThreadSnapshot};
+use self::symbols::Symbols;
 use self::timeline::Timeline;
 use crate::call_stack::Kernel;
 use crate::options::Options;
-use crate::watch::Sighting;
+use crate::watch::GuestEvent;
 
-/// After this many silences a cause is told without its line, and a waiting call is mentioned.
-const PATIENCE: usize = 8;
-/// A cause does not hold up more remarks than this.
+/// After this many silent periods of 25 ms, a cause is printed without waiting for its line, and
+/// a system call that is still blocked is logged.
+const SILENCES_MAX: usize = 8;
+/// The most messages that may queue up behind a cause that waits for its line.
 const BACKLOG_MAX: usize = 1000;
 
 /// A point in the console's output.
@@ -49,16 +51,17 @@ pub struct Listener {
     channel: Channel,
     /// How many times in a row neither the console nor the channel has had anything.
     silences: usize,
-    state: State,
+    interpreter: Interpreter,
 }
 
-struct State {
-    code: Code,
-    /// Whether the kernel has said hello, and whether it has then made sense.
+/// Turns the stream of events into messages and a timeline.
+struct Interpreter {
+    symbols: Symbols,
+    /// `None` before the kernel's `Hello`, and false once the stream has proved unreadable.
     is_understood: Option<bool>,
-    news: Vec<Sighting>,
-    /// Each remark, and whether it is a cause.
-    remarks: VecDeque<(String, bool)>,
+    guest_events: Vec<GuestEvent>,
+    /// The messages that have not been printed yet, each with whether it is a cause.
+    messages: VecDeque<(String, bool)>,
     causes: Causes,
     snapshot: Snapshot,
     /// At a time-out the launcher may ask more than once, and wants one answer.
@@ -78,11 +81,11 @@ impl Listener {
         kernel: Kernel,
         programs: Vec<(PathBuf, PathBuf)>,
     ) -> Self {
-        let state = State {
-            code: Code::new(kernel, programs),
+        let interpreter = Interpreter {
+            symbols: Symbols::new(kernel, programs),
             is_understood: None,
-            news: Vec::new(),
-            remarks: VecDeque::new(),
+            guest_events: Vec::new(),
+            messages: VecDeque::new(),
             causes: Causes::new(options),
             snapshot: Snapshot::default(),
             snapshots_wanted: options.timeout.map_or(usize::MAX, |_| 1),
@@ -94,57 +97,60 @@ impl Listener {
         Self {
             channel,
             silences: 0,
-            state,
+            interpreter,
         }
     }
 
     pub fn kernel(&self) -> &Kernel {
-        &self.state.code.kernel
+        &self.interpreter.symbols.kernel
     }
 
-    /// Reads what the kernel has sent, and says as much of it as fits at this `pause`.
-    pub fn catch_up(&mut self, pause: Pause, tell: impl FnMut(Sighting)) {
-        let state = &mut self.state;
+    /// Reads what the kernel has sent, and prints as much of it as is due at this `pause`.
+    pub fn catch_up(&mut self, pause: Pause, tell: impl FnMut(GuestEvent)) {
+        let interpreter = &mut self.interpreter;
         let mut is_quiet = true;
         let made_sense = self.channel.read(|record| {
             is_quiet &= matches!(record.event, Event::Clock(_));
-            state.follow(&record);
+            interpreter.follow(&record);
         });
         if !made_sense {
-            state.give_up("the kernel's side channel is garbled, so no more of it is shown");
+            interpreter.give_up("the kernel's side channel is garbled, so no more of it is shown");
         }
-        state.news.drain(..).for_each(tell);
+        interpreter.guest_events.drain(..).for_each(tell);
         self.silences = if is_quiet && pause == Pause::Silence {
             self.silences + 1
         } else {
             0
         };
-        if self.silences >= PATIENCE {
-            state.log_calls_in_progress();
+        if self.silences >= SILENCES_MAX {
+            interpreter.log_calls_in_progress();
         }
-        state.speak(match pause {
+        interpreter.print_messages(match pause {
             // A cause that has only just come is likely to get its line soon.
-            Pause::Silence if self.silences < PATIENCE => Pause::LineEnd,
+            Pause::Silence if self.silences < SILENCES_MAX => Pause::LineEnd,
             _ => pause,
         });
     }
 
-    /// Says the rest, once the machine has stopped. Returns the timeline if one was recorded.
+    /// Prints the remaining messages, once the machine has stopped. Returns the timeline if one was recorded.
     pub fn finish(mut self) -> Option<Timeline> {
         self.catch_up(Pause::MidLine, drop);
-        let mut state = self.state;
-        state.abandon_calls();
-        state.speak(Pause::Silence);
-        state.causes.summary().inspect(|text| report::say(text));
-        if state.is_understood.is_none() && state.wants_everything() {
+        let mut interpreter = self.interpreter;
+        interpreter.abandon_calls();
+        interpreter.print_messages(Pause::Silence);
+        interpreter
+            .causes
+            .summary()
+            .inspect(|text| report::say(text));
+        if interpreter.is_understood.is_none() && interpreter.wants_everything() {
             report::say("this kernel sent no events, so there is no trace; C kernels send none");
             return None;
         }
-        state.timeline
+        interpreter.timeline
     }
 }
 
-impl State {
+impl Interpreter {
     fn wants_everything(&self) -> bool {
         self.logs_calls || self.timeline.is_some()
     }
@@ -160,7 +166,7 @@ impl State {
             _ if self.is_understood == Some(false) => return,
             Event::Hello(VERSION) => {
                 self.is_understood = Some(true);
-                self.news.push(Sighting::KernelAnswers);
+                self.guest_events.push(GuestEvent::SideChannelFound);
                 self.abandon_calls();
             }
             Event::Hello(_) => {
@@ -182,7 +188,7 @@ impl State {
             self.end_call(&call);
         }
         if let Some(timeline) = &mut self.timeline {
-            timeline.follow(record, &mut self.code);
+            timeline.follow(record, &mut self.symbols);
         }
         self.follow_reports(record);
     }
@@ -190,34 +196,34 @@ impl State {
     fn follow_reports(&mut self, record: &Record<'_>) {
         match record.event {
             Event::Killed(program, cause, stack) => {
-                self.explain(program, "was killed", cause, &code::addresses(stack))
+                self.explain(program, "was killed", cause, &symbols::addresses(stack))
             }
             Event::LoadFailed(program, reason) => self.explain(program, "cannot run", reason, &[]),
             Event::ThreadSnapshot(id, name, priority, wait, stack) => {
-                let caught = Caught {
+                let thread = ThreadSnapshot {
                     name: printable(name),
                     priority,
                     wait,
-                    stack: code::addresses(stack),
+                    stack: symbols::addresses(stack),
                 };
-                self.snapshot.0.insert(id, caught);
+                self.snapshot.0.insert(id, thread);
             }
             Event::SnapshotEnd(interrupts_were_on) if self.snapshots_wanted > 0 => {
                 self.snapshots_wanted -= 1;
-                self.news.push(Sighting::ThreadsCaught);
+                self.guest_events.push(GuestEvent::ThreadsReported);
                 let snapshot = std::mem::take(&mut self.snapshot);
-                let text = snapshot.report(record.thread, interrupts_were_on, &mut self.code);
-                self.remarks.push_back((text, false));
+                let text = snapshot.report(record.thread, interrupts_were_on, &mut self.symbols);
+                self.messages.push_back((text, false));
             }
             _ => {}
         }
     }
 
-    fn explain(&mut self, program: &[u8], fate: &str, cause: &[u8], stack: &[u32]) {
+    fn explain(&mut self, program: &[u8], outcome: &str, cause: &[u8], stack: &[u32]) {
         let program = printable(program);
-        let line = format!("{program} {fate}: {}", printable(cause));
-        let text = self.causes.tell(line, &program, stack, &mut self.code);
-        self.remarks.push_back((text, true));
+        let line = format!("{program} {outcome}: {}", printable(cause));
+        let text = self.causes.format(line, &program, stack, &mut self.symbols);
+        self.messages.push_back((text, true));
     }
 
     fn end_call(&mut self, call: &Invocation) {
@@ -227,7 +233,7 @@ impl State {
         if self.logs_calls {
             self.log_calls_in_progress();
             let line = log_line(&self.names, call, call.in_full());
-            self.remarks.push_back(line);
+            self.messages.push_back(line);
         }
     }
 
@@ -239,21 +245,21 @@ impl State {
         if self.logs_calls {
             let calls = self.calls.announce().into_iter();
             let lines = calls.map(|call| log_line(&self.names, call, call.request() + " ..."));
-            self.remarks.extend(lines);
+            self.messages.extend(lines);
         }
     }
 
-    fn speak(&mut self, pause: Pause) {
-        let first_cause = self.remarks.iter().position(|&(_, is_cause)| is_cause);
+    fn print_messages(&mut self, pause: Pause) {
+        let first_cause = self.messages.iter().position(|&(_, is_cause)| is_cause);
         let count = match (pause, first_cause) {
-            _ if self.remarks.len() > BACKLOG_MAX => self.remarks.len(),
+            _ if self.messages.len() > BACKLOG_MAX => self.messages.len(),
             (Pause::MidLine, _) => 0,
             (Pause::LineEnd, Some(index)) => index,
             (Pause::Failure, Some(index)) => index + 1,
-            (Pause::Silence, _) | (_, None) => self.remarks.len(),
+            (Pause::Silence, _) | (_, None) => self.messages.len(),
         };
-        let text: String = self.remarks.drain(..count).map(|(text, _)| text).collect();
-        // With standard error gone there is nobody left to tell.
+        let text: String = self.messages.drain(..count).map(|(text, _)| text).collect();
+        // A failure to write to standard error cannot be reported.
         let _ = io::stderr().write_all(text.as_bytes());
     }
 }
@@ -263,7 +269,7 @@ fn log_line(names: &HashMap<Thread, String>, call: &Invocation, text: String) ->
     (format!("[{name}] {text}\n"), false)
 }
 
-/// Bytes from the guest as text that cannot steer a terminal.
+/// Bytes from the guest as text that holds no control codes.
 fn printable(bytes: &[u8]) -> String {
     let mut text = String::new();
     for chunk in bytes.utf8_chunks() {

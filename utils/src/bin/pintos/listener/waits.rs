@@ -4,9 +4,9 @@
 //! stack tells them apart, so the kernel need not label its waits.
 
 use pintos_lib::trace::{Wait, WaitKind};
-use pintos_utils::symbols::Place;
+use pintos_utils::symbols::SourceLocation;
 
-use super::code::{self, Code};
+use super::symbols::{self, Symbols};
 
 /// What a wait in a source file is for. The first match counts.
 const REASONS: &[(&str, &str)] = &[
@@ -24,26 +24,30 @@ const REASONS: &[(&str, &str)] = &[
 pub struct Context {
     reason: &'static str,
     /// The innermost call that is not part of the waiting machinery.
-    pub place: Option<Place>,
+    pub location: Option<SourceLocation>,
 }
 
 impl Context {
-    pub fn of(stack: &[u32], code: &mut Code) -> Self {
-        let in_kernel = stack.iter().filter(|&&address| code::is_kernel(address));
-        let mut places: Vec<_> = in_kernel.flat_map(|&at| code.kernel_places(at)).collect();
-        let is_own = |place: &Place| {
-            !place.file.is_empty()
-                && !place.file.starts_with("threads/")
-                && !code::is_library(place)
+    pub fn of(stack: &[u32], symbols: &mut Symbols) -> Self {
+        let in_kernel = stack.iter().filter(|&&address| symbols::is_kernel(address));
+        let mut locations: Vec<_> = in_kernel
+            .flat_map(|&at| symbols.kernel_locations(at))
+            .collect();
+        let is_own = |location: &SourceLocation| {
+            !location.file.is_empty()
+                && !location.file.starts_with("threads/")
+                && !symbols::is_library(location)
         };
-        let first_own = places.iter().position(is_own);
-        places.truncate(first_own.map_or(usize::MAX, |index| index + 1));
-        let reason = REASONS
-            .iter()
-            .find(|(file, _)| places.iter().any(|place| place.file.starts_with(file)));
+        let first_own = locations.iter().position(is_own);
+        locations.truncate(first_own.map_or(usize::MAX, |index| index + 1));
+        let reason = REASONS.iter().find(|(file, _)| {
+            locations
+                .iter()
+                .any(|location| location.file.starts_with(file))
+        });
         Self {
             reason: reason.map_or("a semaphore or condition", |(_, reason)| reason),
-            place: first_own.and_then(|_| places.pop()).map(code::plain),
+            location: first_own.and_then(|_| locations.pop()).map(symbols::plain),
         }
     }
 
@@ -67,10 +71,10 @@ impl Context {
 }
 
 /// The name of the static variable that a thread of `program` waits for, if it is one.
-pub fn variable(wait: Wait, program: &str, code: &mut Code) -> Option<String> {
+pub fn variable(wait: Wait, program: &str, symbols: &mut Symbols) -> Option<String> {
     let index = match wait.kind {
-        WaitKind::Lock => code.kernel_index(),
-        WaitKind::UserLock | WaitKind::UserSemaphore => code.program_index(program),
+        WaitKind::Lock => symbols.kernel_index(),
+        WaitKind::UserLock | WaitKind::UserSemaphore => symbols.program_index(program),
         _ => None,
     };
     index?.variable(wait.which.into())

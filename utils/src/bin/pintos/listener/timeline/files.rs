@@ -44,14 +44,14 @@ impl Files {
     /// `title` says what was run.
     pub fn save(&self, mut timeline: Timeline, title: &str) -> Result<()> {
         timeline.close();
-        let events = timeline.sheet.items.len();
+        let events = timeline.recording.items.len();
         for (path, write) in &self.0 {
             let mut file = BufWriter::new(File::create(path).map_err(cannot("create", path))?);
             (write(&timeline, title, &mut file).and_then(|()| file.flush()))
                 .map_err(cannot("write", path))?;
             report::say(format_args!("wrote {events} events to {}", path.display()));
         }
-        if let lost @ 1.. = timeline.sheet.lost {
+        if let lost @ 1.. = timeline.recording.lost {
             report::say(format_args!(
                 "the {lost} events before those are lost; --trace-limit keeps more"
             ));

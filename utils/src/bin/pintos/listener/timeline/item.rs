@@ -18,7 +18,7 @@ pub enum LaneKind {
     Cache,
 }
 
-/// A place in the timeline's list of lanes.
+/// An index into the timeline's list of lanes.
 pub type LaneId = usize;
 
 /// The items of one row never overlap. Rows are shown in this order.
@@ -48,7 +48,7 @@ impl Row {
     }
 }
 
-/// Something that lasted from `start` to `end`, which are equal for a mere moment.
+/// Something that lasted from `start` to `end`, which are equal for an instant.
 #[derive(Clone)]
 pub struct Item {
     pub lane: LaneId,
@@ -61,7 +61,7 @@ pub struct Item {
     pub detail: String,
     /// The sectors of a transfer, or the level of a priority.
     pub amount: Option<u32>,
-    /// The thread that lends a donated priority.
+    /// The thread that donates the priority.
     pub donor: Option<LaneId>,
 }
 

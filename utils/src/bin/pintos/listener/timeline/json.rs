@@ -12,15 +12,20 @@ use super::Timeline;
 use super::item::{Item, LaneId};
 
 pub fn write(timeline: &Timeline, title: &str, out: &mut BufWriter<File>) -> io::Result<()> {
-    let sheet = &timeline.sheet;
-    let about = json!({ "title": title, "lost": sheet.lost });
+    let recording = &timeline.recording;
+    let about = json!({ "title": title, "lost": recording.lost });
     writeln!(out, r#"{{"otherData":{about},"traceEvents":["#)?;
 
-    let mut tracks = BTreeMap::from_iter(sheet.items.iter().map(|item| ((item.lane, item.row), 0)));
+    let mut tracks = BTreeMap::from_iter(
+        recording
+            .items
+            .iter()
+            .map(|item| ((item.lane, item.row), 0)),
+    );
     let mut named_lane = None;
-    for (number, (&(lane, row), track)) in (sheet.lanes.len() + 1..).zip(&mut tracks) {
+    for (number, (&(lane, row), track)) in (recording.lanes.len() + 1..).zip(&mut tracks) {
         *track = number;
-        let name = &sheet.lanes[lane].name;
+        let name = &recording.lanes[lane].name;
         if named_lane.replace(lane) != Some(lane) {
             writeln!(out, "{},", metadata("process_name", lane, number, name))?;
         }
@@ -30,16 +35,16 @@ pub fn write(timeline: &Timeline, title: &str, out: &mut BufWriter<File>) -> io:
         writeln!(out, "{},", metadata("thread_name", lane, number, &name))?;
     }
 
-    let mut items: Vec<_> = sheet.items.iter().collect();
+    let mut items: Vec<_> = recording.items.iter().collect();
     items.sort_by_key(|item| item.start);
     for item in items {
         write_item(item, tracks[&(item.lane, item.row)], out)?;
     }
-    let name = match sheet.lost {
+    let name = match recording.lost {
         0 => "start of the trace".to_owned(),
         lost => format!("{lost} earlier events are lost"),
     };
-    let start = json!({ "ph": "i", "s": "g", "name": name, "ts": microseconds(sheet.start) });
+    let start = json!({ "ph": "i", "s": "g", "name": name, "ts": microseconds(recording.start) });
     writeln!(out, "{start}\n]}}")
 }
 

@@ -5,7 +5,7 @@ mod files;
 mod item;
 mod json;
 mod page;
-mod sheet;
+mod recording;
 mod storage;
 mod threads;
 
@@ -14,18 +14,18 @@ use pintos_lib::trace::{Event, Eviction, Record};
 use self::clock::Clock;
 pub use self::files::Files;
 use self::item::{Item, LaneId, LaneKind, Row};
-use self::sheet::Sheet;
+use self::recording::Recording;
 use self::storage::Storage;
 use self::threads::Threads;
 use super::calls::Invocation;
-use super::code::Code;
 use super::printable;
+use super::symbols::Symbols;
 
 /// Of a longer line of output, the timeline keeps this much.
 const LINE_MAX: usize = 200;
 
 pub struct Timeline {
-    sheet: Sheet,
+    recording: Recording,
     clock: Clock,
     threads: Threads,
     storage: Storage,
@@ -38,10 +38,10 @@ pub struct Timeline {
 
 impl Timeline {
     pub fn new(limit: usize) -> Self {
-        let mut sheet = Sheet::new(limit);
+        let mut recording = Recording::new(limit);
         Self {
-            console: sheet.add_lane(LaneKind::Console, "console".to_owned(), String::new()),
-            sheet,
+            console: recording.add_lane(LaneKind::Console, "console".to_owned(), String::new()),
+            recording,
             clock: Clock::default(),
             threads: Threads::default(),
             storage: Storage::default(),
@@ -51,47 +51,44 @@ impl Timeline {
     }
 
     pub(super) fn advance(&mut self, counter: u64) {
-        self.sheet.now = self.clock.advance(counter);
+        self.recording.now = self.clock.advance(counter);
     }
 
-    pub(super) fn follow(&mut self, record: &Record<'_>, code: &mut Code) {
+    pub(super) fn follow(&mut self, record: &Record<'_>, symbols: &mut Symbols) {
         match record.event {
             Event::Hello(_) => {
-                self.sheet.end_all();
+                self.recording.end_all();
                 (self.threads, self.storage) = Default::default();
             }
             Event::Clock(count) => self.clock.compare(count),
             Event::Printed(text) => text.iter().for_each(|&byte| self.print(byte)),
             _ => {}
         }
-        self.threads.follow(record, &mut self.sheet, code);
+        self.threads.follow(record, &mut self.recording, symbols);
         if let Some(thread) = self.threads.lane(record.thread) {
-            self.storage.follow(record.event, thread, &mut self.sheet);
+            self.storage
+                .follow(record.event, thread, &mut self.recording);
             self.follow_process(record.event, thread);
         }
     }
 
     pub(super) fn add_call(&mut self, call: &Invocation) {
         if let Some(lane) = self.threads.lane(call.thread) {
-            let kind = if call.has_trouble() {
-                "refused"
-            } else {
-                "call"
-            };
+            let kind = if call.has_failed() { "refused" } else { "call" };
             let item = Item::new(lane, Row::Calls, kind, call.in_full());
-            self.sheet.add(self.clock.moment_of(call.began), item);
+            self.recording.add(self.clock.moment_of(call.began), item);
         }
     }
 
     fn follow_process(&mut self, event: Event<'_>, lane: LaneId) {
-        let sheet = &mut self.sheet;
+        let recording = &mut self.recording;
         match event {
             Event::PageFault(address, is_write) => {
                 let access = if is_write { "writing" } else { "reading" };
                 let label = format!("page fault {access} {address:#x}");
-                sheet.begin(Item::new(lane, Row::Faults, "fault", label));
+                recording.begin(Item::new(lane, Row::Faults, "fault", label));
             }
-            Event::PageFaultHandled => sheet.end(lane, Row::Faults),
+            Event::PageFaultHandled => recording.end(lane, Row::Faults),
             Event::Evicted(page, frame, eviction) => {
                 let label = match eviction {
                     Eviction::Clean => format!("evict clean page {page:#x}"),
@@ -99,19 +96,19 @@ impl Timeline {
                     Eviction::ToFile => format!("evict page {page:#x} to its file"),
                 };
                 let item = Item::new(lane, Row::Evictions, "eviction", label);
-                sheet.mark(item.detail(format!("from frame {frame}")));
+                recording.mark(item.detail(format!("from frame {frame}")));
             }
             Event::Killed(_, cause, _) => {
                 let label = format!("killed: {}", printable(cause));
-                sheet.end(lane, Row::Faults);
-                sheet.mark(Item::new(lane, Row::Faults, "trouble", label));
+                recording.end(lane, Row::Faults);
+                recording.mark(Item::new(lane, Row::Faults, "trouble", label));
             }
             _ => {}
         }
     }
 
     fn print(&mut self, byte: u8) {
-        let (_, line) = self.line.get_or_insert((self.sheet.now, Vec::new()));
+        let (_, line) = self.line.get_or_insert((self.recording.now, Vec::new()));
         match byte {
             b'\n' => self.end_line(),
             _ if line.len() < LINE_MAX => line.push(byte),
@@ -127,21 +124,21 @@ impl Timeline {
         if line.starts_with("Executing '") {
             self.runs = (self.runs.0.or(Some(start)), None);
         } else if line.starts_with("Execution of '") {
-            self.runs.1 = Some(self.sheet.now);
+            self.runs.1 = Some(self.recording.now);
         }
         let is_panic = line.contains("Kernel PANIC");
         let kind = if is_panic { "trouble" } else { "output" };
         let item = Item::new(self.console, Row::Main, kind, line);
-        self.sheet.add(start, item);
+        self.recording.add(start, item);
     }
 
     /// Ends whatever was still going on, and turns cycles into nanoseconds.
     fn close(&mut self) {
         self.end_line();
-        self.sheet.end_all();
-        let Sheet {
+        self.recording.end_all();
+        let Recording {
             now, start, items, ..
-        } = &mut self.sheet;
+        } = &mut self.recording;
         let spans = (items.iter_mut()).flat_map(|item| [&mut item.start, &mut item.end]);
         let runs = self.runs.0.iter_mut().chain(&mut self.runs.1);
         for moment in spans.chain(runs).chain([now, start]) {

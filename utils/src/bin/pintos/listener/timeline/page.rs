@@ -58,10 +58,10 @@ impl<'a> Strings<'a> {
 }
 
 fn data(timeline: &Timeline, title: &str) -> io::Result<String> {
-    let sheet = &timeline.sheet;
+    let recording = &timeline.recording;
     let mut lanes: BTreeMap<_, BTreeMap<_, Vec<&Item>>> = BTreeMap::new();
-    for item in &sheet.items {
-        let rows = lanes.entry((sheet.lanes[item.lane].kind, item.lane));
+    for item in &recording.items {
+        let rows = lanes.entry((recording.lanes[item.lane].kind, item.lane));
         rows.or_default().entry(item.row).or_default().push(item);
     }
     let mut strings = Strings::default();
@@ -71,19 +71,19 @@ fn data(timeline: &Timeline, title: &str) -> io::Result<String> {
         json!({
             "id": id,
             "kind": format!("{kind:?}"),
-            "name": sheet.lanes[id].name,
-            "note": sheet.lanes[id].note,
+            "name": recording.lanes[id].name,
+            "note": recording.lanes[id].note,
             "rows": rows.collect::<Vec<_>>(),
         })
     });
     let lanes: Vec<_> = lanes.collect();
     let (first_run, last_run) = timeline.runs;
-    let focus_end = last_run.filter(|&end| end > sheet.start);
+    let focus_end = last_run.filter(|&end| end > recording.start);
     Ok(serde_json::to_string(&json!({
         "title": title,
-        "lost": sheet.lost,
-        "whole": [sheet.start, sheet.now],
-        "focus": [first_run.unwrap_or(0).max(sheet.start), focus_end.unwrap_or(sheet.now)],
+        "lost": recording.lost,
+        "whole": [recording.start, recording.now],
+        "focus": [first_run.unwrap_or(0).max(recording.start), focus_end.unwrap_or(recording.now)],
         "lanes": lanes,
         "strings": strings.list,
     }))?)

@@ -7,7 +7,7 @@ use pintos_lib::partition::Role;
 use pintos_lib::trace::{DiskCommand, Event};
 
 use super::item::{Item, LaneId, LaneKind, Row};
-use super::sheet::Sheet;
+use super::recording::Recording;
 
 #[derive(Default)]
 pub struct Storage {
@@ -37,17 +37,22 @@ struct Errand {
 
 impl Storage {
     /// `thread` is the running thread's lane.
-    pub fn follow(&mut self, event: Event<'_>, thread: LaneId, sheet: &mut Sheet) -> Option<()> {
+    pub fn follow(
+        &mut self,
+        event: Event<'_>,
+        thread: LaneId,
+        recording: &mut Recording,
+    ) -> Option<()> {
         let mut mark = |kind, sector: u32| {
             let label = format!("{kind}: sector {sector}");
-            sheet.mark(Item::new(thread, Row::Cache, kind, label));
+            recording.mark(Item::new(thread, Row::Cache, kind, label));
         };
         match event {
             Event::CacheHit(index) => {
                 let slot = self.slots.get_mut(&index)?;
                 mark("hit", slot.sector);
-                if std::mem::take(&mut slot.is_ahead) && self.state(index, sheet)? == "unused" {
-                    self.show(index, "clean", sheet);
+                if std::mem::take(&mut slot.is_ahead) && self.state(index, recording)? == "unused" {
+                    self.show(index, "clean", recording);
                 }
             }
             Event::CacheMiss(index, sector, inode) | Event::ReadAhead(index, sector, inode) => {
@@ -62,43 +67,43 @@ impl Storage {
                 let errand = self.errands.entry(thread).or_default();
                 errand.loading.push(index);
                 errand.sectors_ahead += u32::from(is_ahead);
-                self.show(index, "loading", sheet);
+                self.show(index, "loading", recording);
             }
             Event::SlotDirtied(index) => {
                 if let Some(errand) = self.errands.get_mut(&thread) {
                     errand.loading.retain(|&other| other != index);
                 }
-                if self.state(index, sheet)? != "dirty" {
-                    self.show(index, "dirty", sheet);
+                if self.state(index, recording)? != "dirty" {
+                    self.show(index, "dirty", recording);
                 }
             }
             Event::WrittenBack(index) => {
                 mark("write-back", self.slots.get(&index)?.sector);
-                self.show(index, "clean", sheet);
+                self.show(index, "clean", recording);
             }
             Event::SlotEmptied(index) => {
                 self.slots.remove(&index);
-                sheet.end(self.cache?, Row::Slot(index));
+                recording.end(self.cache?, Row::Slot(index));
             }
             Event::Partition(disk, first, end, role) => {
-                let lane = self.disk(disk, sheet);
-                let note = &mut sheet.lanes[lane].note;
+                let lane = self.disk(disk, recording);
+                let note = &mut recording.lanes[lane].note;
                 *note += &format!("{}{role}", if note.is_empty() { "" } else { ", " });
                 self.partitions.push((disk, first..end, role));
             }
             Event::DiskStarted(disk, command, first, count) => {
-                self.start_command(thread, disk, command, first, count as u32, sheet)
+                self.start_command(thread, disk, command, first, count as u32, recording)
             }
-            Event::DiskFinished(succeeded) => self.finish_command(thread, succeeded, sheet)?,
+            Event::DiskFinished(succeeded) => self.finish_command(thread, succeeded, recording)?,
             _ => {}
         }
         Some(())
     }
 
-    fn disk(&mut self, disk: u8, sheet: &mut Sheet) -> LaneId {
+    fn disk(&mut self, disk: u8, recording: &mut Recording) -> LaneId {
         *self.disks.entry(disk).or_insert_with(|| {
             let name = format!("disk hd{}", char::from(b'a' + disk % 26));
-            sheet.add_lane(LaneKind::Disk, name, String::new())
+            recording.add_lane(LaneKind::Disk, name, String::new())
         })
     }
 
@@ -109,15 +114,16 @@ impl Storage {
         command: DiskCommand,
         first: u32,
         count: u32,
-        sheet: &mut Sheet,
+        recording: &mut Recording,
     ) {
-        let lane = self.disk(disk, sheet);
+        let lane = self.disk(disk, recording);
         let errand = self.errands.entry(thread).or_default();
         errand.disk = Some(lane);
-        let mut detail = format!("for {}", sheet.lanes[thread].name);
+        let mut detail = format!("for {}", recording.lanes[thread].name);
         let (kind, verb) = match (command, errand.sectors_ahead) {
             (DiskCommand::Flush, _) => {
-                return sheet.begin(Item::new(lane, Row::Main, "flush", "flush").detail(detail));
+                return recording
+                    .begin(Item::new(lane, Row::Main, "flush", "flush").detail(detail));
             }
             (DiskCommand::Write, _) => ("disk write", "write"),
             (DiskCommand::Read, ahead) if ahead >= count => ("disk read-ahead", "read ahead"),
@@ -136,34 +142,39 @@ impl Storage {
             None => format!("{verb} {}", sectors(first, count)),
         };
         let item = Item::new(lane, Row::Main, kind, label);
-        sheet.begin(item.detail(detail).amount(count));
+        recording.begin(item.detail(detail).amount(count));
     }
 
-    fn finish_command(&mut self, thread: LaneId, succeeded: bool, sheet: &mut Sheet) -> Option<()> {
+    fn finish_command(
+        &mut self,
+        thread: LaneId,
+        succeeded: bool,
+        recording: &mut Recording,
+    ) -> Option<()> {
         let Errand { loading, disk, .. } = self.errands.remove(&thread)?;
         if !succeeded {
-            let command = sheet.current(disk?, Row::Main)?;
+            let command = recording.current(disk?, Row::Main)?;
             command.kind = "trouble";
             command.label += ": failed";
         }
-        sheet.end(disk?, Row::Main);
+        recording.end(disk?, Row::Main);
         for index in loading {
             let is_ahead = self.slots.get(&index).is_some_and(|slot| slot.is_ahead);
-            self.show(index, if is_ahead { "unused" } else { "clean" }, sheet);
+            self.show(index, if is_ahead { "unused" } else { "clean" }, recording);
         }
         Some(())
     }
 
-    fn state(&self, index: usize, sheet: &mut Sheet) -> Option<&'static str> {
-        Some(sheet.current(self.cache?, Row::Slot(index))?.kind)
+    fn state(&self, index: usize, recording: &mut Recording) -> Option<&'static str> {
+        Some(recording.current(self.cache?, Row::Slot(index))?.kind)
     }
 
-    fn show(&mut self, index: usize, state: &'static str, sheet: &mut Sheet) {
-        let add_lane = || sheet.add_lane(LaneKind::Cache, "cache".to_owned(), String::new());
+    fn show(&mut self, index: usize, state: &'static str, recording: &mut Recording) {
+        let add_lane = || recording.add_lane(LaneKind::Cache, "cache".to_owned(), String::new());
         let lane = *self.cache.get_or_insert_with(add_lane);
         if let Some(Slot { sector, inode, .. }) = self.slots.get(&index) {
             let item = Item::new(lane, Row::Slot(index), state, sector.to_string());
-            sheet.begin(item.detail(format!("of inode {inode}")));
+            recording.begin(item.detail(format!("of inode {inode}")));
         }
     }
 }

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use pintos_lib::trace::{Event, Record, Stack, Thread, Wait, WaitKind};
 
 use super::item::{Item, LaneId, LaneKind, Row};
-use super::sheet::Sheet;
-use crate::listener::code::{self, Code};
+use super::recording::Recording;
 use crate::listener::printable;
+use crate::listener::symbols::{self, Symbols};
 use crate::listener::waits::{self, Context};
 
 const IDLE: Thread = 0;
@@ -37,27 +37,27 @@ impl Threads {
     pub fn follow(
         &mut self,
         record: &Record<'_>,
-        sheet: &mut Sheet,
-        code: &mut Code,
+        recording: &mut Recording,
+        symbols: &mut Symbols,
     ) -> Option<()> {
         let running = record.thread;
         match record.event {
             Event::Hello(_) => {
                 let note = "runs when no other can".to_owned();
-                let lane = sheet.add_lane(LaneKind::Idle, "idle".to_owned(), note);
+                let lane = recording.add_lane(LaneKind::Idle, "idle".to_owned(), note);
                 self.admit(IDLE, lane, 0);
-                sheet.begin(Item::new(lane, Row::Main, "idle", "booting"));
+                recording.begin(Item::new(lane, Row::Main, "idle", "booting"));
             }
             Event::Created(id, name, priority) => {
                 let note = format!("priority {priority}");
-                let lane = sheet.add_lane(LaneKind::Thread, printable(name), note);
+                let lane = recording.add_lane(LaneKind::Thread, printable(name), note);
                 self.admit(id, lane, priority);
-                sheet.begin(own_priority(lane, priority));
-                sheet.begin(ready(lane));
+                recording.begin(own_priority(lane, priority));
+                recording.begin(ready(lane));
             }
             Event::UserThreadId(id) => {
                 let life = self.alive.get(&running)?;
-                sheet.lanes[life.lane].note = format!("id {id}, priority {}", life.priority);
+                recording.lanes[life.lane].note = format!("id {id}, priority {}", life.priority);
             }
             Event::Ready(id) => {
                 let life = self.alive.get_mut(&id)?;
@@ -65,36 +65,36 @@ impl Threads {
                 if wait.kind == WaitKind::Lock {
                     self.holders.insert(wait.which, id);
                 }
-                sheet.begin(ready(life.lane));
+                recording.begin(ready(life.lane));
             }
-            Event::Blocked(wait, stack) => self.block(running, wait, stack, sheet, code)?,
+            Event::Blocked(wait, stack) => self.block(running, wait, stack, recording, symbols)?,
             Event::Exited => {
                 let lane = self.alive.remove(&running)?.lane;
                 for row in [Row::Main, Row::Priority, Row::Faults] {
-                    sheet.end(lane, row);
+                    recording.end(lane, row);
                 }
             }
             Event::ContextSwitch(next) => {
                 match self.alive.get(&running) {
-                    Some(life) if running == IDLE => sheet.end(life.lane, Row::Main),
-                    Some(life) if life.wait.is_none() => sheet.begin(ready(life.lane)),
+                    Some(life) if running == IDLE => recording.end(life.lane, Row::Main),
+                    Some(life) if life.wait.is_none() => recording.begin(ready(life.lane)),
                     _ => {}
                 }
                 let life = self.alive.get_mut(&next)?;
                 life.wait = None;
                 let state = if next == IDLE { "idle" } else { "running" };
-                sheet.begin(Item::new(life.lane, Row::Main, state, state));
+                recording.begin(Item::new(life.lane, Row::Main, state, state));
             }
             Event::Priority(id, priority, own) => {
                 let life = self.alive.get_mut(&id)?;
                 life.priority = priority;
                 let item = own_priority(life.lane, priority);
                 let item = match priority > own {
-                    true => donated(item, self.donor(id, running)?, own, sheet),
+                    true => donated(item, self.donor(id, running)?, own, recording),
                     false => item,
                 };
-                if sheet.current(item.lane, Row::Priority)?.label != item.label {
-                    sheet.begin(item);
+                if recording.current(item.lane, Row::Priority)?.label != item.label {
+                    recording.begin(item);
                 }
             }
             _ => {}
@@ -116,8 +116,8 @@ impl Threads {
         id: Thread,
         wait: Wait,
         stack: Stack<'_>,
-        sheet: &mut Sheet,
-        code: &mut Code,
+        recording: &mut Recording,
+        symbols: &mut Symbols,
     ) -> Option<()> {
         let life = self.alive.get_mut(&id)?;
         life.wait = Some(wait);
@@ -129,31 +129,37 @@ impl Threads {
         let (kind, lock) = match wait.kind {
             WaitKind::Alarm => ("sleeping", String::new()),
             WaitKind::Signal | WaitKind::Join | WaitKind::Child => ("blocked", String::new()),
-            WaitKind::UserSemaphore => ("blocked", self.lock_name(wait, lane, sheet, code)),
+            WaitKind::UserSemaphore => ("blocked", self.lock_name(wait, lane, recording, symbols)),
             WaitKind::Lock | WaitKind::UserLock => {
-                ("lock", self.lock_name(wait, lane, sheet, code))
+                ("lock", self.lock_name(wait, lane, recording, symbols))
             }
         };
         let holder = wait.holder.and_then(|holder| self.lane(holder));
-        let holder = holder.map(|lane| sheet.lanes[lane].name.as_str());
+        let holder = holder.map(|lane| recording.lanes[lane].name.as_str());
         let context = (self.contexts.entry(stack.to_vec()))
-            .or_insert_with(|| Context::of(&code::addresses(stack), code));
+            .or_insert_with(|| Context::of(&symbols::addresses(stack), symbols));
         let mut detail = String::new();
-        if let Some(place) = &context.place {
-            detail = format!("in {place}");
+        if let Some(location) = &context.location {
+            detail = format!("in {location}");
         }
         if kind == "lock" {
             let address = wait.which;
             detail += &format!("\nThe lock is at {address:#x}. Its holder may change meanwhile.");
         }
         let label = context.phrase(wait, &lock, holder);
-        sheet.begin(Item::new(lane, Row::Main, kind, label).detail(detail));
+        recording.begin(Item::new(lane, Row::Main, kind, label).detail(detail));
         Some(())
     }
 
-    fn lock_name(&mut self, wait: Wait, lane: LaneId, sheet: &Sheet, code: &mut Code) -> String {
+    fn lock_name(
+        &mut self,
+        wait: Wait,
+        lane: LaneId,
+        recording: &Recording,
+        symbols: &mut Symbols,
+    ) -> String {
         let name = self.lock_names.entry(wait.which).or_insert_with(|| {
-            let path = waits::variable(wait, &sheet.lanes[lane].name, code);
+            let path = waits::variable(wait, &recording.lanes[lane].name, symbols);
             let variable = path.and_then(|path| path.rsplit("::").next().map(String::from));
             variable.unwrap_or_else(|| {
                 let letter = ('a'..='z').nth(self.letters_used.into());
@@ -165,7 +171,7 @@ impl Threads {
     }
 
     /// The lane of a thread that waits for a lock of `holder`, and has its priority. If none waits
-    /// yet, it is the running thread, which lends its priority just before it blocks.
+    /// yet, it is the running thread, which donates its priority just before it blocks.
     fn donor(&self, holder: Thread, running: Thread) -> Option<LaneId> {
         let priority = self.alive.get(&holder)?.priority;
         let waits_for_holder = |wait: Wait| self.holders.get(&wait.which) == Some(&holder);
@@ -183,10 +189,10 @@ fn own_priority(lane: LaneId, priority: u8) -> Item {
     Item::new(lane, Row::Priority, "priority", priority.to_string()).amount(priority.into())
 }
 
-fn donated(item: Item, donor: LaneId, own: u8, sheet: &Sheet) -> Item {
+fn donated(item: Item, donor: LaneId, own: u8, recording: &Recording) -> Item {
     Item {
         kind: "donated",
-        label: format!("{} from {}", item.label, sheet.lanes[donor].name),
+        label: format!("{} from {}", item.label, recording.lanes[donor].name),
         detail: format!("This priority is donated. The thread's own is {own}."),
         donor: Some(donor),
         ..item

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use pintos_lib::trace::Stack;
-use pintos_utils::symbols::{Binary, Index, Place};
+use pintos_utils::symbols::{Binary, Index, SourceLocation};
 
 use crate::call_stack::Kernel;
 
@@ -12,7 +12,7 @@ const KERNEL_BASE: u32 = 0xc000_0000;
 /// A thread's name is its program's, cut to this many bytes.
 const THREAD_NAME_MAX: usize = 16;
 
-pub struct Code {
+pub struct Symbols {
     pub kernel: Kernel,
     /// The name in the guest and the file on the host.
     programs: Vec<(PathBuf, PathBuf)>,
@@ -28,14 +28,14 @@ pub fn is_kernel(address: u32) -> bool {
     address >= KERNEL_BASE
 }
 
-/// Whether `place` is in `core` or `alloc`, which only pass calls on.
-pub fn is_library(place: &Place) -> bool {
+/// Whether `location` is in `core` or `alloc`, which only pass calls on.
+pub fn is_library(location: &SourceLocation) -> bool {
     ["core/src/", "alloc/src/", "stdarch/"]
         .iter()
-        .any(|folder| place.file.starts_with(folder))
+        .any(|folder| location.file.starts_with(folder))
 }
 
-impl Code {
+impl Symbols {
     pub fn new(kernel: Kernel, programs: Vec<(PathBuf, PathBuf)>) -> Self {
         Self {
             kernel,
@@ -56,7 +56,7 @@ impl Code {
         entry.or_insert_with(load).as_ref()
     }
 
-    /// The guest may reach a file by any path, so the last part of the name has to do.
+    /// The guest may reach a file by any path, so the last part of the name may be all that matches.
     fn host_file(&self, name: &str) -> Option<&Path> {
         let is_cut = name.len() == THREAD_NAME_MAX;
         let find = |matches: &dyn Fn(&Path) -> bool| {
@@ -69,7 +69,7 @@ impl Code {
     }
 
     /// The function at a kernel address, and then those that it is inlined in.
-    pub fn kernel_places(&mut self, address: u32) -> Vec<Place> {
+    pub fn kernel_locations(&mut self, address: u32) -> Vec<SourceLocation> {
         let index = self.kernel_index();
         (index.and_then(|index| index.describe(address.into()))).unwrap_or_default()
     }
@@ -77,10 +77,14 @@ impl Code {
     /// A line for each call in a stack of `program`.
     pub fn user_lines(&mut self, program: &str, stack: &[u32]) -> Vec<String> {
         let index = self.program_index(program);
-        lines(index, stack, |place| !is_library(place))
+        lines(index, stack, |location| !is_library(location))
     }
 
-    pub fn kernel_lines(&mut self, stack: &[u32], shown: impl Fn(&Place) -> bool) -> Vec<String> {
+    pub fn kernel_lines(
+        &mut self,
+        stack: &[u32],
+        shown: impl Fn(&SourceLocation) -> bool,
+    ) -> Vec<String> {
         lines(self.kernel_index(), stack, shown)
     }
 }
@@ -92,25 +96,29 @@ fn load_program(file: &Path) -> Option<Binary> {
     Some((beside.filter(|beside| beside.has_code_of(&program))).unwrap_or(program))
 }
 
-fn lines(index: Option<&Index<'_>>, stack: &[u32], shown: impl Fn(&Place) -> bool) -> Vec<String> {
+fn lines(
+    index: Option<&Index<'_>>,
+    stack: &[u32],
+    shown: impl Fn(&SourceLocation) -> bool,
+) -> Vec<String> {
     let mut lines = Vec::new();
     let mut enclosing = None;
     for repeats in stack.chunk_by(PartialEq::eq) {
         let address = repeats[0];
-        let places = index.and_then(|index| index.describe(address.into()));
-        if places.is_none() {
+        let locations = index.and_then(|index| index.describe(address.into()));
+        if locations.is_none() {
             lines.push(format!("{address:#010x}"));
         }
-        for place in places.into_iter().flatten().filter(&shown) {
-            let is_closure = place.function.ends_with('}');
-            let place = plain(place);
+        for location in locations.into_iter().flatten().filter(&shown) {
+            let is_closure = location.function.ends_with('}');
+            let location = plain(location);
             // A closure's line says more than that of the function around it.
-            let is_told = enclosing.take().as_ref() == Some(&place.function);
-            enclosing = is_closure.then(|| place.function.clone());
-            match place.file.is_empty() {
+            let is_told = enclosing.take().as_ref() == Some(&location.function);
+            enclosing = is_closure.then(|| location.function.clone());
+            match location.file.is_empty() {
                 _ if is_told => {}
-                true => lines.push(format!("{place} ({address:#010x})")),
-                false => lines.push(place.to_string()),
+                true => lines.push(format!("{location} ({address:#010x})")),
+                false => lines.push(location.to_string()),
             }
         }
         if repeats.len() > 1 {
@@ -122,11 +130,11 @@ fn lines(index: Option<&Index<'_>>, stack: &[u32], shown: impl Fn(&Place) -> boo
 
 /// Shortens `<Lock<T> as Drop>::drop::{closure#0}` to `Lock::drop`. The types are not only long:
 /// they may be those of another function with the same code.
-pub fn plain(place: Place) -> Place {
+pub fn plain(location: SourceLocation) -> SourceLocation {
     let mut function = String::new();
-    let own_depth = usize::from(place.function.starts_with('<'));
+    let own_depth = usize::from(location.function.starts_with('<'));
     let (mut depth, mut in_trait) = (0usize, false);
-    for character in place.function.replace("->", "").chars() {
+    for character in location.function.replace("->", "").chars() {
         match character {
             '<' => depth += 1,
             '>' => depth = depth.saturating_sub(1),
@@ -136,7 +144,10 @@ pub fn plain(place: Place) -> Place {
         }
     }
     function.truncate(function.find("::{").unwrap_or(function.len()));
-    Place { function, ..place }
+    SourceLocation {
+        function,
+        ..location
+    }
 }
 
 #[cfg(test)]
@@ -151,12 +162,12 @@ mod tests {
             ("<a::Lock<Vec<u8, 2>>>::lock", "a::Lock::lock"),
             ("<a::B<fn() -> u8> as c::D<()>>::run", "a::B::run"),
         ] {
-            let place = Place {
+            let location = SourceLocation {
                 function: name.to_owned(),
                 file: String::new(),
                 line: None,
             };
-            assert_eq!(plain(place).function, short);
+            assert_eq!(plain(location).function, short);
         }
     }
 }

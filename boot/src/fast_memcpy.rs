@@ -1,11 +1,21 @@
-//! `memcpy`, `memset` and `memcmp`, which the compiler calls to copy, fill and compare.
+//! An optimization for QEMU: unrolled `memcpy`, `memset` and `memcmp`. A first reading can skip it.
 //!
-//! These replace the compiler's own, which take a jump for each word or byte. Under QEMU that
-//! costs more than the word does, as does each step of `rep movs`. These jump once in 32 bytes.
+//! The compiler calls these functions to copy, fill and compare memory, and it links in its own
+//! versions if this file is deleted. Those take a jump for each word, or each byte in `memcmp`.
+//! Under QEMU a jump costs more than moving a word does, and so does each step of `rep movs`. The
+//! loops here jump once for each *row* of 32 bytes. So a copy of 103 bytes is three rows, one word
+//! and three single bytes.
+//!
+//! The gain is modest. With the compiler's versions, `make bench` takes 12% longer for `exec-tiny`
+//! and 8% longer for `cached-read`, and the same within noise for `create-remove`, `spool` and
+//! `paging`. With `rep movs` and `rep stos`, those five take up to 15% longer.
+//!
+//! The `.cfi` directives tell gdb how to unwind the stack through these functions.
 
 core::arch::global_asm!(
     r#"
-    # Does `step` at (%edx) until %ecx bytes are done: by rows, then by words, then by bytes.
+    # Applies the macro `step` to %ecx bytes from address %edx on: by rows (1), then by words (3),
+    # then by bytes (5). The macro `advance` moves the pointers.
     .macro by_rows step, advance
     jmp 2f
 1:  .irp offset, 0, 4, 8, 12, 16, 20, 24, 28
@@ -82,7 +92,7 @@ memset:
     .cfi_endproc
     .size memset, . - memset
 
-    # Passes over equal rows, and then looks at single bytes.
+    # Skips equal rows, and then finds the first difference byte by byte.
     .global memcmp
     .type memcmp, @function
 memcmp:

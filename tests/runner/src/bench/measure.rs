@@ -1,6 +1,6 @@
 //! Takes the measurements.
 //!
-//! Only one machine runs at a time, and the kernels take turns, so that a slow spell of the host
+//! Only one machine runs at a time, and the kernels alternate, so that a slow spell of the host
 //! falls on both.
 
 use std::collections::HashMap;
@@ -13,27 +13,27 @@ use super::clock;
 use super::features::{Feature, with_argument};
 use super::kernel::Kernel;
 use super::table::Samples;
-use super::works::Work;
+use super::workloads::Workload;
 use crate::process;
 use crate::report::show_status;
 
 pub const KERNEL_NAMES: [&str; 2] = ["This kernel", "The other"];
 pub const OURS: usize = 0;
 
-const DEFAULT_TURNS: usize = 5;
-/// By default, a kernel that has spent so long on one row gets no further turn at it.
-const DEFAULT_PATIENCE: Duration = Duration::from_secs(12);
+const DEFAULT_REPETITIONS: usize = 5;
+/// By default, a kernel that has spent so long on one row does not repeat it again.
+const DEFAULT_TIME_BUDGET: Duration = Duration::from_secs(12);
 
 /// A measurement, or the reason why there is none.
-pub type Figure<T> = Result<T, Gap>;
+pub type Figure<T> = Result<T, Missing>;
 
 #[derive(Clone, Copy)]
-pub enum Gap {
+pub enum Missing {
     Failed,
     Lacks(Feature),
 }
 
-impl fmt::Display for Gap {
+impl fmt::Display for Missing {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Failed => write!(f, "failed"),
@@ -46,27 +46,27 @@ pub struct Bench {
     /// Ours, and then the other if there is one.
     pub kernels: Vec<Kernel>,
     pub has_failed: bool,
-    turns: usize,
-    patience: Duration,
+    repetitions: usize,
+    time_budget: Duration,
     cycles_per_second: f64,
     /// How the other kernel did in the trials so far.
     trials: HashMap<Feature, Option<&'static str>>,
 }
 
 impl Bench {
-    pub fn new(kernels: Vec<Kernel>, turns: Option<usize>) -> Self {
+    pub fn new(kernels: Vec<Kernel>, repetitions: Option<usize>) -> Self {
         Self {
             kernels,
             has_failed: false,
-            turns: turns.unwrap_or(DEFAULT_TURNS),
-            patience: turns.map_or(DEFAULT_PATIENCE, |_| Duration::MAX),
+            repetitions: repetitions.unwrap_or(DEFAULT_REPETITIONS),
+            time_budget: repetitions.map_or(DEFAULT_TIME_BUDGET, |_| Duration::MAX),
             cycles_per_second: clock::cycles_per_second(),
             trials: HashMap::new(),
         }
     }
 
-    /// `work` in the numbering of a kernel. Ours has no trials, and so no excuse.
-    fn fit(&mut self, kernel: usize, work: &Work) -> Figure<Work> {
+    /// Adapts `work` to a kernel's system-call numbers. Ours is assumed to have every feature.
+    fn fit(&mut self, kernel: usize, work: &Workload) -> Figure<Workload> {
         let Some(feature) = work.needs else {
             return Ok(work.clone());
         };
@@ -75,7 +75,10 @@ impl Bench {
             OURS => Some(feature.our_argument()),
             _ => *self.trials.entry(feature).or_insert_with(trial),
         };
-        Ok(with_argument(work, argument.ok_or(Gap::Lacks(feature))?))
+        Ok(with_argument(
+            work,
+            argument.ok_or(Missing::Lacks(feature))?,
+        ))
     }
 
     /// Reports a failed measurement, and goes on without its figure.
@@ -93,15 +96,15 @@ impl Bench {
         Ok(result.map_err(|error| {
             eprintln!("{what}: {error:#}");
             self.has_failed = true;
-            Gap::Failed
+            Missing::Failed
         }))
     }
 
     pub fn attempt_work<T>(
         &mut self,
         kernel: usize,
-        work: &Work,
-        measure: impl FnOnce(&Kernel, &Work) -> Result<T>,
+        work: &Workload,
+        measure: impl FnOnce(&Kernel, &Workload) -> Result<T>,
     ) -> Result<Figure<T>> {
         match self.fit(kernel, work) {
             Ok(work) => self.attempt(kernel, work.name, |kernel| measure(kernel, &work)),
@@ -109,24 +112,27 @@ impl Bench {
         }
     }
 
-    /// Times each pair of a kernel's index and a work. The order is reversed every other turn.
-    pub fn take_turns(&mut self, players: &[(usize, &Work)]) -> Result<Vec<Figure<Samples>>> {
-        let mut seconds = vec![Ok(Vec::new()); players.len()];
-        let mut spent = vec![Duration::ZERO; players.len()];
-        let mut order: Vec<_> = (0..players.len()).collect();
+    /// Times each pair of a kernel's index and a workload, in reverse order every other time.
+    pub fn time_alternately(
+        &mut self,
+        pairs: &[(usize, &Workload)],
+    ) -> Result<Vec<Figure<Samples>>> {
+        let mut seconds = vec![Ok(Vec::new()); pairs.len()];
+        let mut spent = vec![Duration::ZERO; pairs.len()];
+        let mut order: Vec<_> = (0..pairs.len()).collect();
         let rate = self.cycles_per_second;
-        for _ in 0..self.turns {
-            for &player in &order {
-                let (kernel, work) = players[player];
-                if let Ok(so_far) = &mut seconds[player]
-                    && spent[player] < self.patience
+        for _ in 0..self.repetitions {
+            for &pair in &order {
+                let (kernel, work) = pairs[pair];
+                if let Ok(so_far) = &mut seconds[pair]
+                    && spent[pair] < self.time_budget
                 {
                     let start = Instant::now();
                     match self.attempt_work(kernel, work, |kernel, work| kernel.time(work, rate))? {
                         Ok(time) => so_far.push(time),
-                        Err(gap) => seconds[player] = Err(gap),
+                        Err(gap) => seconds[pair] = Err(gap),
                     }
-                    spent[player] += start.elapsed();
+                    spent[pair] += start.elapsed();
                 }
             }
             order.reverse();

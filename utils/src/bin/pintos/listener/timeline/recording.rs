@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::item::{Item, Lane, LaneId, LaneKind, Row};
 
-pub struct Sheet {
+pub struct Recording {
     /// In cycles since the first event.
     pub now: u64,
     /// From here on nothing is missing.
@@ -21,7 +21,7 @@ pub struct Sheet {
     unfinished: BTreeMap<(LaneId, Row), Item>,
 }
 
-impl Sheet {
+impl Recording {
     pub fn new(limit: usize) -> Self {
         Self {
             now: 0,

@@ -21,20 +21,20 @@ fn words(line: &str) -> Vec<&str> {
         .collect()
 }
 
-pub struct Lab {
+pub struct Sandbox {
     folder: TempDir,
     boots_fast: bool,
 }
 
-impl Lab {
+impl Sandbox {
     #[expect(clippy::new_without_default, reason = "it makes a folder")]
     pub fn new() -> Self {
-        let lab = Self {
+        let sandbox = Self {
             folder: TempDir::with_prefix("pintos é, ").unwrap(),
             boots_fast: false,
         };
-        fs::create_dir(lab.path("tmp")).unwrap();
-        lab
+        fs::create_dir(sandbox.path("tmp")).unwrap();
+        sandbox
     }
 
     /// Gives `pintos` the option `--fast-boot` and the runner's spare machines, for tests that

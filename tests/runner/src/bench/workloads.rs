@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use super::features::Feature::{self, Fork, GrowingFiles, Swap, Threads};
 use crate::workspace::built;
 
-/// The same work without and with bystanders. The ratio of the two is a figure of its own.
+/// One workload without and with CPU-bound processes. The ratio of the two is reported too.
 pub const READERS: [&str; 2] = ["readers-alone", "readers-spin"];
 
 #[derive(Clone)]
-pub struct Work {
+pub struct Workload {
     /// What `TEST=` matches.
     pub name: &'static str,
     pub title: &'static str,
@@ -33,11 +33,11 @@ pub enum Timing {
     WholeRun,
 }
 
-/// One work at its usual size, and at ten times that.
+/// One workload at its usual size, and at ten times that.
 pub struct Scaling {
     pub sizes: &'static str,
-    pub small: Work,
-    pub large: Work,
+    pub small: Workload,
+    pub large: Workload,
 }
 
 /// The programs that `command` needs on the disk.
@@ -55,8 +55,8 @@ fn programs(command: &str) -> Vec<PathBuf> {
     names.map(|name| built("tests").join(name)).collect()
 }
 
-pub fn in_guest(name: &'static str, title: &'static str, command: &str) -> Work {
-    Work {
+pub fn in_guest(name: &'static str, title: &'static str, command: &str) -> Workload {
+    Workload {
         name,
         title,
         timing: Timing::InGuest,
@@ -68,8 +68,8 @@ pub fn in_guest(name: &'static str, title: &'static str, command: &str) -> Work 
     }
 }
 
-fn whole_run(name: &'static str, title: &'static str) -> Work {
-    Work {
+fn whole_run(name: &'static str, title: &'static str) -> Workload {
+    Workload {
         timing: Timing::WholeRun,
         ..in_guest(name, title, "bench-nothing")
     }
@@ -96,7 +96,7 @@ const ON_DISK: [Row; 10] = [
 const OTHERS: [Row; 8] = [
     ("exec-tiny",     "`exec` and `wait`, one tiny program",            "bench exec 200",              None),
     (READERS[0],      "Four readers, 500 scattered reads each",         "bench-several readers 0",     Some(GrowingFiles)),
-    (READERS[1],      "The same beside two spinners",                   "bench-several readers 2",     Some(GrowingFiles)),
+    (READERS[1],      "The same beside two CPU-bound processes",        "bench-several readers 2",     Some(GrowingFiles)),
     ("console",       "4 KiB to the console",                           "bench console 8",             None),
     ("cached-read",   "Cached 512-byte read",                           "bench cached-read 40000",     Some(GrowingFiles)),
     ("call",          "Trivial call (`tell`)",                          "bench call 200000",           Some(GrowingFiles)),
@@ -104,17 +104,17 @@ const OTHERS: [Row; 8] = [
     ("lock",          "Acquire and release an uncontended lock",        "bench-threads lock 50000",    Some(Threads)),
 ];
 
-fn from_row((name, title, command, needs): Row) -> Work {
-    Work {
+fn from_row((name, title, command, needs): Row) -> Workload {
+    Workload {
         needs,
         ..in_guest(name, title, command)
     }
 }
 
 /// A kernel that copies the process whole needs more than the usual RAM.
-pub fn fork(count: u32) -> Work {
+pub fn fork(count: u32) -> Workload {
     let command = format!("bench-threads fork {count}");
-    Work {
+    Workload {
         memory_mb: 8,
         needs: Some(Fork),
         ..in_guest("fork", "`fork` and `wait` of a 1 MiB process", &command)
@@ -122,46 +122,46 @@ pub fn fork(count: u32) -> Work {
 }
 
 /// The RAM would hold twenty copies that share nothing, so none is paged out.
-pub fn copies(count: u32) -> Work {
-    Work {
+pub fn copies(count: u32) -> Workload {
+    Workload {
         memory_mb: 16,
         ..in_guest("copies", "", &format!("bench-copies {count}"))
     }
 }
 
 /// `page_linear` is the original's program of that name, if the user has named a tree with it.
-pub fn comparisons(page_linear: Option<PathBuf>) -> Vec<Work> {
-    let mut works = Vec::from(ON_DISK.map(from_row));
-    works.extend(page_linear.map(|program| {
+pub fn comparisons(page_linear: Option<PathBuf>) -> Vec<Workload> {
+    let mut workloads = Vec::from(ON_DISK.map(from_row));
+    workloads.extend(page_linear.map(|program| {
         let command = "bench run page-linear";
         let mut work = from_row(("page-linear", "`page-linear`", command, Some(Swap)));
         work.programs.push(program);
         work
     }));
-    for work in &mut works {
+    for work in &mut workloads {
         work.timing = Timing::InGuestWithTraffic;
     }
-    works.extend(OTHERS.map(from_row));
-    works.push(fork(100));
-    works.push(whole_run("whole-run", "Whole run of a trivial program"));
-    works
+    workloads.extend(OTHERS.map(from_row));
+    workloads.push(fork(100));
+    workloads.push(whole_run("whole-run", "Whole run of a trivial program"));
+    workloads
 }
 
 pub fn scalings() -> Vec<Scaling> {
-    let scaling = |sizes, at_scale: &dyn Fn(u32) -> Work| Scaling {
+    let scaling = |sizes, at_scale: &dyn Fn(u32) -> Workload| Scaling {
         sizes,
         small: at_scale(1),
         large: at_scale(10),
     };
     let counted = |name, title, work: &'static str, count: u32, memory_mb| {
-        move |scale: u32| Work {
+        move |scale: u32| Workload {
             memory_mb,
             filesys_mb: 8,
             ..in_guest(name, title, &format!("bench {work} {}", count * scale))
         }
     };
-    let on_disk = |work: Work| {
-        move |scale: u32| Work {
+    let on_disk = |work: Workload| {
+        move |scale: u32| Workload {
             filesys_mb: 25 * scale,
             ..work.clone()
         }
