@@ -73,11 +73,6 @@ impl Inode<'_> {
     /// Errors are ignored, since nobody has asked for those blocks yet.
     pub fn read_ahead(&self, window: &ReadAheadWindow, bytes: Range<u32>) {
         let mut blocks = window.advance(self.cache(), self.sector, bytes, self.blocks());
-        // Look the last block up first. If its indirect block is not cached, this thread then
-        // reads it at once, instead of waiting behind the blocks that are queued below.
-        if blocks.is_empty() || self.map_block(blocks.end - 1).is_err() {
-            return;
-        }
         while !blocks.is_empty()
             && let Ok(Mapping { extent, written }) = self.map_blocks(blocks.clone())
         {
@@ -199,7 +194,7 @@ impl Inode<'_> {
             let (tag, piece) = (self.block_tag(sector), take_piece(&mut rest));
             // The sector is read from the disk only if it has old bytes that must stay.
             let mut buffer = if piece.len() == SECTOR_SIZE {
-                self.cache().replace(tag)?
+                self.cache().overwrite(tag)?
             } else if mapping.written {
                 self.cache().modify(tag)?
             } else {

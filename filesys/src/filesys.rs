@@ -208,8 +208,8 @@ impl FileSystem {
 
     /// Starts to record the cache's traffic, and returns what was recorded since the last call.
     #[cfg(not(target_os = "none"))]
-    pub fn take_trace(&self) -> alloc::vec::Vec<crate::cache::trace::Event> {
-        self.volume().cache.recorder.take()
+    pub fn take_trace(&self) -> alloc::vec::Vec<crate::cache::trace::CacheEvent> {
+        self.volume().cache.take_trace()
     }
 
     fn volume(&self) -> &Volume {

@@ -96,7 +96,7 @@ impl FreeMap {
         let stored = &words[..needed.next_multiple_of(WORDS_PER_SECTOR as usize)];
         let chunks = stored.chunks(WORDS_PER_SECTOR as usize);
         for (sector, chunk) in geometry.free_map().sectors().zip(chunks) {
-            let mut bytes = cache.replace(system_tag(sector))?;
+            let mut bytes = cache.overwrite(system_tag(sector))?;
             for (index, &word) in (0..).zip(chunk) {
                 set_word(&mut bytes, index, word);
             }

@@ -1,6 +1,8 @@
 //! Locks, fallible allocation and tracing: all that differs between the kernel and the host.
 //!
-//! The crate's own unit tests get shuttle's locks, which let a test choose how threads interleave.
+//! In the kernel these are the locks of `threads::synch`, which sleep. On the host they wrap the
+//! standard library's. The crate's unit tests get those of the `shuttle` crate, which lets a test
+//! choose how threads interleave.
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
@@ -21,6 +23,7 @@ pub use threads::thread::yield_to_woken;
 #[cfg(target_os = "none")]
 pub(crate) use threads::trace;
 
+/// Like `Arc::new`, but returns an error if the kernel is out of memory.
 pub fn try_arc<T>(value: T) -> Result<Arc<T>, Error> {
     #[cfg(target_os = "none")]
     return Arc::try_new(value).map_err(|_| Error::OutOfMemory);
@@ -28,6 +31,7 @@ pub fn try_arc<T>(value: T) -> Result<Arc<T>, Error> {
     Ok(Arc::new(value))
 }
 
+/// Like `Box::new`, but returns an error if the kernel is out of memory.
 pub fn try_box<T>(value: T) -> Result<Box<T>, Error> {
     #[cfg(target_os = "none")]
     return Box::try_new(value).map_err(|_| Error::OutOfMemory);
@@ -35,7 +39,7 @@ pub fn try_box<T>(value: T) -> Result<Box<T>, Error> {
     Ok(Box::new(value))
 }
 
-/// An empty vector with room for `capacity` items.
+/// Returns an empty vector with room for `capacity` items, or an error if memory is short.
 pub fn try_vec<T>(capacity: usize) -> Result<Vec<T>, Error> {
     let mut items = Vec::new();
     items.try_reserve_exact(capacity)?;
@@ -55,10 +59,10 @@ mod host {
 
     pub use sync::{MutexGuard as LockGuard, RwLockReadGuard as ReadGuard};
 
-    /// Lets a thread run that the caller has just woken. The host has other cores for that.
+    /// Does nothing: on the host, a thread that was just woken can run on another core.
     pub fn yield_to_woken() {}
 
-    /// Nobody listens on the host.
+    /// Checks the types of a trace event, and drops it. Only the kernel sends traces.
     macro_rules! trace {
         ($($event:tt)*) => {
             let _ = pintos_lib::trace::Event::$($event)*;
@@ -79,7 +83,8 @@ mod host {
     }
 
     pub struct RwLock<T> {
-        /// Each writer holds this too. Shuttle's lock has no `downgrade`, and this makes one.
+        /// Each writer holds this lock too. Shuttle's lock has no `downgrade`, so ours unlocks
+        /// `data` and locks it again for reading, while this lock keeps other writers out.
         gate: Lock<()>,
         data: sync::RwLock<T>,
     }

@@ -86,7 +86,7 @@ impl Volume {
 
     /// Replaces the superblock in the cache. `rename` does so only after `mark_unclean`.
     pub fn write_superblock(&self, state: ShutdownState) -> Result<(), Error> {
-        let mut bytes = self.cache.replace(system_tag(SUPERBLOCK))?;
+        let mut bytes = self.cache.overwrite(system_tag(SUPERBLOCK))?;
         Superblock::new(self.geometry, state).encode(&mut bytes);
         Ok(())
     }
@@ -129,7 +129,7 @@ impl Volume {
     /// and sets the clean flag. It does not wait for calls in progress.
     pub fn unmount(&self) -> Result<(), Error> {
         self.unmounted.store(true, SeqCst);
-        self.cache.dismiss_read_ahead();
+        self.cache.stop_read_ahead();
         let has_no_leaks = self.possible_leaks.load(SeqCst) == 0;
         let is_unclean = *self.marked_unclean.lock();
         self.sync()?;

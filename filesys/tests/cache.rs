@@ -1,4 +1,4 @@
-//! What the cache saves, shown by its own counters and the disk's, under both policies.
+//! The I/O that the buffer cache saves, shown by its own counters and the disk's, under both policies.
 
 mod support;
 
@@ -63,7 +63,7 @@ fn whole_sectors_are_overwritten_without_reading() {
         assert_eq!(
             (reads, writes),
             (2, 200),
-            "only the inode and its index are read"
+            "only the inode and its indirect block are read"
         );
     });
 }
@@ -172,7 +172,7 @@ fn a_create_that_cannot_fit_takes_no_space_from_others_while_it_waits() {
     let disk = RamDisk::formatted(1000);
     let fs = disk.mount_default();
     let root = fs.root();
-    // Sectors that only a sync makes usable, for the `create` to hope for.
+    // These sectors are free only after a sync, so the `create` below will wait for one.
     root.create(b"removed", 0).unwrap();
     root.remove(b"removed").unwrap();
     let free = fs.space().free_sectors;

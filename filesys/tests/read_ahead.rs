@@ -1,4 +1,4 @@
-//! Readers that go through files in order: what they wait for, cost, and leave in the cache.
+//! Read-ahead and scan resistance: what sequential readers wait for, cost, and leave in the cache.
 
 mod support;
 
@@ -8,10 +8,10 @@ use filesys::{File, FileSystem};
 use pintos_lib::random::Random;
 use support::{RamDisk, contents, put, random_bytes, start_cold, under_both_policies, wait_until};
 
-/// Returns once the worker serves requests.
-fn start_worker(fs: &FileSystem) -> thread::JoinHandle<()> {
-    let for_worker = fs.clone();
-    let worker = thread::spawn(move || for_worker.run_read_ahead());
+/// Starts a read-ahead thread, and returns once it serves requests.
+fn start_read_ahead_thread(fs: &FileSystem) -> thread::JoinHandle<()> {
+    let for_thread = fs.clone();
+    let read_ahead = thread::spawn(move || for_thread.run_read_ahead());
     drop(put(&fs.root(), "probe", &[1; 1024]));
     fs.reset_cache().unwrap();
     let probe = fs.root().open_file(b"probe").unwrap();
@@ -21,9 +21,10 @@ fn start_worker(fs: &FileSystem) -> thread::JoinHandle<()> {
         probe.read_at(offset % 500, &mut [0]).unwrap();
         fs.cache_stats().read_aheads > 0
     });
-    worker
+    read_ahead
 }
 
+/// Runs `test` under both policies, with read-ahead that is never late.
 fn with_prompt_read_ahead(test: impl Fn(&RamDisk, &FileSystem)) {
     under_both_policies(|disk, fs| {
         fs.read_ahead_inline();
@@ -43,6 +44,7 @@ fn make_files(fs: &FileSystem, count: usize, sectors: usize) -> Vec<(File, Vec<u
     (0..count).map(make).collect()
 }
 
+/// Reads `files` to their ends, `piece` bytes from each in rotation, and checks the bytes.
 fn read_in_turn(files: &[(File, Vec<u8>)], piece: usize) {
     let mut buffer = vec![0; piece];
     for offset in (0..files[0].1.len()).step_by(piece) {
@@ -59,7 +61,7 @@ fn read_in_turn(files: &[(File, Vec<u8>)], piece: usize) {
 #[test]
 fn a_read_returns_while_the_next_sectors_are_on_their_way() {
     under_both_policies(|disk, fs| {
-        let worker = start_worker(fs);
+        let read_ahead = start_read_ahead_thread(fs);
         let (file, bytes) = &make_files(fs, 1, 100)[0];
         start_cold(disk, fs);
         let mut buffer = [0; 512];
@@ -73,14 +75,14 @@ fn a_read_returns_while_the_next_sectors_are_on_their_way() {
         });
         assert_eq!(buffer, bytes[512..1024]);
         fs.unmount().unwrap();
-        worker.join().unwrap();
+        read_ahead.join().unwrap();
     });
 }
 
 #[test]
 fn a_reader_that_takes_its_time_finds_every_sector_there() {
     under_both_policies(|disk, fs| {
-        let worker = start_worker(fs);
+        let read_ahead = start_read_ahead_thread(fs);
         let (file, bytes) = &make_files(fs, 2, 100)[0];
         start_cold(disk, fs);
         for (block, expected) in (0..).zip(bytes.chunks(512)) {
@@ -91,7 +93,7 @@ fn a_reader_that_takes_its_time_finds_every_sector_there() {
         }
         assert_eq!(fs.cache_stats().misses, 2, "the inode and the first block");
         fs.unmount().unwrap();
-        worker.join().unwrap();
+        read_ahead.join().unwrap();
         assert_eq!(fs.cache_stats().read_aheads, 99, "it stops at the end");
     });
 }
@@ -100,7 +102,8 @@ fn a_reader_that_takes_its_time_finds_every_sector_there() {
 fn up_to_eight_files_in_turn_are_read_once_and_in_long_commands() {
     with_prompt_read_ahead(|disk, fs| {
         let mut wasteful = Vec::new();
-        // With one index sector each, and with a doubly indirect one and two below it.
+        // Files with an inode and one indirect block, and files with a doubly indirect block and
+        // two indirect blocks more.
         for (sectors, metadata) in [(200, 2), (400, 5)] {
             let files = make_files(fs, 8, sectors);
             for count in [1, 2, 4, 6, 8] {
@@ -198,7 +201,7 @@ fn random_access_is_not_read_ahead() {
 #[test]
 fn a_bad_sector_further_on_does_not_fail_a_read() {
     under_both_policies(|disk, fs| {
-        let worker = start_worker(fs);
+        let read_ahead = start_read_ahead_thread(fs);
         let bytes = [vec![1; 26 * 512], vec![2; 512], vec![1; 20 * 512]].concat();
         let file = put(&fs.root(), "book", &bytes);
         start_cold(disk, fs);
@@ -208,6 +211,6 @@ fn a_bad_sector_further_on_does_not_fail_a_read() {
         }
         assert!(file.read_at(26 * 512, &mut [0; 512]).is_err());
         fs.unmount().unwrap();
-        worker.join().unwrap();
+        read_ahead.join().unwrap();
     });
 }

@@ -14,7 +14,7 @@ use rules::{RULES, Rule};
 const SOURCES: &str = "../../filesys/src";
 
 /// Where a call comes to the cache for a sector, holding none.
-const CACHE_USE: &str = "self.record_use(tag, 1);";
+const CACHE_USE: &str = "let found = self.table.lock().look_up(tag);";
 const INTERRUPTION: &str = "if crate::mutants::is_write_back_due() { let _ = self.sync(); }";
 
 fn main() -> io::Result<()> {

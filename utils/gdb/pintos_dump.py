@@ -166,16 +166,17 @@ def dumpcache() -> None:
     for slot, buffer in enumerate(buffers):
         if empty >> slot & 1:
             continue
-        entry = inside(table["entries"].dereference())[slot]
-        sector = number(entry["sector"])
-        copy_of, stage = some(locked(buffer)["valid"]), some(entry["stage"])
+        tag = inside(table["tags"].dereference())[slot]
+        sector = number(tag["sector"])
+        copy_of = some(locked(buffer)["valid"])
+        stage = some(inside(table["stages"])[slot])
         state = (
             "valid" if copy_of is not None and number(copy_of) == sector else "loading"
         )
         dirty = "" if stage is None else variant(stage)[0]
         dirty_count += bool(dirty)
         rows.append(
-            [slot, sector, number(entry["owner"]), state, dirty, users_of(buffer)]
+            [slot, sector, number(tag["owner"]), state, dirty, users_of(buffer)]
         )
     print_table(["Slot", "Sector", "Inode", "State", "Dirty", "Locked by"], rows)
     hits, misses = (number(table["stats"][name]) for name in ("hits", "misses"))

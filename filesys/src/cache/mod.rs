@@ -1,29 +1,58 @@
-//! The buffer cache: all of the file system's I/O goes through its at most 64 slots.
+//! The buffer cache: up to 64 disk sectors kept in memory, with write-back.
 //!
-//! A short-lived lock guards the [`Table`] of which slot has which sector. Each slot's bytes have
-//! a reader-writer lock of their own, and holding that is what keeps a slot from being evicted.
-//! A slot is *empty*, *loading* (in the table, and write-locked by the thread that reads the
-//! disk) or *valid*. A thread looks a sector up, lets go of the table, and only then waits for
-//! the slot, so the table is never locked across I/O. By that time the slot may have been given
-//! to another sector, so the thread checks, and starts over if need be.
+//! All I/O of a mounted file system goes through the cache. Each cached sector is in a *slot*.
 //!
-//! **A caller holds one guard at a time, and calls nothing here while it does.** Every busy slot
-//! is therefore about to be released, and even a cache of one slot cannot deadlock.
+//! ```text
+//!   table: one lock, never held across I/O      buffers: one reader-writer lock for each slot
+//!   +------+--------+-------+                   +-----------+----------+
+//!   | slot | sector | dirty |                   | bytes     | valid    |
+//!   |   0  |   17   |  yes  | ----------------> | ......... | Some(17) | two readers
+//!   |   1  |   90   |  no   | ----------------> | ......... | None     | its loader
+//!   |   2  | empty  |       | ----------------> |           |          | nobody
+//!   +------+--------+-------+                   +-----------+----------+
+//! ```
 //!
-//! `miss` loads sectors, into slots that `policy` and `streams` choose. `read_ahead` does so in the
-//! background, as far as `readers` allows. `write_back` stores them, and `health` stops it for a
-//! failing disk.
+//! A thread looks its sector up in the table, unlocks the table, and only then waits for the
+//! buffer's lock. So a thread that waits for the disk delays nobody who wants another sector.
+//! A locked buffer is *pinned*: its slot is not evicted. Between the two locks the slot may be
+//! given to another sector, so the thread checks [`Buffer::valid`], and starts over if need be.
+//!
+//! # The interface
+//!
+//! This is all that the rest of the file system uses. Any call may sleep.
+//!
+//! | To | Call | In |
+//! |---|---|---|
+//! | read sectors | `read`, `read_run` | this file |
+//! | change a sector | `modify`, `overwrite`, `zeroed` | this file |
+//! | get changes to the disk, or drop them | `sync`, `finish_inode`, `discard` | `write_back.rs` |
+//! | read ahead | [`ReadAheadWindow`], `read_ahead`, and its thread's calls | `read_ahead/` |
+//! | learn of disk errors | `check_writable`, `disk_state`, `take_write_error` | `health.rs` |
+//! | react to them | `watch`, `abandon_repair` | `health.rs` |
+//! | measure | `stats`, `reset`; on the host, `take_trace` | this file, `trace.rs` |
+//!
+//! **A caller holds one buffer at a time, and does not call the cache while it does.** Every pinned
+//! slot is therefore about to be released, and even a cache of one slot cannot deadlock.
+//!
+//! # Reading order
+//!
+//! 1. `tag.rs` and `slots.rs` are the vocabulary, and `table.rs` is the table above.
+//! 2. [`Cache::read`], below, is a cache hit. `miss.rs` is a cache miss, with its eviction.
+//! 3. `policy/clock.rs` chooses the slot to evict.
+//! 4. `write_back.rs` stores dirty sectors, in an order that survives a power cut.
+//!
+//! That is a whole cache, and the rest can wait. `health.rs` handles a failing disk.
+//! `scan_resistance.rs` and `read_ahead/` only save I/O.
 
-mod clock;
+mod dirty;
 mod health;
 mod miss;
 mod policy;
 mod read_ahead;
-mod readers;
-mod second_chance;
+mod scan_resistance;
 mod slots;
-mod streams;
 mod table;
+mod tag;
 #[cfg(not(target_os = "none"))]
 pub mod trace;
 mod write_back;
@@ -35,79 +64,38 @@ use core::ops::{Deref, DerefMut};
 use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector, SectorBytes};
 
 use crate::Error;
-use crate::platform::{Condvar, Lock, ReadGuard, RwLock, WriteGuard, try_box, try_vec};
+use crate::platform::{Lock, ReadGuard, RwLock, WriteGuard, try_box, try_vec};
 pub use health::DiskState;
-use miss::{Claim, Obstacle};
+use miss::{LockedSlot, Obstacle};
 pub use policy::ReplacementPolicy;
+use read_ahead::ReadAhead;
 pub use read_ahead::ReadAheadWindow;
-pub use slots::SLOTS_MAX;
 use slots::Slot;
-use table::Table;
-use write_back::WriteStage;
+pub use slots::{RUN_MAX, SLOTS_MAX};
+pub use table::CacheStats;
+use table::{Fetch, Table};
+use tag::WriteStage;
+pub use tag::{SectorRole, Tag};
 
-/// The most sectors that share one disk command.
-pub const RUN_MAX: usize = 32;
-
-/// What a sector is used for, which decides how long it is kept and when it may be written.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum SectorRole {
-    #[default]
-    Data,
-    /// An index sector that points straight at a file's data.
-    LeafIndirect,
-    /// Any other index sector.
-    Indirect,
-    Directory,
-    Inode,
-}
-
-/// A sector, with what the cache has to know about it.
-#[derive(Clone, Copy)]
-pub struct Tag {
-    pub sector: Sector,
-    /// The inode that the sector belongs to.
-    pub owner: Sector,
-    pub role: SectorRole,
-}
-
-impl Tag {
-    fn plus(self, sectors: u32) -> Self {
-        Self {
-            sector: Sector(self.sector.0 + sectors),
-            ..self
-        }
-    }
-}
-
-/// Counts of sectors. They wrap around.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct CacheStats {
-    pub hits: u32,
-    /// Sectors that were wanted and not there, including those that needed no read.
-    pub misses: u32,
-    /// Sectors read before anyone wanted them.
-    pub read_aheads: u32,
-    pub write_backs: u32,
-}
-
+/// The buffer cache of one disk.
+///
+/// Its locks are taken in this order: `write_back_lock`, buffers, the lock in `read_ahead`, `table`.
 pub struct Cache {
     device: Box<dyn BlockDevice>,
+    /// Held to write, flush or discard dirty sectors. Until then, a dirty slot stays dirty.
+    write_back_lock: Lock<()>,
     buffers: Vec<RwLock<Buffer>>,
-    /// Boxed, since mounting moves the cache from frame to frame of a small stack.
+    // The large fields are boxed, because mounting moves the cache around on a small kernel stack.
+    read_ahead: Box<ReadAhead>,
     table: Box<Lock<Table>>,
-    /// Held to write, flush, or drop dirty slots. Without it, a dirty slot stays dirty.
-    write_turn: Lock<()>,
-    /// Wakes the read-ahead worker.
-    request_made: Condvar,
-    #[cfg(not(target_os = "none"))]
-    pub recorder: trace::Recorder,
 }
 
 /// The bytes of one slot.
+// The bytes come first, so that they are aligned for copying by words.
 #[repr(C)]
 pub struct Buffer {
     bytes: SectorBytes,
-    /// The sector that `bytes` is a complete copy of.
+    /// The sector of which `bytes` is a complete copy, or `None` while the slot is being loaded.
     valid: Option<Sector>,
 }
 
@@ -126,7 +114,7 @@ impl DerefMut for Buffer {
 }
 
 impl Cache {
-    /// A cache of `slots` sectors, brought into the range from 1 to [`SLOTS_MAX`].
+    /// Makes an empty cache. The number of `slots` is clamped to between 1 and [`SLOTS_MAX`].
     pub fn new(
         device: Box<dyn BlockDevice>,
         policy: ReplacementPolicy,
@@ -142,32 +130,23 @@ impl Cache {
         });
         Ok(Self {
             device,
+            write_back_lock: Lock::new(()),
             buffers,
+            read_ahead: try_box(ReadAhead::new(slots)?)?,
             table: try_box(Lock::new(Table::new(policy, slots)?))?,
-            write_turn: Lock::new(()),
-            request_made: Condvar::new(),
-            #[cfg(not(target_os = "none"))]
-            recorder: trace::Recorder::default(),
         })
     }
 
-    pub fn stats(&self) -> CacheStats {
-        self.table.lock().stats
-    }
-
-    /// Shares a sector with other readers.
+    /// Returns a sector's buffer, locked for reading. Reads the disk if the sector is not cached.
     pub fn read(&self, tag: Tag) -> Result<ReadGuard<'_, Buffer>, Error> {
-        self.record_use(tag, 1);
         loop {
-            let found = self.table.lock().hit(tag);
+            let found = self.table.lock().look_up(tag);
             let buffer = match found {
-                Some(slot) => self.share(slot, tag.sector),
-                // Looked at in place: `?` would put a second copy of it on the stack.
-                None => match &mut self.load(tag, 1, 0) {
-                    // If we let go first, threads could evict each other's sectors for ever.
-                    Ok(claims) => claims.pop().map(|it| WriteGuard::downgrade(it.buffer)),
-                    Err(error) => return Err(*error),
-                },
+                // A cache hit.
+                Some(slot) => self.lock_shared(slot, tag.sector),
+                // A cache miss. The buffer stays locked from loading to use, or else threads that
+                // are short of slots could evict each other's sectors for ever.
+                None => (self.load_one(tag)?).map(|loaded| WriteGuard::downgrade(loaded.buffer)),
             };
             if let Some(buffer) = buffer {
                 return Ok(buffer);
@@ -175,97 +154,137 @@ impl Cache {
         }
     }
 
-    /// Shows `count` adjacent sectors to `visit`, in order. Those that are missing share a command.
+    /// Calls `visit` on each of `count` adjacent sectors, in order. Adjacent sectors that are not
+    /// cached are read with one disk command.
     pub fn read_run(
         &self,
         first: Tag,
         count: u32,
         visit: &mut impl FnMut(&SectorBytes),
     ) -> Result<(), Error> {
-        self.record_use(first, count);
         let mut done = 0;
         while done < count {
             let tag = first.plus(done);
-            let found = self.table.lock().hit(tag);
-            match found.map(|slot| self.share(slot, tag.sector)) {
-                Some(Some(buffer)) => {
-                    visit(&buffer);
-                    done += 1;
+            let found = self.table.lock().look_up(tag);
+            match found {
+                Some(slot) => {
+                    if let Some(buffer) = self.lock_shared(slot, tag.sector) {
+                        visit(&buffer);
+                        done += 1;
+                    }
                 }
-                Some(None) => {}
-                None => done += self.read_missing(tag, count - done, visit)?,
+                None => done += self.load_and_visit(tag, count - done, visit)?,
             }
         }
         Ok(())
     }
 
-    /// Loads and visits up to `wanted` sectors, and returns how many.
+    /// Returns a sector's buffer, locked for writing and marked dirty. Reads the disk if the sector
+    /// is not cached. The change reaches the disk later, in `write_back.rs`.
+    ///
+    /// Fails with [`Error::ReadOnly`] once the disk has refused a write.
+    pub fn modify(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
+        // A sector that is dirty already keeps its stage.
+        let stage = |old: Option<WriteStage>| old.unwrap_or(WriteStage::of_changed(tag.role));
+        loop {
+            let found = self.table.lock().look_up(tag);
+            let locked = match found {
+                Some(slot) => self.lock_exclusive(slot, tag.sector),
+                None => self.load_one(tag)?,
+            };
+            if let Some(locked) = locked
+                && let Some(buffer) = self.make_dirty(locked, tag, stage)?
+            {
+                return Ok(buffer);
+            }
+        }
+    }
+
+    /// Like `modify`, but never reads the disk, so the caller must set all of the sector's bytes.
+    /// The sector must be file data, or metadata that nothing on the disk points to yet.
+    pub fn overwrite(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
+        let stage = |_| WriteStage::of_new(tag.role);
+        loop {
+            let found = self.table.lock().look_up(tag);
+            let locked = match found {
+                Some(slot) => self.lock_exclusive(slot, tag.sector),
+                None => self.assign_without_reading(tag)?,
+            };
+            if let Some(locked) = locked
+                && let Some(buffer) = self.make_dirty(locked, tag, stage)?
+            {
+                return Ok(buffer);
+            }
+        }
+    }
+
+    /// Like `overwrite`, with the bytes set to zero.
+    pub fn zeroed(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
+        let mut buffer = self.overwrite(tag)?;
+        buffer.fill(0);
+        Ok(buffer)
+    }
+
+    /// Returns the counters. Never waits for the disk.
+    pub fn stats(&self) -> CacheStats {
+        self.table.lock().stats
+    }
+
+    /// Empties every slot that is neither dirty nor pinned, and zeroes the counters, so that a
+    /// measurement can start with a cold cache.
+    pub fn reset(&self) {
+        self.read_ahead.cancel_all();
+        let mut table = self.table.lock();
+        for slot in (table.occupied() - table.dirty()).iter() {
+            if let Some(mut buffer) = self.buffer(slot).try_write() {
+                buffer.valid = None;
+                table.invalidate(slot);
+            }
+        }
+        table.scans.forget_evictions();
+        table.stats = CacheStats::default();
+    }
+
+    fn buffer(&self, slot: Slot) -> &RwLock<Buffer> {
+        &self.buffers[slot.index()]
+    }
+
+    /// Locks `slot` for reading. Returns `None` if the slot no longer holds `sector` by then.
+    fn lock_shared(&self, slot: Slot, sector: Sector) -> Option<ReadGuard<'_, Buffer>> {
+        let buffer = self.buffer(slot).read();
+        (buffer.valid == Some(sector)).then_some(buffer)
+    }
+
+    /// Locks `slot` for writing. Returns `None` if the slot no longer holds `sector` by then.
+    fn lock_exclusive(&self, slot: Slot, sector: Sector) -> Option<LockedSlot<'_>> {
+        let buffer = self.buffer(slot).write();
+        (buffer.valid == Some(sector)).then_some(LockedSlot { slot, buffer })
+    }
+
+    /// Loads up to `count` sectors, calls `visit` on each, and returns how many there were.
+    // Not inlined, so that a hit has no array of locked slots in its stack frame.
     #[inline(never)]
-    fn read_missing(
+    fn load_and_visit(
         &self,
         first: Tag,
-        wanted: u32,
+        count: u32,
         visit: &mut dyn FnMut(&SectorBytes),
     ) -> Result<u32, Error> {
-        // If the read-ahead worker has not got here yet, its sectors come along in our command.
-        let asked_for = self.table.lock().requests.count_from(first.sector);
-        let ahead = asked_for.saturating_sub(wanted);
-        let mut claims = match self.load(first, wanted, ahead) {
-            // The bad sector may be one that nobody has asked for.
-            Err(_) if ahead > 0 => self.load(first, wanted, 0)?,
-            loaded => loaded?,
-        };
-        claims.truncate(wanted as usize);
-        claims.iter().for_each(|claim| visit(&claim.buffer));
-        Ok(claims.len() as u32)
+        let run = self.load(first, count, Fetch::Demand)?;
+        run.iter().for_each(|loaded| visit(&loaded.buffer));
+        Ok(run.len() as u32)
     }
 
-    /// Takes a sector in order to change part of it. Fails once the disk has refused a write.
-    pub fn modify(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
-        self.record_use(tag, 1);
-        loop {
-            let found = self.table.lock().hit(tag);
-            let claim = match found {
-                Some(slot) => self.take(slot, tag.sector),
-                None => self.load(tag, 1, 0)?.pop(),
-            };
-            let stage = |old: Option<WriteStage>| old.unwrap_or(WriteStage::of_changed(tag.role));
-            if let Some(claim) = claim
-                && let Some(buffer) = self.make_dirty(claim, tag, stage)?
-            {
-                return Ok(buffer);
-            }
-        }
-    }
-
-    /// Like `modify`, for a sector whose old bytes do not matter, so that nothing is read. The
-    /// caller must set all of its bytes. Unless it is data, nothing on the disk may lead to it yet.
-    pub fn replace(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
-        self.record_use(tag, 1);
-        loop {
-            let found = self.table.lock().hit(tag);
-            let claim = match found {
-                Some(slot) => self.take(slot, tag.sector),
-                None => self.claim_blank(tag)?,
-            };
-            if let Some(claim) = claim
-                && let Some(buffer) =
-                    self.make_dirty(claim, tag, |_| WriteStage::of_new(tag.role))?
-            {
-                return Ok(buffer);
-            }
-        }
-    }
-
-    /// `stage` gives the slot's new stage from its old one. `None` means to start over.
+    /// Marks a locked slot dirty, and returns its buffer. `stage` computes the slot's write stage
+    /// from its old one. Returns `None` if the caller must start over.
     fn make_dirty<'a>(
         &self,
-        Claim { slot, mut buffer }: Claim<'a>,
+        LockedSlot { slot, mut buffer }: LockedSlot<'a>,
         tag: Tag,
         stage: impl FnOnce(Option<WriteStage>) -> WriteStage,
     ) -> Result<Option<WriteGuard<'a, Buffer>>, Error> {
         let mut table = self.table.lock();
-        // `discard` does not wait for a slot's lock.
+        // `discard` empties slots without taking their locks, and may have emptied this one.
         if table.find(tag.sector) != Some(slot) {
             return Ok(None);
         }
@@ -274,57 +293,17 @@ impl Cache {
             Err(_) => Some(Obstacle::ReadOnly),
         };
         if let Some(obstacle) = obstacle {
+            // A slot that was assigned without reading has no contents to keep.
             if buffer.valid.is_none() {
-                table.vacate(slot);
+                table.invalidate(slot);
             }
             drop((buffer, table));
-            return self.overcome(obstacle).map(|()| None);
+            self.clear(obstacle)?;
+            return Ok(None);
         }
         let stage = stage(table.stage(slot));
         table.mark_dirty(slot, stage, tag.role);
         buffer.valid = Some(tag.sector);
         Ok(Some(buffer))
     }
-
-    /// Like `replace`, with the bytes set to zero.
-    pub fn zeroed(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
-        let mut buffer = self.replace(tag)?;
-        buffer.fill(0);
-        Ok(buffer)
-    }
-
-    /// Empties every slot that is clean and idle, and zeroes the counters.
-    pub fn reset(&self) {
-        let mut table = self.table.lock();
-        for slot in table.full().iter() {
-            if let (None, Some(mut buffer)) = (table.stage(slot), self.buffer(slot).try_write()) {
-                buffer.valid = None;
-                table.vacate(slot);
-            }
-        }
-        table.reset();
-    }
-
-    fn buffer(&self, slot: Slot) -> &RwLock<Buffer> {
-        &self.buffers[slot.index()]
-    }
-
-    /// Waits to read `slot`, and gives up if it no longer holds `sector` by then.
-    fn share(&self, slot: Slot, sector: Sector) -> Option<ReadGuard<'_, Buffer>> {
-        Some(self.buffer(slot).read()).filter(|buffer| buffer.valid == Some(sector))
-    }
-
-    /// Waits to write `slot`, and gives up if it no longer holds `sector` by then.
-    fn take(&self, slot: Slot, sector: Sector) -> Option<Claim<'_>> {
-        let buffer = self.buffer(slot).write();
-        (buffer.valid == Some(sector)).then_some(Claim { slot, buffer })
-    }
-}
-
-/// Only the host records traces.
-#[cfg(target_os = "none")]
-impl Cache {
-    fn record_use(&self, _first: Tag, _count: u32) {}
-
-    fn record_removal(&self, _owner: Sector) {}
 }

@@ -1,9 +1,15 @@
-//! Names for the cache's slots, and sets of them that fit a machine word or two.
+//! Slot numbers, arrays with one element for each slot, and sets of slots. Nothing here sleeps.
 
 use core::ops::{BitAnd, BitOr, Index, IndexMut, Sub};
 
+/// The size of the cache, in sectors. The Pintos manual sets this limit.
 pub const SLOTS_MAX: usize = 64;
 
+/// The most sectors in a *run*: adjacent sectors that one disk command reads or writes. A command
+/// pins its slots, so this leaves half of the cache to other threads.
+pub const RUN_MAX: usize = SLOTS_MAX / 2;
+
+/// The number of a slot.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Slot(u8);
 
@@ -20,13 +26,6 @@ impl Slot {
 
 /// One value for each slot.
 pub struct PerSlot<T>([T; SLOTS_MAX]);
-
-impl<T> PerSlot<T> {
-    pub fn find_all(&self, holds: impl Fn(&T) -> bool) -> SlotSet {
-        let from_the_last = self.0.iter().rev();
-        SlotSet(from_the_last.fold(0, |bits, value| bits << 1 | u64::from(holds(value))))
-    }
-}
 
 impl<T: Default> Default for PerSlot<T> {
     fn default() -> Self {
@@ -48,13 +47,14 @@ impl<T> IndexMut<Slot> for PerSlot<T> {
     }
 }
 
+/// A set of slots, with one bit for each. `&`, `|` and `-` are intersection, union and difference.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SlotSet(u64);
 
 impl SlotSet {
     pub const EMPTY: Self = Self(0);
 
-    /// The slots of a cache that has `count` of them, at least one.
+    /// Returns all slots of a cache that has `count` of them, which must be at least one.
     pub fn all(count: usize) -> Self {
         Self(u64::MAX >> (SLOTS_MAX - count))
     }
@@ -83,16 +83,23 @@ impl SlotSet {
         self.0 &= !(1 << slot.index());
     }
 
-    pub fn or_else(self, other: Self) -> Self {
-        if self.is_empty() { other } else { self }
+    /// Returns those of the slots for which `keep` is true.
+    pub fn filter(self, keep: impl Fn(Slot) -> bool) -> Self {
+        self.iter().filter(|&slot| keep(slot)).collect()
     }
 
+    /// Returns the slot with the lowest number.
     pub fn first(self) -> Option<Slot> {
         (!self.is_empty()).then(|| Slot(self.0.trailing_zeros() as u8))
     }
 
     pub fn iter(mut self) -> impl Iterator<Item = Slot> {
-        core::iter::from_fn(move || self.first().inspect(|_| self.0 &= self.0 - 1))
+        core::iter::from_fn(move || {
+            let slot = self.first()?;
+            // This clears the lowest bit that is set.
+            self.0 &= self.0 - 1;
+            Some(slot)
+        })
     }
 }
 

@@ -1,55 +1,77 @@
-//! The cache's bookkeeping: which slot has which sector, and which slots are dirty.
+//! The cache's table: which slot holds which sector, and which slots are dirty.
 //!
-//! One lock guards all of it, and nothing here sleeps or touches a sector's bytes.
+//! A sector is found through a hash table with chaining. The table also tells the replacement
+//! policy of each use, and asks it for victims. One lock guards all of it. Nothing here sleeps or
+//! touches a sector's bytes.
 
 use alloc::boxed::Box;
 
-use arrayvec::ArrayVec;
 use pintos_lib::block::Sector;
 
-use super::health::Health;
-use super::policy::{Replacement, ReplacementPolicy, Replacer};
-use super::read_ahead::Requests;
-use super::readers::Readers;
-use super::slots::{PerSlot, Slot, SlotSet};
-use super::streams::Streams;
-use super::write_back::WriteStage;
-use super::{CacheStats, RUN_MAX, SectorRole, Tag};
+use super::health::DiskHealth;
+use super::policy::{Replacement, ReplacementPolicy};
+use super::scan_resistance::ScanResistance;
+use super::slots::{PerSlot, SLOTS_MAX, Slot, SlotSet};
+use super::tag::{SectorRole, Tag, WriteStage};
 use crate::Error;
 use crate::platform::{trace, try_box};
-use crate::sector::Extent;
-use crate::superblock::SUPERBLOCK;
 
-const BUCKETS: usize = 128;
+/// Twice the number of slots, so that most chains have one entry or none.
+const BUCKETS: usize = 2 * SLOTS_MAX;
+
+/// One slot in this many is never dirty, so that reads can go on if the disk stops taking writes.
+/// That is 2 slots of 64, which costs writers next to nothing.
+const CLEAN_RESERVE_RATIO: usize = 32;
+
+/// The cache's counters. They count sectors, and wrap around.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct CacheStats {
+    pub hits: u32,
+    /// Sectors that were wanted and not cached, including those that needed no read.
+    pub misses: u32,
+    /// Sectors that were read before anyone wanted them.
+    pub read_aheads: u32,
+    pub write_backs: u32,
+}
+
+/// Why a sector is brought into the cache.
+#[derive(Clone, Copy)]
+pub enum Fetch {
+    /// A thread needs the sector now.
+    Demand,
+    /// A sequential reader will probably need the sector soon.
+    ReadAhead,
+}
+
+/// One step of a trace that `trace.rs` can replay.
+#[cfg(not(target_os = "none"))]
+#[derive(Clone, Copy)]
+pub enum CacheEvent {
+    Use(Tag),
+    /// The file with this inode is deleted, and its slots are empty.
+    Removal(Sector),
+}
 
 pub struct Table {
     /// The first slot of each hash chain.
     buckets: [Option<Slot>; BUCKETS],
-    /// The large fields are boxed, since unoptimized code copies a new table many times.
-    entries: Box<PerSlot<Entry>>,
+    next_in_bucket: PerSlot<Option<Slot>>,
+    /// What each occupied slot holds. Boxed, because unoptimized code copies a new table many
+    /// times on the stack.
+    tags: Box<PerSlot<Tag>>,
+    /// The write stage of each dirty slot.
+    stages: PerSlot<Option<WriteStage>>,
     all: SlotSet,
     empty: SlotSet,
     dirty: SlotSet,
-    /// A few slots stay clean, so that reads can go on if the disk stops taking writes.
     dirty_max: usize,
-    policy: Box<Replacer>,
-    streams: Streams,
-    /// A dirty victim that cut the last read short. The next read writes it back first.
-    pub in_the_way: Option<Slot>,
-    pub readers: Readers,
-    pub requests: Requests,
-    pub health: Health,
+    policy: Box<dyn Replacement>,
+    pub scans: ScanResistance,
+    pub health: DiskHealth,
     pub stats: CacheStats,
-}
-
-#[derive(Default)]
-struct Entry {
-    sector: Sector,
-    owner: Sector,
-    role: SectorRole,
-    /// When the slot may be written, if it is dirty.
-    stage: Option<WriteStage>,
-    next_in_bucket: Option<Slot>,
+    /// The trace so far, if one is being recorded.
+    #[cfg(not(target_os = "none"))]
+    pub recording: Option<Vec<CacheEvent>>,
 }
 
 fn bucket(sector: Sector) -> usize {
@@ -60,259 +82,167 @@ impl Table {
     pub fn new(policy: ReplacementPolicy, slots: usize) -> Result<Self, Error> {
         Ok(Self {
             buckets: [None; BUCKETS],
-            entries: try_box(PerSlot::default())?,
+            next_in_bucket: PerSlot::default(),
+            tags: try_box(PerSlot::default())?,
+            stages: PerSlot::default(),
             all: SlotSet::all(slots),
             empty: SlotSet::all(slots),
             dirty: SlotSet::EMPTY,
-            dirty_max: slots - slots / 32,
-            policy: try_box(Replacer::new(policy, slots))?,
-            streams: Streams::new(),
-            in_the_way: None,
-            readers: Readers::new(slots),
-            requests: Requests::new()?,
-            health: Health::new(),
+            dirty_max: slots - slots / CLEAN_RESERVE_RATIO,
+            policy: policy.build(slots)?,
+            scans: ScanResistance::new(slots),
+            health: DiskHealth::new(),
             stats: CacheStats::default(),
+            #[cfg(not(target_os = "none"))]
+            recording: None,
         })
     }
 
+    /// Returns the slot that holds `sector`, or into which it is being loaded.
     pub fn find(&self, sector: Sector) -> Option<Slot> {
         let mut slot = self.buckets[bucket(sector)]?;
-        while self.entries[slot].sector != sector {
-            slot = self.entries[slot].next_in_bucket?;
+        while self.tags[slot].sector != sector {
+            slot = self.next_in_bucket[slot]?;
         }
         Some(slot)
     }
 
-    /// Like `find`, but counts as a use of the sector.
-    pub fn hit(&mut self, tag: Tag) -> Option<Slot> {
+    /// Like `find`, for a caller who is about to use the sector. Counts a hit if it is there.
+    pub fn look_up(&mut self, tag: Tag) -> Option<Slot> {
         let slot = self.find(tag.sector)?;
         // The sector may have been freed and given to another file since it was loaded.
-        self.entries[slot].owner = tag.owner;
+        self.tags[slot].owner = tag.owner;
         self.policy.used(slot, tag.role);
-        if self.streams.awaits_visit(slot) {
-            self.visit(slot, tag);
-        }
+        self.scans.hit(slot, tag, &self.tags);
         self.stats.hits = self.stats.hits.wrapping_add(1);
         trace!(CacheHit(slot.index()));
+        #[cfg(not(target_os = "none"))]
+        self.record(CacheEvent::Use(tag));
         Some(slot)
     }
 
-    #[inline(never)]
-    fn visit(&mut self, slot: Slot, tag: Tag) {
-        if self.streams.ahead.contains(slot) {
-            self.readers.keep(tag.owner);
-        }
-        let is_previous = |&slot: &Slot| {
-            let Entry { owner, role, .. } = self.entries[slot];
-            owner == tag.owner && role == tag.role
-        };
-        let previous = self.streams.current.iter().filter(is_previous).collect();
-        self.streams.visit(slot, tag, previous);
-    }
-
-    /// The slot that is least missed, leaving out the `busy` ones. Once the disk has failed,
-    /// that is never a dirty one.
-    pub fn victim(&mut self, mut busy: SlotSet) -> Option<Slot> {
+    /// Chooses the slot to reuse next, apart from the `excluded` ones: an empty slot if there is
+    /// one, and otherwise the replacement policy's victim.
+    pub fn victim(&mut self, mut excluded: SlotSet) -> Option<Slot> {
+        // A dirty slot cannot be evicted while the disk refuses writes.
         if self.health.check_writable().is_err() {
-            busy = busy | self.dirty;
+            excluded = excluded | self.dirty;
         }
-        let choices = self.narrow(self.full() - busy);
-        let full_slot = || (!choices.is_empty()).then(|| self.policy.victim(choices));
-        (self.empty - busy).first().or_else(full_slot)
+        let empty = (self.empty - excluded).first();
+        empty.or_else(|| self.victim_among(self.occupied() - excluded))
     }
 
-    /// Those of `choices` that the policy should pick its victim from.
-    fn narrow(&self, choices: SlotSet) -> SlotSet {
-        (choices & self.surplus())
-            .or_else(choices - self.streams.ahead)
-            .or_else(choices)
+    fn victim_among(&mut self, choices: SlotSet) -> Option<Slot> {
+        let choices = self.scans.narrow(choices);
+        (!choices.is_empty()).then(|| self.policy.victim(choices))
     }
 
-    /// Streams get a little more than read-ahead, or one disk command, can fill.
-    fn surplus(&self) -> SlotSet {
-        self.streams.surplus(self.readers.budget() as usize + 2)
-    }
-
-    /// The dirty slots that a writer should not evict while there are others, so that they
-    /// gather into a long run.
-    pub fn gathering(&self) -> SlotSet {
-        let surplus = self.surplus();
-        match (surplus - self.dirty).is_empty() {
-            true => SlotSet::EMPTY,
-            false => surplus & self.dirty,
-        }
-    }
-
-    /// The slot to write back before `slot` may become dirty, if too many are.
-    pub fn excess_dirty(&mut self, slot: Slot) -> Option<Slot> {
-        let is_excess = !self.dirty.contains(slot) && self.dirty.len() >= self.dirty_max;
-        is_excess.then(|| self.policy.victim(self.narrow(self.dirty)))
-    }
-
-    /// Gives `slot` to a sector that is wanted and not in the cache.
-    pub fn assign(&mut self, slot: Slot, tag: Tag) {
-        self.replace_entry(slot, tag);
-        self.visit(slot, tag);
-        self.stats.misses = self.stats.misses.wrapping_add(1);
-        trace!(CacheMiss(slot.index(), tag.sector.0, tag.owner.0));
-    }
-
-    /// Like `assign`, for a sector that nobody wants yet.
-    pub fn assign_ahead(&mut self, slot: Slot, tag: Tag) {
-        self.replace_entry(slot, tag);
-        match self.readers.keep(tag.owner) {
-            true => self.streams.ahead.insert(slot),
-            false => self.streams.pass(SlotSet::only(slot)),
-        }
-        self.stats.read_aheads = self.stats.read_aheads.wrapping_add(1);
-        trace!(ReadAhead(slot.index(), tag.sector.0, tag.owner.0));
-    }
-
-    /// Notes that `run` has been given slots, and is about to be read.
-    pub fn begin_read(&mut self, run: Extent) {
-        self.requests.withdraw(run);
-        if let Some(stopped) = self.readers.age() {
-            self.forget_reader(stopped);
-        }
-    }
-
-    pub fn count_ahead(&self) -> u32 {
-        self.streams.ahead.len() as u32
-    }
-
-    pub fn forget_reader(&mut self, owner: Sector) {
-        self.readers.remove(owner);
-        self.requests.withdraw_file(owner);
-        self.streams.pass(self.owned_by(owner, self.streams.ahead));
-    }
-
-    /// Forgets the queued read-ahead and the past evictions, and zeroes the counters.
-    pub fn reset(&mut self) {
-        self.requests.clear();
-        self.streams.forget_evictions();
-        self.stats = CacheStats::default();
-    }
-
-    fn owned_by(&self, owner: Sector, among: SlotSet) -> SlotSet {
-        let is_owned = |&slot: &Slot| self.entries[slot].owner == owner;
-        among.iter().filter(is_owned).collect()
-    }
-
-    fn replace_entry(&mut self, slot: Slot, tag: Tag) {
-        self.streams.evicting(slot, self.entries[slot].sector);
-        self.vacate(slot);
+    /// Gives the clean `slot` to a sector that is not cached, and so evicts the slot's old sector.
+    pub fn assign(&mut self, slot: Slot, tag: Tag, fetch: Fetch) {
+        self.scans.evicting(slot, self.tags[slot].sector);
+        self.invalidate(slot);
         self.empty.remove(slot);
-        self.entries[slot] = Entry {
-            sector: tag.sector,
-            owner: tag.owner,
-            role: tag.role,
-            stage: None,
-            next_in_bucket: self.buckets[bucket(tag.sector)].replace(slot),
-        };
+        self.tags[slot] = tag;
+        self.next_in_bucket[slot] = self.buckets[bucket(tag.sector)].replace(slot);
         self.policy.filled(slot, tag.role);
+        match fetch {
+            Fetch::Demand => {
+                self.scans.missed(slot, tag, &self.tags);
+                self.stats.misses = self.stats.misses.wrapping_add(1);
+                trace!(CacheMiss(slot.index(), tag.sector.0, tag.owner.0));
+                #[cfg(not(target_os = "none"))]
+                self.record(CacheEvent::Use(tag));
+            }
+            Fetch::ReadAhead => {
+                self.scans.read_ahead(slot);
+                self.stats.read_aheads = self.stats.read_aheads.wrapping_add(1);
+                trace!(ReadAhead(slot.index(), tag.sector.0, tag.owner.0));
+            }
+        }
     }
 
-    /// Forgets whatever `slot` holds, even if it is dirty.
-    pub fn vacate(&mut self, slot: Slot) {
+    /// Makes `slot` empty. If the slot is dirty, its changes are lost.
+    pub fn invalidate(&mut self, slot: Slot) {
         if self.empty.contains(slot) {
             return;
         }
-        let Entry {
-            sector,
-            next_in_bucket,
-            ..
-        } = core::mem::take(&mut self.entries[slot]);
-        let mut link = &mut self.buckets[bucket(sector)];
+        let next = self.next_in_bucket[slot];
+        let mut link = &mut self.buckets[bucket(self.tags[slot].sector)];
         while let Some(earlier) = link.filter(|&earlier| earlier != slot) {
-            link = &mut self.entries[earlier].next_in_bucket;
+            link = &mut self.next_in_bucket[earlier];
         }
-        *link = next_in_bucket;
+        *link = next;
         self.empty.insert(slot);
         self.dirty.remove(slot);
-        self.streams.emptied(slot);
+        self.stages[slot] = None;
+        self.scans.emptied(slot);
         self.policy.emptied(slot);
         trace!(SlotEmptied(slot.index()));
     }
 
-    pub fn vacate_owned_by(&mut self, owner: Sector) {
-        let owned = self.entries.find_all(|entry| entry.owner == owner);
-        owned.iter().for_each(|slot| self.vacate(slot));
-    }
-
-    pub fn full(&self) -> SlotSet {
-        self.all - self.empty
-    }
-
-    pub fn stage(&self, slot: Slot) -> Option<WriteStage> {
-        self.entries[slot].stage
+    /// Empties all slots of the file whose inode is `owner`, dirty or not.
+    pub fn invalidate_file(&mut self, owner: Sector) {
+        for slot in self.owned_by(owner, self.occupied()).iter() {
+            self.invalidate(slot);
+        }
+        #[cfg(not(target_os = "none"))]
+        self.record(CacheEvent::Removal(owner));
     }
 
     pub fn mark_dirty(&mut self, slot: Slot, stage: WriteStage, role: SectorRole) {
         self.dirty.insert(slot);
-        self.entries[slot].stage = Some(stage);
-        self.entries[slot].role = role;
+        self.stages[slot] = Some(stage);
+        // A freed sector may have been allocated again for another role.
+        self.tags[slot].role = role;
         trace!(SlotDirtied(slot.index()));
     }
 
+    /// Notes that `slots` have been written to the disk.
     pub fn mark_clean(&mut self, slots: SlotSet) {
         self.dirty = self.dirty - slots;
-        self.in_the_way.take_if(|slot| slots.contains(*slot));
         for slot in slots.iter() {
-            self.entries[slot].stage = None;
+            self.stages[slot] = None;
             trace!(WrittenBack(slot.index()));
         }
         self.stats.write_backs = self.stats.write_backs.wrapping_add(slots.len() as u32);
     }
 
-    /// The dirty slots that must wait if the data in `slot` cannot be written: those of its file.
-    /// `None` if any might, since the file's entry is not on the disk yet, or it is no file's.
-    pub fn dependents(&self, slot: Slot) -> Option<SlotSet> {
-        let owner = self.entries[slot].owner;
-        let is_stored =
-            owner != SUPERBLOCK && self.stage_of(owner) != Some(WriteStage::NewMetadata);
-        is_stored.then(|| self.owned_by(owner, self.dirty))
+    /// If one more dirty slot would be too many, returns the slot to write back before `slot` is
+    /// marked dirty.
+    pub fn excess_dirty(&mut self, slot: Slot) -> Option<Slot> {
+        if self.dirty.contains(slot) || self.dirty.len() < self.dirty_max {
+            return None;
+        }
+        self.victim_among(self.dirty)
     }
 
-    /// Whether a dirty `slot` may be written without the other metadata. It must lead only to
-    /// data, and its inode must not be `NewMetadata`: later changes to it have to go out before that does.
-    pub fn is_independent_leaf(&self, slot: Slot) -> bool {
-        let Entry { role, owner, .. } = self.entries[slot];
-        role == SectorRole::LeafIndirect && self.stage_of(owner) != Some(WriteStage::NewMetadata)
+    pub fn occupied(&self) -> SlotSet {
+        self.all - self.empty
     }
 
-    pub fn stage_of(&self, sector: Sector) -> Option<WriteStage> {
-        self.stage(self.find(sector)?)
+    pub fn dirty(&self) -> SlotSet {
+        self.dirty
     }
 
-    /// The latest stage among the dirty sectors of one file.
-    pub fn last_stage_owned_by(&self, owner: Sector) -> Option<WriteStage> {
-        let owned = self.owned_by(owner, self.dirty);
-        owned.iter().filter_map(|slot| self.stage(slot)).max()
+    /// Returns what the occupied `slot` holds.
+    pub fn tag(&self, slot: Slot) -> Tag {
+        self.tags[slot]
     }
 
-    /// The dirty slots whose stage is `last` or an earlier one.
-    pub fn dirty_through(&self, last: WriteStage) -> SlotSet {
-        let is_due = |&slot: &Slot| self.stage(slot).is_some_and(|stage| stage <= last);
-        self.dirty.iter().filter(is_due).collect()
+    /// Returns the write stage of `slot`, or `None` if the slot is clean.
+    pub fn stage(&self, slot: Slot) -> Option<WriteStage> {
+        self.stages[slot]
     }
 
-    /// The slots, `slot` among them, that one disk command can write: those `among` the given
-    /// ones whose sectors are adjacent. Returns them in order, with the first one's sector.
-    pub fn run_around(&self, slot: Slot, among: SlotSet) -> (Sector, ArrayVec<Slot, RUN_MAX>) {
-        let member = |number| {
-            self.find(Sector(number))
-                .filter(|&slot| among.contains(slot))
-        };
-        let middle = self.entries[slot].sector.0;
-        let before = (0..middle)
-            .rev()
-            .take(RUN_MAX - 1)
-            .map_while(member)
-            .count();
-        let first = middle - before as u32;
-        (
-            Sector(first),
-            (first..).take(RUN_MAX).map_while(member).collect(),
-        )
+    /// Returns those slots `among` the given ones that belong to the file whose inode is `owner`.
+    pub fn owned_by(&self, owner: Sector, among: SlotSet) -> SlotSet {
+        among.filter(|slot| self.tags[slot].owner == owner)
+    }
+
+    #[cfg(not(target_os = "none"))]
+    fn record(&mut self, event: CacheEvent) {
+        if let Some(recording) = &mut self.recording {
+            recording.push(event);
+        }
     }
 }

@@ -1,63 +1,35 @@
-//! Records what the cache is asked for, so that policies can be compared on the same requests.
-//! This is for the host only.
+//! Trace-driven simulation, for comparing replacement policies on the host.
+//!
+//! A trace is the cache's *reference string*: the sectors that it was asked for, in order.
 
-use std::sync::{Mutex, OnceLock};
-
-use pintos_lib::block::Sector;
-
+use super::Cache;
+use super::policy::ReplacementPolicy;
 use super::slots::{SLOTS_MAX, SlotSet};
-use super::table::Table;
-use super::{Cache, ReplacementPolicy};
-pub use super::{SectorRole, Tag};
+pub use super::table::CacheEvent;
+use super::table::{Fetch, Table};
+pub use super::tag::{SectorRole, Tag};
 
-#[derive(Clone, Copy)]
-pub enum Event {
-    Use(Tag),
-    /// The file with this inode is gone, and its slots are free.
-    Removal(Sector),
-}
-
-/// How often a full-sized cache misses on `trace` under `policy`, without read-ahead.
-pub fn misses(trace: &[Event], policy: ReplacementPolicy) -> usize {
+/// Returns how often a full-sized cache misses on `trace` under `policy`, without read-ahead.
+pub fn misses(trace: &[CacheEvent], policy: ReplacementPolicy) -> usize {
     let mut table = Table::new(policy, SLOTS_MAX).expect("the host has memory");
-    let mut misses = 0;
     for &event in trace {
         match event {
-            Event::Use(tag) if table.hit(tag).is_some() => {}
-            Event::Use(tag) => {
-                let slot = table.victim(SlotSet::EMPTY).expect("a cache has slots");
-                table.assign(slot, tag);
-                misses += 1;
+            CacheEvent::Use(tag) => {
+                if table.look_up(tag).is_none() {
+                    let slot = table.victim(SlotSet::EMPTY).expect("a cache has slots");
+                    table.assign(slot, tag, Fetch::Demand);
+                }
             }
-            Event::Removal(owner) => table.vacate_owned_by(owner),
+            CacheEvent::Removal(owner) => table.invalidate_file(owner),
         }
     }
-    misses
-}
-
-/// Records nothing until the first `take`.
-#[derive(Default)]
-pub(crate) struct Recorder(OnceLock<Mutex<Vec<Event>>>);
-
-impl Recorder {
-    pub fn take(&self) -> Vec<Event> {
-        core::mem::take(&mut self.0.get_or_init(Mutex::default).lock().unwrap())
-    }
-
-    fn extend(&self, events: impl IntoIterator<Item = Event>) {
-        if let Some(trace) = self.0.get() {
-            trace.lock().unwrap().extend(events);
-        }
-    }
+    table.stats.misses as usize
 }
 
 impl Cache {
-    pub(super) fn record_use(&self, first: Tag, count: u32) {
-        self.recorder
-            .extend((0..count).map(|index| Event::Use(first.plus(index))));
-    }
-
-    pub(super) fn record_removal(&self, owner: Sector) {
-        self.recorder.extend([Event::Removal(owner)]);
+    /// Starts to record a trace, and returns what was recorded since the last call.
+    pub fn take_trace(&self) -> Vec<CacheEvent> {
+        let recorded = self.table.lock().recording.replace(Vec::new());
+        recorded.unwrap_or_default()
     }
 }

@@ -1,4 +1,4 @@
-//! The cache by itself, with fewer slots than threads.
+//! Concurrency tests of the buffer cache alone, with so few slots that threads compete for them.
 
 use std::sync::Arc;
 
@@ -20,7 +20,7 @@ fn tag(number: u32, role: SectorRole) -> Tag {
     }
 }
 
-/// A cache of one to four slots under either policy.
+/// Returns a cache of one to four slots under either policy.
 fn small_cache(disk: &SlowDisk) -> Arc<Cache> {
     let choice = thread_rng().next_u32() as usize;
     let policy = [ReplacementPolicy::Clock, ReplacementPolicy::SecondChance][choice % 2];
@@ -64,14 +64,14 @@ fn readers_get_the_right_sector_and_never_an_older_one() {
             bytes[0] = number;
         }
         let cache = small_cache(&disk);
-        let (shared, for_worker) = (cache.clone(), cache.clone());
-        let worker = thread::spawn(move || for_worker.run_read_ahead());
+        let (shared, for_read_ahead) = (cache.clone(), cache.clone());
+        let read_ahead_thread = thread::spawn(move || for_read_ahead.run_read_ahead());
         in_parallel(3, move |thread| {
             let mut versions = [0; 5];
             for version in 1..=2 {
                 if thread == 0 {
                     for number in 0..5 {
-                        let mut bytes = shared.replace(tag(number, SectorRole::Data)).unwrap();
+                        let mut bytes = shared.overwrite(tag(number, SectorRole::Data)).unwrap();
                         bytes[..2].copy_from_slice(&[number as u8, version]);
                     }
                     versions = [version; 5];
@@ -96,12 +96,14 @@ fn readers_get_the_right_sector_and_never_an_older_one() {
                 assert_eq!(number, 5);
             }
         });
-        cache.dismiss_read_ahead();
-        worker.join().unwrap();
+        cache.stop_read_ahead();
+        read_ahead_thread.join().unwrap();
     });
 }
 
-/// Each writer has a chain of three sectors, and stamps a version on data, index and inode in turn.
+/// Tests ordered writes. Each writer has an inode that points to an indirect block, which points to
+/// data, and stamps a version on them from the data up. No sector may reach the disk before the
+/// one that it points to is flushed with that version.
 #[test]
 fn a_parent_never_overtakes_its_child() {
     fn child_is_durable(platter: &Platter, number: u32) {
@@ -134,7 +136,7 @@ fn a_parent_never_overtakes_its_child() {
     });
 }
 
-/// Otherwise readers that are short of slots could evict each other's sectors for ever.
+/// Without this rule, readers that are short of slots could evict each other's sectors for ever.
 #[test]
 fn a_loaded_sector_is_used_before_it_is_evicted() {
     explore(|| {

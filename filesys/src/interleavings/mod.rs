@@ -1,5 +1,7 @@
-//! Runs a few threads on the real code under many schedules, chosen by shuttle from a fixed seed.
-//! Shuttle reports a deadlock, and a run that does not end, as a failure.
+//! Concurrency tests: a few threads run the real code under many different interleavings.
+//!
+//! The `shuttle` crate replaces the locks, and chooses the next thread at each of their operations,
+//! from a fixed seed. It reports a deadlock, and a run that does not end, as a failure.
 
 mod cache;
 mod files;
@@ -13,9 +15,11 @@ use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Config, Runner, thread};
 
 const SEED: u64 = 1;
+/// How many interleavings each of the two schedulers tries. More would slow down every test run.
 const SCHEDULES: usize = 150;
 
-/// Switches threads at random, and then at a few points only, which finds other bugs.
+/// Runs `scenario` under two schedulers. The first switches threads at random. The second (PCT)
+/// preempts at only a few points, and so finds bugs that need one thread to fall far behind.
 fn explore(scenario: impl Fn() + Clone + Send + Sync + 'static) {
     let mut config = Config::new();
     config.stack_size = 256 << 10;
@@ -51,12 +55,13 @@ fn in_parallel<T: Send + 'static>(
 #[derive(Clone)]
 struct SlowDisk(Arc<Mutex<Platter>>);
 
+/// What a [`SlowDisk`] holds and is doing.
 struct Platter {
     sectors: Vec<SectorBytes>,
     in_transfer: BTreeSet<u32>,
     /// Sectors written since the last flush.
     unflushed: BTreeSet<u32>,
-    /// Sees each sector as it is written.
+    /// Is called with the number of each sector that has been written, to check an invariant.
     inspect: fn(&Platter, u32),
 }
 
@@ -70,6 +75,7 @@ impl SlowDisk {
         })))
     }
 
+    /// Calls `copy` for each sector of one command, after other threads have had a chance to run.
     fn transfer(
         &self,
         first: Sector,

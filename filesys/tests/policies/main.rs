@@ -10,34 +10,35 @@ mod workloads;
 use std::collections::HashMap;
 
 use filesys::ReplacementPolicy;
-use filesys::trace::{Event, Tag, misses};
+use filesys::trace::{CacheEvent, Tag, misses};
 use pintos_lib::random::Random;
 use support::RamDisk;
 use workloads::{WORKLOADS, Workload};
 
 const SLOTS: usize = 64;
 
-fn record(workload: Workload) -> Vec<Event> {
+fn record(workload: Workload) -> Vec<CacheEvent> {
     let fs = RamDisk::formatted(8192).mount_default();
     fs.take_trace();
     workload(&fs.root(), &mut Random::new(1));
     fs.take_trace()
 }
 
-/// Evicts the sector whose next use is furthest away. No policy can miss less.
-fn optimal_misses(trace: &[Event]) -> usize {
+/// Counts the misses of Belady's optimal policy, which evicts the sector whose next use is furthest
+/// away. No policy can miss less.
+fn optimal_misses(trace: &[CacheEvent]) -> usize {
     let mut next_use = vec![usize::MAX; trace.len()];
     let mut later = HashMap::new();
     for (time, event) in trace.iter().enumerate().rev() {
-        if let Event::Use(tag) = event {
+        if let CacheEvent::Use(tag) = event {
             next_use[time] = later.insert(tag.sector, time).unwrap_or(usize::MAX);
         }
     }
     let (mut cached, mut misses) = (Vec::<(Tag, usize)>::new(), 0);
     for (&event, next_use) in trace.iter().zip(next_use) {
         match event {
-            Event::Removal(owner) => cached.retain(|(tag, _)| tag.owner != owner),
-            Event::Use(tag) => {
+            CacheEvent::Removal(owner) => cached.retain(|(tag, _)| tag.owner != owner),
+            CacheEvent::Use(tag) => {
                 let found = cached
                     .iter()
                     .position(|(held, _)| held.sector == tag.sector);
@@ -57,16 +58,17 @@ fn optimal_misses(trace: &[Event]) -> usize {
     misses
 }
 
-/// The textbook clock: one bit for each slot, and no favour for metadata.
-fn plain_clock_misses(trace: &[Event]) -> usize {
+/// Counts the misses of the textbook clock: one reference bit for each slot, no preference for
+/// metadata and no scan resistance.
+fn plain_clock_misses(trace: &[CacheEvent]) -> usize {
     let (mut cached, mut used) = ([None::<Tag>; SLOTS], [false; SLOTS]);
     let (mut hand, mut misses) = (0, 0);
     for &event in trace {
         match event {
-            Event::Removal(owner) => {
+            CacheEvent::Removal(owner) => {
                 cached = cached.map(|held| held.filter(|tag| tag.owner != owner))
             }
-            Event::Use(tag) => {
+            CacheEvent::Use(tag) => {
                 let found = cached
                     .iter()
                     .position(|held| held.is_some_and(|held| held.sector == tag.sector));
@@ -110,7 +112,7 @@ fn the_default_is_near_optimal_and_as_good_as_a_plain_clock() {
     let totals = [0, 1, 2, 3].map(|column| rows.iter().map(|(_, row, _)| row[column]).sum());
     print("all", totals);
 
-    // On uniformly random reads no policy can win but by luck, so a hundredth is let pass.
+    // On uniformly random reads no policy can win but by luck, so 1% more misses are allowed.
     for (name, [optimal, plain, ..], default) in rows {
         assert!((optimal..=plain + plain / 100).contains(&default), "{name}");
     }
@@ -124,7 +126,8 @@ fn the_default_is_near_optimal_and_as_good_as_a_plain_clock() {
     assert!(default * 4 <= optimal * 5, "{default} against {optimal}");
 }
 
-/// The sectors that the real cache reads from the disk, and its commands for reading and writing.
+/// Returns how many sectors the real cache reads from the disk, and how many commands it gives for
+/// reading and writing.
 fn traffic(workload: Workload, policy: ReplacementPolicy, reads_ahead: bool) -> (usize, usize) {
     let disk = RamDisk::formatted(8192);
     let fs = disk.mount(policy, SLOTS);

@@ -29,6 +29,7 @@ pub const WORKLOADS: [(&str, Workload); 13] = [
     }),
 ];
 
+/// Creates a file of `length` bytes, written a page at a time.
 fn filled(root: &Dir, path: &str, length: u32) -> File {
     let file = put(root, path, &[]);
     for offset in (0..length).step_by(4096) {
@@ -44,7 +45,7 @@ fn read_pages(file: &File) {
     }
 }
 
-/// A number below `bound`, more often a small one.
+/// Returns a number below `bound`, more often a small one.
 fn popular(random: &mut Random, bound: u32) -> u32 {
     (0..3).fold(bound, |bound, _| 1 + random.below(bound)) - 1
 }

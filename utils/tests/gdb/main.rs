@@ -237,7 +237,7 @@ fn programs_in_c_and_rust_are_stepped_examined_and_caught_crashing() {
             back after
             ! wrong
             ! after 0
-        (gdb) tbreak filesys::cache::write_back::Writer::write
+        (gdb) tbreak filesys::cache::write_back::WriteBack::write
         (gdb) continue
         (gdb) dumpcache
             valid

@@ -1,4 +1,4 @@
-//! Notices a reader that goes through a file in order, and has the blocks ahead of it fetched.
+//! Detecting sequential access to one file, and moving its read-ahead window along.
 
 use core::ops::Range;
 use core::sync::atomic::AtomicU32;
@@ -7,24 +7,24 @@ use core::sync::atomic::Ordering::Relaxed;
 use pintos_lib::block::Sector;
 
 use crate::cache::Cache;
-use crate::cache::readers::Grant;
 use crate::sector::BLOCK_BYTES;
 
-/// The latest stretch of reads that each began where the one before ended.
+/// The read-ahead state of one open inode. A read is *sequential* if it begins where the file's
+/// last read ended, so two readers at different places in one file look like random access.
 ///
-/// It is only a guess at the future, so concurrent readers may garble it without harm.
+/// Concurrent readers update this without a lock. A race can only cause a wrong guess.
 #[derive(Default)]
 pub struct ReadAheadWindow {
-    /// Where the last read ended, in bytes.
-    end: AtomicU32,
-    /// Blocks before this one have been read or asked for. It is 0 until the cache is asked.
-    asked_up_to: AtomicU32,
-    /// It is time to ask for more when this block is the next to be read.
-    ask_again_at: AtomicU32,
+    /// The offset at which a sequential read would begin.
+    next_byte: AtomicU32,
+    /// The first block past the window, or 0 if the window is closed.
+    end_block: AtomicU32,
 }
 
 impl ReadAheadWindow {
-    /// Notes that `bytes` of the file have been read, and returns the blocks to read ahead.
+    /// Notes that `bytes` have been read from a file of `file_blocks` blocks. Returns the blocks to
+    /// read ahead now, if any, whose sectors the caller passes to [`Cache::read_ahead`]. Never waits
+    /// for the disk.
     pub fn advance(
         &self,
         cache: &Cache,
@@ -32,32 +32,29 @@ impl ReadAheadWindow {
         bytes: Range<u32>,
         file_blocks: u32,
     ) -> Range<u32> {
-        let continues = self.end.load(Relaxed) == bytes.start;
-        self.end.store(bytes.end, Relaxed);
-        let next = bytes.end.div_ceil(BLOCK_BYTES);
-        if !continues || next == file_blocks {
+        let is_sequential = self.next_byte.load(Relaxed) == bytes.start;
+        self.next_byte.store(bytes.end, Relaxed);
+        let next_block = bytes.end.div_ceil(BLOCK_BYTES);
+        if !is_sequential || next_block == file_blocks {
             self.close(cache, inode);
             return 0..0;
         }
-        let first = next.max(self.asked_up_to.load(Relaxed));
-        if next < self.ask_again_at.load(Relaxed) || first >= file_blocks {
+        if next_block < self.end_block.load(Relaxed) {
             return 0..0;
         }
-        let piece = (bytes.len() as u32).div_ceil(BLOCK_BYTES);
-        let Grant { sectors, lead } = cache.grant_read_ahead(inode, piece);
-        self.asked_up_to.store(first + sectors, Relaxed);
-        if sectors > 0 {
-            self.ask_again_at.store(first + sectors - lead, Relaxed);
-        }
-        first..file_blocks.min(first + sectors)
+        let read_blocks = (bytes.len() as u32).div_ceil(BLOCK_BYTES);
+        let size = cache.next_window_size(inode, read_blocks);
+        // A reader that got no window asks again at its next block, and not at each small read.
+        self.end_block.store(next_block + size.max(1), Relaxed);
+        next_block..file_blocks.min(next_block + size)
     }
 
-    /// Lets other readers have the slots that were set aside for this one.
+    /// Ends read-ahead for the file, and leaves its share of the cache to other readers. Call this
+    /// at the file's last close. Never waits for the disk.
     pub fn close(&self, cache: &Cache, inode: Sector) {
-        if self.asked_up_to.load(Relaxed) > 0 {
-            self.asked_up_to.store(0, Relaxed);
-            self.ask_again_at.store(0, Relaxed);
-            cache.stop_read_ahead(inode);
+        if self.end_block.load(Relaxed) > 0 {
+            self.end_block.store(0, Relaxed);
+            cache.cancel_read_ahead(inode);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What the buffer cache saves, shown by its counters and the disk's.
+//! The I/O that the buffer cache saves, shown by its counters and the disk's.
 
 use pintos_user::system::{reset_cache, sync};
 use pintos_user::{File, fs};
@@ -13,7 +13,7 @@ use test_support::{counter, open, rise};
 const SECTOR: usize = 512;
 const TICKS_PER_SECOND: u32 = 100;
 
-/// Room for an inode, its indirect sectors and its directory, written more than once.
+/// Room for an inode, its indirect blocks and its directory, written more than once.
 const METADATA_SECTORS: u32 = 16;
 
 pub fn counters() {
@@ -23,7 +23,7 @@ pub fn counters() {
     whole_sectors_are_not_read();
     sequential_reads_are_fetched_ahead();
     the_next_sector_is_on_its_way_when_a_read_returns();
-    random_reads_are_not();
+    random_reads_are_not_fetched_ahead();
     holds_at_most_64_sectors();
 }
 
@@ -53,7 +53,7 @@ fn small_writes_coalesce() {
         }
         sync().unwrap();
     });
-    // Every three seconds write-behind saves the unfinished sector, its index and its inode.
+    // Every three seconds write-behind saves the unfinished sector, its indirect block and its inode.
     let saved_early = (counter(TimerTicks) - start) / (3 * TICKS_PER_SECOND) * 3;
     assert!(
         (SECTORS..=SECTORS + METADATA_SECTORS + saved_early).contains(&written),
@@ -63,7 +63,7 @@ fn small_writes_coalesce() {
     Pattern(2).verify(c"bytes", SECTORS as usize * SECTOR);
 }
 
-/// Neither when the sectors are new, nor when they are overwritten.
+/// Writing whole sectors reads nothing, whether they are new or are overwritten.
 fn whole_sectors_are_not_read() {
     let mut file = File::create(c"whole").unwrap();
     for seed in [3, 4] {
@@ -75,7 +75,7 @@ fn whole_sectors_are_not_read() {
         });
         assert!(
             read <= 4,
-            "{read} sectors read, more than the inode and its indirect sectors"
+            "{read} sectors read, more than the inode and its indirect blocks"
         );
     }
     Pattern(4).verify(c"whole", 200 * SECTOR);
@@ -117,12 +117,12 @@ fn the_next_sector_is_on_its_way_when_a_read_returns() {
     assert!(late <= 2, "read-ahead had not begun after {late} reads");
     let misses = counter(CacheMisses);
     assert!(misses <= 4, "{misses} sectors were not read ahead");
-    // Otherwise sectors would still be on their way, and count against the next check.
+    // Read to the end, so that no read-ahead is still in progress during the next check.
     let rest = file.length().unwrap() - file.position();
     Pattern(4).read(&mut file, rest as usize);
 }
 
-fn random_reads_are_not() {
+fn random_reads_are_not_fetched_ahead() {
     const READS: u32 = 40;
     let mut file = open(c"whole");
     reset_cache().unwrap();

@@ -1,23 +1,37 @@
-//! Second-chance lists, after VMS.
+//! The second-chance list algorithm, which VMS used for pages. It is also called segmented FIFO.
 //!
-//! A sector starts on the active list, where using it costs no work. The oldest active slot
-//! drops to the list of candidates, and goes back if it is used there. The oldest candidate is
-//! the victim, but metadata goes through the candidates a second time first.
+//! (Textbooks also say "second chance" for the clock algorithm, which is in `clock.rs`.)
+//!
+//! ```text
+//!   new sector --> [ active: 16 slots, FIFO ] --> [ candidates: 48 slots, FIFO ] --> evicted
+//!              ^                                          |
+//!              +------------------ used ------------------+
+//! ```
+//!
+//! A hit on an active slot changes nothing. A hit on a candidate is its second chance: the slot
+//! becomes the newest active one, and pushes the oldest active one down to the candidates. The victim
+//! is the oldest candidate, except that metadata goes through the candidates twice.
 
-use super::SectorRole;
-use super::policy::Replacement;
-use super::slots::{PerSlot, Slot, SlotSet};
+use super::Replacement;
+use crate::cache::slots::{PerSlot, Slot, SlotSet};
+use crate::cache::tag::SectorRole;
+
+/// One slot in this many is active. Hits go unnoticed on the active list, so a short one keeps the
+/// policy close to LRU, and it still holds the few sectors that one call uses again and again.
+const ACTIVE_RATIO: usize = 4;
 
 pub struct SecondChance {
-    active: Queue,
+    active: SlotFifo,
     active_limit: usize,
-    candidates: Queue,
-    place: PerSlot<Place>,
+    candidates: SlotFifo,
+    /// The list that each occupied slot is on.
+    list: PerSlot<List>,
+    /// Set for metadata that has not yet reached the old end of the candidates.
     has_extra_round: PerSlot<bool>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Place {
+enum List {
     #[default]
     Active,
     Candidate,
@@ -26,10 +40,10 @@ enum Place {
 impl SecondChance {
     pub fn new(slots: usize) -> Self {
         Self {
-            active: Queue::default(),
-            active_limit: slots / 4,
-            candidates: Queue::default(),
-            place: PerSlot::default(),
+            active: SlotFifo::default(),
+            active_limit: slots / ACTIVE_RATIO,
+            candidates: SlotFifo::default(),
+            list: PerSlot::default(),
             has_extra_round: PerSlot::default(),
         }
     }
@@ -38,27 +52,27 @@ impl SecondChance {
 impl Replacement for SecondChance {
     fn filled(&mut self, slot: Slot, role: SectorRole) {
         self.has_extra_round[slot] = role != SectorRole::Data;
-        self.place[slot] = Place::Active;
+        self.list[slot] = List::Active;
         self.active.push(slot);
         if self.active.length > self.active_limit {
             let oldest = self.active.oldest;
             self.active.remove(oldest);
-            self.place[oldest] = Place::Candidate;
+            self.list[oldest] = List::Candidate;
             self.candidates.push(oldest);
         }
     }
 
     fn used(&mut self, slot: Slot, role: SectorRole) {
-        if self.place[slot] == Place::Candidate {
+        if self.list[slot] == List::Candidate {
             self.candidates.remove(slot);
             self.filled(slot, role);
         }
     }
 
     fn emptied(&mut self, slot: Slot) {
-        match self.place[slot] {
-            Place::Active => self.active.remove(slot),
-            Place::Candidate => self.candidates.remove(slot),
+        match self.list[slot] {
+            List::Active => self.active.remove(slot),
+            List::Candidate => self.candidates.remove(slot),
         }
     }
 
@@ -70,22 +84,23 @@ impl Replacement for SecondChance {
             self.candidates.remove(slot);
             self.candidates.push(slot);
         }
+        // None of the choices is a candidate.
         self.active
             .oldest_among(choices)
-            .expect("every full slot is on a list")
+            .expect("every occupied slot is on a list")
     }
 }
 
-/// Slots in order of arrival, linked in a ring.
+/// Slots in order of arrival, as a circular doubly linked list.
 #[derive(Default)]
-struct Queue {
+struct SlotFifo {
     length: usize,
     oldest: Slot,
     newer: PerSlot<Slot>,
     older: PerSlot<Slot>,
 }
 
-impl Queue {
+impl SlotFifo {
     fn push(&mut self, slot: Slot) {
         if self.length == 0 {
             self.oldest = slot;

@@ -1,0 +1,53 @@
+//! The replacement policy: which sector to evict when the cache is full.
+//!
+//! Both policies approximate least recently used (LRU). Both keep metadata longer than file data,
+//! since one inode or indirect block is needed to reach over a hundred data blocks. Read `clock.rs`
+//! first. The table's lock is held for every call, and nothing here sleeps.
+
+mod clock;
+mod second_chance;
+
+use alloc::boxed::Box;
+
+use super::slots::{Slot, SlotSet};
+use super::tag::SectorRole;
+use crate::Error;
+use crate::platform::try_box;
+use clock::Clock;
+use second_chance::SecondChance;
+
+/// What the table tells a replacement policy, and what it asks of it.
+pub trait Replacement: Send {
+    /// Notes that the empty `slot` has been given a sector.
+    fn filled(&mut self, slot: Slot, role: SectorRole);
+
+    /// Notes a cache hit on `slot`.
+    fn used(&mut self, slot: Slot, role: SectorRole);
+
+    /// Notes that `slot` no longer holds a sector.
+    fn emptied(&mut self, slot: Slot);
+
+    /// Returns the slot to evict among `choices`, which are occupied and at least one. Asking again
+    /// gives the same answer, so a dirty victim can be written back in between.
+    fn victim(&mut self, choices: SlotSet) -> Slot;
+}
+
+/// The choice of policy, which the kernel's `-cache` option makes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum ReplacementPolicy {
+    /// The clock algorithm.
+    Clock,
+    /// The second-chance list algorithm.
+    #[default]
+    SecondChance,
+}
+
+impl ReplacementPolicy {
+    /// Makes the policy's state for an empty cache of `slots` slots.
+    pub(super) fn build(self, slots: usize) -> Result<Box<dyn Replacement>, Error> {
+        Ok(match self {
+            Self::Clock => try_box(Clock::new(slots))?,
+            Self::SecondChance => try_box(SecondChance::new(slots))?,
+        })
+    }
+}
