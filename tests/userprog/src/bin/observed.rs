@@ -20,7 +20,7 @@ mod crash {
     /// Returns something, so that its caller's frame is still there when it crashes.
     #[inline(never)]
     fn scribble(address: usize) -> u32 {
-        // SAFETY: nothing is mapped there, so the kernel ends the process.
+        // SAFETY: nothing is mapped there, so the kernel kills the process.
         unsafe { memory::poke(address, 1) };
         black_box(0)
     }
@@ -30,12 +30,12 @@ mod crash {
     }
 
     pub fn null_call() {
-        // SAFETY: as above.
+        // SAFETY: nothing is mapped at 0, so the kernel kills the process.
         unsafe { asm!("call {}", in(reg) 0usize) };
     }
 
     pub fn privileged() {
-        // SAFETY: user mode may not do this, so the kernel ends the process.
+        // SAFETY: user mode may not do this, so the kernel kills the process.
         unsafe { asm!("cli") };
     }
 

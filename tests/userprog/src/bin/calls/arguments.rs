@@ -12,13 +12,13 @@ pub fn show(case: Case) {
     }
 }
 
-/// Spaces part words however many there are, and no other byte is special.
+/// Any number of spaces separate two words, and no other byte is special.
 pub fn spacing() {
     let command = c"   ./calls  arguments::show   a  \"b c\" \\n caf\xc3\xa9   ";
     assert_eq!(process::run(command), Ok(0));
 }
 
-/// A command of the greatest length, whose pointers alone take two pages.
+/// The longest command works, although its `argv` alone takes two pages.
 pub fn longest() {
     let mut command = CText::<{ COMMAND_MAX + 2 }>::new();
     command.push(b"/calls arguments::count_letters").unwrap();

@@ -23,7 +23,7 @@ pub fn input() {
     assert_eq!(&rest, b"\x7f\x04\0\x1b\xc3\xa9\rz\n");
 }
 
-/// For `tests/machine/src/console.rs`.
+/// Halts while children flood the console. `tests/machine/src/console.rs` checks the output.
 pub fn halt_in_a_flood() {
     for _ in 0..8 {
         spawn!("console::flood").detach();
@@ -42,14 +42,14 @@ pub fn flood() {
     }
 }
 
-/// Several processes print at once, in calls that outlast a turn on the CPU. The host checks the
-/// lines, in `tests/machine/src/console.rs`.
+/// Several processes print at once, in calls that take longer than a time slice.
+/// `tests/machine/src/console.rs` checks the lines.
 pub fn long_lines() {
     let children = [(); 3].map(|()| spawn!("console::long_line"));
     children.into_iter().for_each(|child| _ = child.wait());
 }
 
-/// Each process has a letter of its own.
+/// Prints one long line of a letter that depends on the process's id.
 pub fn long_line() {
     let mut line = [b'a' + (raw::get_tid() % 26) as u8; 20_000];
     line[line.len() - 1] = b'\n';

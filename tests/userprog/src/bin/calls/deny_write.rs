@@ -1,4 +1,4 @@
-//! A program's file takes no writes while any process runs it.
+//! Writes to an executable are denied while any process runs it.
 
 use pintos_user::{File, cformat, console, fs, process, raw, system};
 use test_support::{Case, KILLED, exists, is_writable, open, spawn};
@@ -19,7 +19,7 @@ pub fn while_running() {
     assert_eq!(process::run(c"copy deny_write::remove_copy"), Ok(0));
 }
 
-/// The denial outlasts other processes that ran the same file.
+/// Writes stay denied after another process that ran the same file has exited.
 pub fn try_copy(mut case: Case) {
     assert!(!is_writable(c"copy"));
     if let Some(depth) = case.number::<u32>().checked_sub(1) {
@@ -38,7 +38,7 @@ pub fn remove_copy() {
     assert!(!test_support::exists(c"copy"));
 }
 
-/// A program that is only half written takes writes while another process tries to run it.
+/// A half-written executable accepts writes while another process tries to run it.
 pub fn not_for_data() {
     let mut start = [0; 2048];
     open(c"calls").read_exact(&mut start).unwrap();
@@ -46,7 +46,8 @@ pub fn not_for_data() {
     data.write_all(&start).unwrap();
     let child = spawn!("deny_write::run_data");
     while !exists(c"done") {
-        // Past the first sector, which the child's `exec` then has to wait for.
+        // This is past the first sector, so the child's `exec` has to wait for the disk to read
+        // that.
         data.seek(1024);
         assert_eq!(data.write(b"x"), Ok(1));
     }
@@ -61,7 +62,7 @@ pub fn run_data() {
     fs::create(c"done", 0).unwrap();
 }
 
-/// For `tests/machine/src/actions.rs`.
+/// Exits and leaves a child running, for `tests/machine/src/actions.rs`.
 pub fn leave_running() {
     spawn!("deny_write::idle").detach();
 }

@@ -1,4 +1,4 @@
-//! Descriptor numbers, and whose they are.
+//! File descriptors: which numbers are used, and which process they belong to.
 
 use pintos_user::raw;
 use pintos_user::syscall::OPEN_MAX;
@@ -18,8 +18,8 @@ pub fn lowest_free() {
     assert_eq!([open(), open(), open()], [2, 4, 6]);
 }
 
-/// A chain of processes, each of which has had every descriptor open. If they kept the room for
-/// them, the kernel would run out of memory on the way.
+/// The descriptor table shrinks again. Each process of a chain opens and closes every descriptor.
+/// If the tables stayed large, the kernel would run out of memory on the way.
 pub fn room_comes_back(mut case: Case) -> i32 {
     let descriptors = 2..2 + OPEN_MAX as i32;
     (descriptors.clone()).for_each(|fd| assert_eq!(raw::open(c"/"), fd));

@@ -1,4 +1,4 @@
-//! A bad pointer ends the caller, and a good one works right up to the edge of its memory.
+//! A bad pointer kills the process, and a good one works right up to the edge of its memory.
 
 use core::ffi::CStr;
 
@@ -8,9 +8,9 @@ use test_support::memory::{self, CODE, KERNEL, PAGE, VACANT, stack_pointer};
 use test_support::pattern::Pattern;
 use test_support::{Case, exists};
 
-const SHORE: usize = VACANT + 2 * PAGE;
+const MAPPED_END: usize = VACANT + 2 * PAGE;
 
-/// Memory that ends at [`SHORE`] and holds no NUL.
+/// Maps memory that ends at [`MAPPED_END`] and holds no NUL.
 fn isolated_pages() -> Mapping {
     let mut pages = memory::isolated_pages(c"scratch");
     pages.fill(b'x');
@@ -18,7 +18,7 @@ fn isolated_pages() -> Mapping {
 }
 
 fn call(which: Call, first: usize, second: usize, third: usize) -> i32 {
-    // SAFETY: the kernel writes only to the isolated pages, or ends the process.
+    // SAFETY: the kernel writes only to the isolated pages, or kills the process.
     unsafe { raw::call(which as u32, [first as u32, second as u32, third as u32]) }
 }
 
@@ -45,9 +45,9 @@ pub fn bad_buffers(case: Case) {
     case.each_is_fatal(&[
         ("read to null", || read(0, 1)),
         ("read to the kernel", || read(KERNEL, 1)),
-        ("read to unmapped memory", || read(SHORE, 1)),
+        ("read to unmapped memory", || read(MAPPED_END, 1)),
         ("read to code", || read(CODE, 1)),
-        ("read over the end", || read(SHORE - 8, 9)),
+        ("read over the end", || read(MAPPED_END - 8, 9)),
         ("read over the start", || read(VACANT - 1, 9)),
         ("read into the kernel", || read(KERNEL - 4, 5)),
         ("read that wraps", || read(VACANT, usize::MAX)),
@@ -67,7 +67,7 @@ pub fn bad_buffers(case: Case) {
         }),
         ("readdir to code", || transfer(Call::Readdir, c"/", CODE, 0)),
         ("readdir over the end", || {
-            transfer(Call::Readdir, c"/", SHORE - 1, 0)
+            transfer(Call::Readdir, c"/", MAPPED_END - 1, 0)
         }),
     ]);
 }
@@ -75,17 +75,19 @@ pub fn bad_buffers(case: Case) {
 pub fn bad_strings(case: Case) {
     case.each_is_fatal(&[
         ("exec of null", || pass_string(Call::Exec, 0)),
-        ("exec without a NUL", || pass_string(Call::Exec, SHORE - 5)),
+        ("exec without a NUL", || {
+            pass_string(Call::Exec, MAPPED_END - 5)
+        }),
         ("create of null", || pass_string(Call::Create, 0)),
         ("create without a NUL", || {
-            pass_string(Call::Create, SHORE - 1)
+            pass_string(Call::Create, MAPPED_END - 1)
         }),
         ("open in the kernel", || pass_string(Call::Open, KERNEL)),
         ("open without a NUL", || {
-            pass_string(Call::Open, SHORE - 100)
+            pass_string(Call::Open, MAPPED_END - 100)
         }),
         ("remove in unmapped memory", || {
-            pass_string(Call::Remove, SHORE)
+            pass_string(Call::Remove, MAPPED_END)
         }),
         ("chdir at the last byte", || {
             pass_string(Call::Chdir, usize::MAX)
@@ -101,8 +103,8 @@ fn call_with_stack(address: usize) -> i32 {
     unsafe { memory::call_with_stack(address) }
 }
 
-/// Makes a call whose frame is these words, and then the end of memory.
-fn call_at_shore(words: &[u32]) -> i32 {
+/// Makes a call with these words on the stack, and unmapped memory right after them.
+fn call_at_mapped_end(words: &[u32]) -> i32 {
     let mut pages = isolated_pages();
     let start = pages.len() - size_of_val(words);
     for (place, word) in pages[start..].chunks_mut(4).zip(words) {
@@ -121,17 +123,17 @@ pub fn bad_stacks(case: Case) {
         }),
         ("wrapping", || _ = call_with_stack(usize::MAX - 1)),
         ("no first argument", || {
-            _ = call_at_shore(&[Call::Exit as u32])
+            _ = call_at_mapped_end(&[Call::Exit as u32])
         }),
         ("no third argument", || {
-            _ = call_at_shore(&[Call::Write as u32, 1, VACANT as u32])
+            _ = call_at_mapped_end(&[Call::Write as u32, 1, VACANT as u32])
         }),
     ]);
 }
 
 pub fn at_the_edges() {
-    assert_eq!(call_at_shore(&[Call::Practice as u32, 6]), 7);
-    assert_eq!(call_at_shore(&[Call::Sync as u32]), 1);
+    assert_eq!(call_at_mapped_end(&[Call::Practice as u32, 6]), 7);
+    assert_eq!(call_at_mapped_end(&[Call::Sync as u32]), 1);
 
     let mut pages = isolated_pages();
     let file = Pattern(1).create(c"data", 2 * PAGE);
@@ -147,10 +149,10 @@ pub fn at_the_edges() {
     pages[PAGE - 2..][..5].copy_from_slice(b"both\0");
     pages[2 * PAGE - 5..].copy_from_slice(b"last\0");
     assert_eq!(call(Call::Create, VACANT + PAGE - 2, 0, 0), 1);
-    assert_eq!(call(Call::Create, SHORE - 5, 0, 0), 1);
+    assert_eq!(call(Call::Create, MAPPED_END - 5, 0, 0), 1);
     assert!(exists(c"both") && exists(c"last"));
 
-    // A string that is too long is refused before the kernel would run off its end.
+    // A string that is too long is an error, before the kernel would read past its pages.
     pages.fill(b'x');
     assert_eq!(call(Call::Open, VACANT, 0, 0), -1);
     assert_eq!(call(Call::Exec, VACANT, 0, 0), -1);

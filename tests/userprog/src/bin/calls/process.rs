@@ -40,7 +40,7 @@ pub fn wait_for(mut case: Case) {
     assert_eq!(raw::wait(case.number()), -1);
 }
 
-/// A process outlives its parent, and does not become its grandparent's child.
+/// An orphan keeps running, and does not become its grandparent's child.
 pub fn orphan() {
     let orphan = spawn!("process::abandon").wait();
     assert_eq!(raw::wait(orphan), -1);

@@ -3,8 +3,8 @@
 use pintos_user::syscall::Call;
 use test_support::memory::{CODE, KERNEL, PAGE, VACANT, peek, poke};
 
-use crate::life::Life;
 use crate::model::{MAPPINGS, Mapped, Node};
+use crate::trial::Trial;
 
 /// No file can be mapped at any of these.
 const BAD_ADDRESSES: [usize; 8] = [
@@ -18,12 +18,12 @@ const BAD_ADDRESSES: [usize; 8] = [
     usize::MAX,
 ];
 
-/// Far enough apart for the largest file.
+/// Returns the address for a mapping. The addresses are far enough apart for the largest file.
 fn address_of(slot: usize) -> usize {
     2 * VACANT + slot * (16 << 20)
 }
 
-impl Life {
+impl Trial {
     pub fn mmap(&mut self) {
         let fd = self.descriptor();
         if self.one_in(3) {
@@ -70,14 +70,14 @@ impl Life {
         }
     }
 
-    /// By chance, the address of a page that maps a shared file.
+    /// Picks a mapping at random, and returns its address if it maps a shared file.
     pub fn shared_mapping(&mut self) -> Option<u32> {
         let slot = self.random.below(MAPPINGS as u32) as usize;
         let is_shared = self.model.mappings[slot]?.node == Node::SharedFile;
         is_shared.then_some(address_of(slot) as u32)
     }
 
-    /// An address that may once have been mapped, and is not now.
+    /// Returns an address that may once have been mapped, and is not now.
     pub fn unmapped_address(&self) -> usize {
         address_of(
             self.model

@@ -1,4 +1,4 @@
-//! What the kernel should hold for one life: its descriptors, memory, locks and own files.
+//! The model of one trial: the descriptors, memory, locks and files that the kernel should hold.
 
 use core::ops::Range;
 
@@ -21,7 +21,7 @@ pub type Inode = usize;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Node {
     File(Inode),
-    /// Always empty.
+    /// One of the worker's own directories, which is always empty.
     Directory(Inode),
     SharedFile,
     SharedDirectory,
@@ -57,7 +57,7 @@ pub struct Model {
 
 impl Model {
     pub fn new() -> Self {
-        // SAFETY: this takes nothing away.
+        // SAFETY: this call frees no memory.
         let heap_start = unsafe { raw::sbrk(0) }.unwrap();
         Self {
             objects: [None; OBJECTS],
@@ -92,7 +92,7 @@ impl Model {
         (self.mappings.iter().flatten()).any(|mapped| mapped.node == node)
     }
 
-    /// A new inode of `length` zeros. Some name must be free.
+    /// Returns a new inode of `length` zeros. Some name must be free.
     pub fn allocate(&mut self, length: usize) -> Inode {
         let is_taken =
             |node| self.is_in_use(node) || self.is_mapped(node) || self.names.contains(&Some(node));

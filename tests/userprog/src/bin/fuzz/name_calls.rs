@@ -5,8 +5,8 @@ use core::fmt::Write;
 use pintos_user::CText;
 use pintos_user::syscall::{Call, PATH_MAX};
 
-use crate::life::{Disk, Life, SCRATCH, SCRATCH_BYTES};
 use crate::model::{Descriptor, FILE_BYTES, FIRST_DESCRIPTOR, NAMES, Node};
+use crate::trial::{Disk, SCRATCH, SCRATCH_BYTES, Trial};
 
 /// Ways to reach the root from a working directory. The last needs one that is not too deep.
 const ROOTS: [&str; 5] = ["/", "///", "/./", "/shared/../", "../../../../"];
@@ -30,9 +30,9 @@ enum Target {
     Nowhere,
 }
 
-impl Life {
+impl Trial {
     /// Puts `text` and a NUL somewhere in the scratch pages, often at an edge.
-    fn place(&mut self, text: &[u8]) -> u32 {
+    fn put_string(&mut self, text: &[u8]) -> u32 {
         let last_start = SCRATCH_BYTES - text.len() - 1;
         let anywhere = self.random.below(last_start as u32) as usize;
         let start = *self
@@ -43,7 +43,7 @@ impl Life {
         (SCRATCH + start) as u32
     }
 
-    /// A string that is too long by a byte, or has no end at all.
+    /// Returns a string that is too long by a byte, or has no NUL at all.
     fn overlong(&mut self) -> u32 {
         self.scratch().fill(b'/');
         if self.one_in(2) {
@@ -76,10 +76,10 @@ impl Life {
             ),
         };
         written.unwrap();
-        (self.place(path.to_bytes()), target)
+        (self.put_string(path.to_bytes()), target)
     }
 
-    /// A length or an offset: one that the model can hold, or one that no file can have.
+    /// Returns a length or an offset: one that the model can hold, or one that no file can have.
     pub fn size_for(&mut self, node: Node) -> u32 {
         match (node, self.disk) {
             _ if self.one_in(8) => self.extreme(),
@@ -100,7 +100,7 @@ impl Life {
                 self.expect(Call::Create, &[path, length], 1);
                 self.model.names[name] = Some(Node::File(self.model.allocate(length as usize)));
             }
-            _ => self.expect_refusal_unless_shared(Call::Create, &[path, length], target),
+            _ => self.expect_failure_unless_shared(Call::Create, &[path, length], target),
         }
     }
 
@@ -110,7 +110,7 @@ impl Life {
                 self.expect(Call::Mkdir, &[path], 1);
                 self.model.names[name] = Some(Node::Directory(self.model.allocate(0)));
             }
-            (path, target) => self.expect_refusal_unless_shared(Call::Mkdir, &[path], target),
+            (path, target) => self.expect_failure_unless_shared(Call::Mkdir, &[path], target),
         }
     }
 
@@ -124,7 +124,7 @@ impl Life {
                 self.expect(Call::Remove, &[path], 1);
                 self.model.names[name] = None;
             }
-            _ => self.expect_refusal_unless_shared(Call::Remove, &[path], target),
+            _ => self.expect_failure_unless_shared(Call::Remove, &[path], target),
         }
     }
 
@@ -201,16 +201,16 @@ impl Life {
         let exec = *self.random.pick(&[Call::Exec, Call::ExecForeground]);
         let command = match self.random.below(200) {
             0..4 => {
-                let command = self.place(b" /answer  with arguments ");
+                let command = self.put_string(b" /answer  with arguments ");
                 let pid = self.expect_within(exec, &[command], 1..=i32::MAX) as u32;
                 self.expect(Call::Wait, &[pid], 42);
                 return self.expect(Call::Wait, &[pid], -1);
             }
-            4 => self.place(b"/shared/p"),
-            5 => self.place(b"/missing"),
+            4 => self.put_string(b"/shared/p"),
+            5 => self.put_string(b"/missing"),
             6..10 => self.overlong(),
-            10..20 => self.place(b""),
-            20..30 => self.place(b"    "),
+            10..20 => self.put_string(b""),
+            20..30 => self.put_string(b"    "),
             _ => {
                 let pid = if self.one_in(4) {
                     self.extreme()
@@ -231,7 +231,7 @@ impl Life {
     }
 
     #[track_caller]
-    fn expect_refusal_unless_shared(&mut self, which: Call, arguments: &[u32], target: Target) {
+    fn expect_failure_unless_shared(&mut self, which: Call, arguments: &[u32], target: Target) {
         self.expect_within(
             which,
             arguments,

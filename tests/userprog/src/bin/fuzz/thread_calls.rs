@@ -6,8 +6,8 @@ use pintos_user::raw;
 use pintos_user::syscall::{Call, STDIN};
 use test_support::memory::{PAGE, peek, poke};
 
-use crate::life::{Life, SCRATCH};
 use crate::model::{OBJECTS, Object};
+use crate::trial::{SCRATCH, Trial};
 
 const HEAP_BYTES_MAX: usize = 6 * PAGE;
 
@@ -19,7 +19,7 @@ unsafe extern "C" fn add(first: usize, second: usize) -> ! {
     unsafe { raw::thread_exit() }
 }
 
-/// Waits for what never comes, until the life's ending ends it too.
+/// Blocks in one of three ways, until the process exits.
 unsafe extern "C" fn wait_for_ever(way: usize, main: usize) -> ! {
     let semaphore = AtomicU8::new(0);
     match way {
@@ -30,8 +30,8 @@ unsafe extern "C" fn wait_for_ever(way: usize, main: usize) -> ! {
     panic!("wait {way} came to an end");
 }
 
-impl Life {
-    pub fn start_companions(&mut self) {
+impl Trial {
+    pub fn start_blocked_threads(&mut self) {
         for way in 0..self.random.below(4) as usize {
             // SAFETY: the thread shares no variable with this one.
             let id = unsafe { raw::thread_create(wait_for_ever, way, raw::get_tid() as usize) };
@@ -111,7 +111,7 @@ impl Life {
         }
     }
 
-    /// Any call on a lock or a semaphore but one that would wait.
+    /// Makes any call on a lock or a semaphore, except one that would block.
     pub fn synch_call(&mut self) {
         use Call::{LockAcquire, LockInit, LockRelease, SemaDown, SemaInit, SemaUp};
         use Object::{Lock, Semaphore};

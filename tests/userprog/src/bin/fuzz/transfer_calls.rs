@@ -3,8 +3,8 @@
 use pintos_user::syscall::{Call, NAME_MAX, STDIN, STDOUT};
 use test_support::memory::PAGE;
 
-use crate::life::{EXTREMES, Life, SCRATCH, SCRATCH_BYTES};
 use crate::model::{DESCRIPTORS, Descriptor, FILE_BYTES, FIRST_DESCRIPTOR, Node};
+use crate::trial::{EXTREMES, SCRATCH, SCRATCH_BYTES, Trial};
 
 /// Memory that a call may read and write.
 #[derive(Clone, Copy)]
@@ -14,7 +14,7 @@ struct Buffer {
 }
 
 impl Buffer {
-    /// Its place in the scratch pages, where it must lie unless it is empty.
+    /// Returns the buffer's range in the scratch pages, where it must lie unless it is empty.
     fn range(self) -> core::ops::Range<usize> {
         let start = if self.length == 0 {
             0
@@ -25,8 +25,8 @@ impl Buffer {
     }
 }
 
-impl Life {
-    /// Usually a descriptor that is open.
+impl Trial {
+    /// Returns a descriptor, usually an open one.
     pub fn descriptor(&mut self) -> u32 {
         let open = self.model.descriptors.iter().flatten().count() as u32;
         match self.random.below(10) {
@@ -58,7 +58,7 @@ impl Life {
         }
     }
 
-    /// A transfer to or from a shared file, sometimes through a mapping of one.
+    /// Reads or writes a shared file. Sometimes the buffer is a mapping of a shared file.
     fn transfer_shared(&mut self, which: Call, fd: u32) {
         let buffer = match self.shared_mapping() {
             Some(address) => Buffer {
@@ -205,7 +205,7 @@ impl Life {
             (Call::Tell, Some((Node::File(_) | Node::SharedFile, position))) => {
                 exactly(position as i32)
             }
-            // A directory's position is the kernel's own affair.
+            // The interface does not define a directory's position.
             (Call::Tell, _) => i32::MIN..=i32::MAX,
             _ => 0..=i32::MAX,
         };

@@ -1,6 +1,6 @@
-//! Fails the kernel's first allocation during an operation, then its second, and so on until the
-//! operation needs no more. Each time it must succeed whole or fail whole, and leak nothing.
-//! The process has a second thread all the while.
+//! Fault injection: fails the kernel's first allocation during an operation, then its second, and
+//! so on until the operation needs no more. Each time, the operation must succeed or have no
+//! effect, and must leak nothing. The process has a second thread throughout.
 
 use core::ffi::CStr;
 use core::sync::atomic::{AtomicU8, AtomicUsize, Ordering::SeqCst};
@@ -12,11 +12,11 @@ use test_support::pattern::Pattern;
 use test_support::together::{self, Signal};
 use test_support::{Case, Counter, KILLED, counter, exists, is_writable, open, spawn};
 
-/// The exit statuses of an attempt: whether the failure was reached.
-const STRUCK: i32 = 1;
+/// The exit statuses of an attempt, which say whether the failure was injected.
+const INJECTED: i32 = 1;
 const NOT_REACHED: i32 = 2;
 
-/// Far apart, so that each needs a page table of its own.
+/// Two addresses that are this far apart need separate page tables.
 const FAR_APART: usize = 4 << 20;
 
 pub fn sweep(mut case: Case) {
@@ -32,7 +32,7 @@ pub fn sweep(mut case: Case) {
         assert_eq!(raw::fail_allocation(0), 0);
         assert_eq!(counter(Counter::DiskFreeSectors), free_sectors);
         match status {
-            STRUCK => {}
+            INJECTED => {}
             // A page fault has no way to return an error.
             KILLED if matches!(operation, "fault" | "fork") => {}
             NOT_REACHED => return assert!(nth > 1, "{operation} allocates nothing"),
@@ -43,7 +43,7 @@ pub fn sweep(mut case: Case) {
 
 struct Trial {
     nth: u32,
-    has_struck: bool,
+    was_injected: bool,
 }
 
 impl Trial {
@@ -52,8 +52,8 @@ impl Trial {
         memory::prefault();
         assert_eq!(raw::fail_allocation(self.nth), 0);
         let has_succeeded = operation();
-        self.has_struck = raw::fail_allocation(0) == 0;
-        assert!(has_succeeded || self.has_struck, "failed for no reason");
+        self.was_injected = raw::fail_allocation(0) == 0;
+        assert!(has_succeeded || self.was_injected, "failed for no reason");
         has_succeeded
     }
 }
@@ -62,7 +62,7 @@ pub fn attempt(mut case: Case) -> i32 {
     let operation = case.word().to_bytes();
     let trial = &mut Trial {
         nth: case.number(),
-        has_struck: false,
+        was_injected: false,
     };
     let never = Signal::new();
     let _second = together::started(move || never.wait());
@@ -82,8 +82,8 @@ pub fn attempt(mut case: Case) -> i32 {
         b"fault" => fault(trial),
         _ => panic!("no such operation"),
     }
-    if trial.has_struck {
-        STRUCK
+    if trial.was_injected {
+        INJECTED
     } else {
         NOT_REACHED
     }
@@ -99,7 +99,7 @@ fn exec(trial: &mut Trial, start: fn(&CStr) -> pintos_user::Result<Child>) {
     assert_eq!(process::run(c"/answer"), Ok(42));
 }
 
-/// Either side may then be ended by the copy of a page that it writes.
+/// Parent or child may be killed if the failure hits a copy-on-write fault.
 fn fork(trial: &mut Trial) {
     let _inherited = open(c"/sub/data");
     trial.run(|| match raw::wait(together::forked(|| 42)) {
@@ -117,7 +117,7 @@ fn thread(trial: &mut Trial) {
         // SAFETY: nothing refers to this stack.
         unsafe { raw::thread_exit() }
     }
-    // SAFETY: the threads share an atomic alone.
+    // SAFETY: the threads share only an atomic.
     let run = || raw::thread_join(unsafe { raw::thread_create(count, 0, 0) }) != -1;
     RUNS.store(0, SeqCst);
     let has_run = trial.run(run);
@@ -126,7 +126,7 @@ fn thread(trial: &mut Trial) {
 }
 
 fn lock(trial: &mut Trial) {
-    // Enough to make the table grow.
+    // Eight locks are enough to make the table grow.
     let bytes = [const { AtomicU8::new(0) }; 8];
     let mut made = [false; 8];
     trial.run(|| {
@@ -139,13 +139,13 @@ fn lock(trial: &mut Trial) {
 }
 
 fn sbrk(trial: &mut Trial) {
-    // SAFETY: this takes nothing away.
+    // SAFETY: this call frees no memory.
     let grow = |bytes: usize| unsafe { raw::sbrk(bytes as isize) };
     let start = grow(0).unwrap();
     let free_frames = || counter(Counter::FreeFrames);
     memory::prefault();
     let before = free_frames();
-    // Into the span of another page table.
+    // The heap grows into the range of another page table.
     if trial.run(|| grow(FAR_APART).is_some()) {
         assert_eq!(peek(start + FAR_APART - 1), 0);
     } else {

@@ -1,14 +1,14 @@
-//! Instructions that end the process that runs them.
+//! Instructions for which the kernel kills the process.
 
 use core::arch::asm;
 
 use test_support::{Case, KILLED, spawn};
 
-/// A deed that runs the instructions, and is named after them.
+/// Makes an action that runs the instructions, and is named after them.
 macro_rules! attempt {
     ($($instruction:literal),*) => {
         (concat!($($instruction, "; "),*), || {
-            // SAFETY: the kernel ends the process here. If it does not, the test has failed anyway.
+            // SAFETY: the kernel kills the process here. If not, the test has failed anyway.
             unsafe { asm!($($instruction,)* clobber_abi("C")) }
         })
     };
@@ -147,14 +147,14 @@ pub fn floating_point(case: Case) {
                     )
                 };
                 assert_eq!(spawn!("float::kept_apart 0").wait(), 0);
-                // SAFETY: the kernel ends the process here.
+                // SAFETY: the kernel kills the process here.
                 unsafe { asm!("fwait") };
             },
         ),
     ]);
 }
 
-/// A program can pose as no device and no exception.
+/// A program cannot imitate a device or an exception with `int`.
 pub fn software_interrupts() {
     for vector in (0..=u8::MAX).filter(|&vector| vector != 0x30) {
         assert_eq!(

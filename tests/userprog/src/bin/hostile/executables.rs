@@ -1,5 +1,5 @@
-//! Malformed executables, each made by spoiling a good one. They fail to load or die alone, and
-//! their files can be written again at once.
+//! Malformed executables, each made by damaging a good one. Each must fail to load or be killed,
+//! and its file must accept writes again at once.
 
 use core::mem::offset_of;
 
@@ -171,9 +171,10 @@ pub fn rewritten() {
         Program::new(machine_code!("mov eax, 1", "jmp 2f", "hlt", "2:")),
         Program::new(machine_code!(".skip 7, 0xf4", "mov eax, 2")),
     ];
-    // Past the prologue and the seven `hlt`s.
+    // The entry point is past the prologue and the seven `hlt`s.
     versions[1].header.entry += 8 + 7;
-    // Far from the file's header, so that `exec` waits for the disk after it has the entry point.
+    // The program headers are far from the file header, so that `exec` waits for the disk after it
+    // has read the entry point.
     for version in &mut versions {
         version.header.segments_offset = PAGE as u32;
     }

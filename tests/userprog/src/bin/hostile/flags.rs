@@ -1,4 +1,4 @@
-//! Strange but legal CPU states. The kernel must work in spite of them, and hand them back.
+//! Unusual but legal CPU states. The kernel must work in spite of them, and must restore them.
 
 use core::arch::asm;
 

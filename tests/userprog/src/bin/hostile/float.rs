@@ -1,4 +1,4 @@
-//! The floating-point registers: a process finds them clean, and finds them as it left them.
+//! The floating-point registers start clean in each process, and survive context switches.
 
 use core::arch::asm;
 
@@ -47,8 +47,8 @@ impl Registers {
     }
 }
 
-/// Fills every register, starts a chain of as many more processes as the argument says, and checks
-/// its registers over some turns of them all.
+/// Fills every register, starts a chain of as many more processes as the argument says, and keeps
+/// checking its registers while they all run for several time slices.
 pub fn kept_apart(mut case: Case) {
     const TICKS: u32 = 12;
     let others: u8 = case.number();

@@ -1,4 +1,4 @@
-//! Asking for more and more: the call fails at once at the limit, and works again below it.
+//! Resource limits: a call fails at once at the limit, and works again below it.
 
 use pintos_user::syscall::{CHILD_MAX, OPEN_MAX};
 use pintos_user::{cformat, fs, process, raw};

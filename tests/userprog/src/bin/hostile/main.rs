@@ -1,4 +1,4 @@
-//! Programs that misbehave, and must harm nobody but themselves.
+//! Programs that misbehave, and must harm only themselves.
 
 #![no_std]
 #![no_main]

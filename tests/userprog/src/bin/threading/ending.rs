@@ -1,4 +1,4 @@
-//! The end of a process is the end of all its threads, whatever they are doing.
+//! When a process exits, all its threads exit, whatever they are doing.
 
 use core::hint::{black_box, spin_loop};
 use core::sync::atomic::AtomicU8;
@@ -17,7 +17,7 @@ fn spin() {
 }
 
 /// Returns once the processes that run the file `copy` are all gone.
-pub fn outlast_copies() {
+pub fn wait_for_copies_to_exit() {
     while !is_writable(c"copy") {}
 }
 
@@ -26,10 +26,10 @@ pub fn from_every_wait() {
         assert_eq!(spawn!("ending::victim {how}").wait(), status);
     }
     fs::create(c"released", 0).unwrap();
-    outlast_copies();
+    wait_for_copies_to_exit();
 }
 
-/// Leaves a thread in each kind of wait. None of them may ever come back.
+/// Blocks a thread in each kind of wait, and ends the process. No wait may return to the program.
 pub fn victim(mut case: Case) -> i32 {
     assert!(raw::lock_init(&LOCK) && raw::lock_acquire(&LOCK));
     let (main, never) = (thread::id(), Signal::new());
@@ -63,20 +63,21 @@ pub fn linger() {
     }
 }
 
-/// When the first thread leaves, the process lasts until the last has, and its status is 0.
+/// If the first thread calls `thread_exit`, the process lasts until the last thread exits, and its
+/// status is 0.
 pub fn last_thread() {
     assert_eq!(in_child(|| -> i32 { leave() }), 0);
     assert_eq!(in_child(|| leave_behind(|| ())), 0);
     assert_eq!(in_child(|| leave_behind(|| process::exit(9))), 9);
 }
 
-fn leave_behind(last_deed: fn()) -> i32 {
+fn leave_behind(last_action: fn()) -> i32 {
     let (main, on_the_stack) = (thread::id(), 77u8);
     let address = black_box(&raw const on_the_stack) as usize;
     thread::spawn(move || {
         assert_eq!(raw::thread_join(main), main);
         println!("main left {} behind", peek(address));
-        last_deed();
+        last_action();
     });
     leave()
 }
@@ -86,14 +87,14 @@ fn leave() -> ! {
     unsafe { raw::thread_exit() }
 }
 
-/// For Ctrl-C, in `utils/tests/tools/shell.rs`: writes a file and then never ends.
+/// Writes a file and then spins, for the test of Ctrl-C in `utils/tests/tools/shell.rs`.
 pub fn forever() {
     File::create(c"note").unwrap().write_all(b"kept\n").unwrap();
     println!("spinning");
     spin();
 }
 
-/// For Ctrl-C: a thread, a forked child and a grandchild whose parent is gone.
+/// Starts a thread, a forked child and an orphaned grandchild, all of which Ctrl-C must kill.
 pub fn family(case: Case) {
     let command = cformat!("{} ending::reader", case.args.program().to_str().unwrap());
     in_child(|| Child::spawn(&command).unwrap().detach());

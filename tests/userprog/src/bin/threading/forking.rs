@@ -1,4 +1,4 @@
-//! What a forked child has of its parent's, and what it has not.
+//! What a child of `fork` inherits, and what it does not.
 
 use alloc::boxed::Box;
 use core::hint::black_box;
@@ -40,7 +40,7 @@ pub fn copies() {
     assert_eq!(exchange([0; 3]), [4, 5, 6]);
 }
 
-/// Descriptors keep their numbers and share their offsets. Mappings stay behind.
+/// Descriptors keep their numbers and share their positions. Mappings are not inherited.
 pub fn descriptors() {
     fs::mkdir(c"sub").unwrap();
     fs::chdir(c"sub").unwrap();
@@ -108,7 +108,7 @@ pub fn from_a_thread() {
     sibling.join().unwrap();
 }
 
-/// `fork` gives -1 when memory runs out, nobody is ended for it, and all of it comes back.
+/// `fork` returns -1 when memory runs out, no process is killed for it, and no memory leaks.
 pub fn bomb() {
     prefault();
     let depth = chain();
@@ -137,7 +137,7 @@ fn chain() -> i32 {
     }
 }
 
-/// Doubles `rounds` times, as far as it can. Returns 0 unless some process was ended.
+/// Doubles the processes `rounds` times, as far as it can. Returns 0 unless one was killed.
 fn explode(rounds: usize) -> i32 {
     let mut children = [-1; 8];
     for (round, child) in children[..rounds].iter_mut().enumerate() {

@@ -5,13 +5,13 @@ use core::arch::asm;
 use test_support::together::{in_child, in_thread, in_threads, let_others_run};
 
 /// The x87's control word, the top of its stack, and the low word of `xmm5`.
-type State = [u32; 3];
+type FpuState = [u32; 3];
 
 /// The control word after `fninit`, and the bits that choose how to round.
 const INITIAL_CONTROL: u32 = 0x037f;
 const ROUNDING_SHIFT: u32 = 10;
 
-fn state_for(seed: usize) -> State {
+fn state_for(seed: usize) -> FpuState {
     let seed = seed as u32 + 1;
     [
         INITIAL_CONTROL | (seed % 4) << ROUNDING_SHIFT,
@@ -20,7 +20,7 @@ fn state_for(seed: usize) -> State {
     ]
 }
 
-fn load(state: State) {
+fn load(state: FpuState) {
     // SAFETY: the compiler uses none of these registers on this target.
     unsafe {
         asm!(
@@ -30,7 +30,7 @@ fn load(state: State) {
     }
 }
 
-fn current() -> State {
+fn current() -> FpuState {
     let mut state = [0; 3];
     // SAFETY: this writes only to `state`.
     unsafe {

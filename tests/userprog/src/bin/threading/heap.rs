@@ -43,7 +43,7 @@ pub fn collections() {
     assert!(grow_break(0) < before + (1 << 20));
 }
 
-/// Running out is an error for those who ask for one, and a panic for the others.
+/// Running out of heap is an error from `try_reserve`, and a panic from anything else.
 pub fn exhaustion() {
     assert_eq!(in_child(|| drop(black_box(vec![0u8; 64 << 20]))), 101);
     assert!(Vec::<u8>::new().try_reserve(isize::MAX as usize).is_err());
@@ -59,7 +59,7 @@ pub fn exhaustion() {
     }
 }
 
-/// A child finds the heap whole and unlocked, though other threads were busy in it.
+/// A child of `fork` finds the heap consistent and unlocked, though other threads were using it.
 pub fn shared_and_forked() {
     static STOP: AtomicBool = AtomicBool::new(false);
     let workers = [1, 2].map(|seed| {

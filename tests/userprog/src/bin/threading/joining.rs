@@ -65,7 +65,7 @@ pub fn exit_with_id() -> i32 {
     thread::id()
 }
 
-/// A thread that has ended counts until it is joined.
+/// A thread that has exited counts against the limit until it is joined.
 pub fn limit() {
     for _ in 0..2 {
         let mut ids: Vec<_> = (0..THREAD_MAX).map(|_| create()).collect();

@@ -11,7 +11,7 @@ use test_support::memory::isolated_pages;
 use test_support::together::{Signal, in_threads, let_others_run, started};
 
 pub fn mutexes() {
-    // More are fought over than the kernel has semaphores for a process.
+    // There are more contended mutexes here than a process may have semaphores.
     let counts: Vec<_> = (0..SYNCH_MAX + 100).map(|_| Mutex::new(0)).collect();
     in_threads(3, |_| {
         for count in &counts {
@@ -26,7 +26,7 @@ pub fn mutexes() {
     assert!(counts[0].try_lock().is_err());
     drop(held);
     assert!(counts[0].try_lock().is_ok());
-    // They have not used the semaphores up either.
+    // The mutexes have not used up the semaphores either.
     Signal::new();
 
     let (queue, changed) = (Mutex::new(VecDeque::new()), Condvar::new());

@@ -1,4 +1,4 @@
-//! Threads that pull things from under each other harm nobody but their own process.
+//! Threads that close, unmap or exit during each other's system calls harm only their own process.
 
 use alloc::vec;
 use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -10,7 +10,7 @@ use test_support::pattern::Pattern;
 use test_support::together::{Signal, forked, in_child, in_threads, let_others_run, started};
 use test_support::{Case, KILLED, open};
 
-use crate::ending::outlast_copies;
+use crate::ending::wait_for_copies_to_exit;
 
 /// More than the cache holds, so that a `read` of it waits for the disk several times.
 const LENGTH: usize = 24 * PAGE;
@@ -19,14 +19,14 @@ const LENGTH: usize = 24 * PAGE;
 pub fn close_in_a_read() {
     drop(Pattern(1).create(c"data", LENGTH));
     let mut overlaps = 0;
-    for turns in 0..6 {
+    for yields in 0..6 {
         system::reset_cache().unwrap();
         let fd = raw::open(c"data");
         let reader = started(move || {
             let mut buffer = vec![0; LENGTH];
             (raw::read(fd, &mut buffer), buffer)
         });
-        (0..turns).for_each(|_| let_others_run());
+        (0..yields).for_each(|_| let_others_run());
         raw::close(fd);
         let was_reading = !reader.is_finished();
         let other = open(c".");
@@ -43,16 +43,16 @@ pub fn close_in_a_read() {
     assert!(overlaps > 0, "no close fell inside a read");
 }
 
-/// The reader finishes or is ended. The frames that it was filling go to nobody else meanwhile.
+/// The reader finishes or is killed. The frames that it was filling are not reused meanwhile.
 pub fn unmap_in_a_read() {
     drop(Pattern(1).create(c"data", LENGTH));
     fs::create(c"target", LENGTH as u32).unwrap();
-    for turns in 0..4 {
+    for yields in 0..4 {
         let statuses = [
             in_child(|| {
                 let id = raw::mmap(open(c"target").fd(), VACANT);
                 // SAFETY: no Rust value lives in the mapping.
-                race_with_read(VACANT, turns, || unsafe { raw::munmap(id) });
+                race_with_read(VACANT, yields, || unsafe { raw::munmap(id) });
             }),
             in_child(|| {
                 // Lets the library take what heap it needs first.
@@ -60,7 +60,7 @@ pub fn unmap_in_a_read() {
                 // SAFETY: only the bytes that are added here are taken away again.
                 let resize = |change| unsafe { raw::sbrk(change) }.unwrap();
                 let start = resize(LENGTH as isize);
-                race_with_read(start, turns, || _ = resize(-(LENGTH as isize)));
+                race_with_read(start, yields, || _ = resize(-(LENGTH as isize)));
             }),
         ];
         assert!(statuses.iter().all(|s| [0, KILLED].contains(s)));
@@ -68,12 +68,12 @@ pub fn unmap_in_a_read() {
     Pattern(1).verify(c"data", LENGTH);
 }
 
-fn race_with_read(address: usize, turns: usize, take_away: impl FnOnce()) {
+fn race_with_read(address: usize, yields: usize, take_away: impl FnOnce()) {
     system::reset_cache().unwrap();
     let arguments = [raw::open(c"data") as u32, address as u32, LENGTH as u32];
     // SAFETY: no Rust value lives at `address`.
     let reader = started(move || unsafe { raw::call(Call::Read as u32, arguments) });
-    (0..turns * turns).for_each(|_| let_others_run());
+    (0..yields * yields).for_each(|_| let_others_run());
     take_away();
     with_stack_pages(LENGTH / PAGE, &mut |pages| {
         Pattern(2).fill(0, pages);
@@ -84,11 +84,11 @@ fn race_with_read(address: usize, turns: usize, take_away: impl FnOnce()) {
 
 /// A child that was half made either runs or leaves nothing behind, as the audit shows.
 pub fn exit_while_starting() {
-    for turns in [0, 1, 4, 16] {
-        let starter = Child::spawn(&cformat!("copy races::starter {turns}")).unwrap();
+    for yields in [0, 1, 4, 16] {
+        let starter = Child::spawn(&cformat!("copy races::starter {yields}")).unwrap();
         assert_eq!(starter.wait(), 5);
     }
-    outlast_copies();
+    wait_for_copies_to_exit();
 }
 
 pub fn starter(mut case: Case) -> i32 {
@@ -154,10 +154,10 @@ pub fn whole_writes() {
     });
 }
 
-/// A thread that ends with its process leaves its stack to one that is still writing from it.
+/// A thread's stack stays mapped while its process exits, as a sibling may be writing from it.
 pub fn exit_in_a_write() {
     drop(Pattern(1).create(c"data", LENGTH));
-    for turns in 0..3 {
+    for yields in 0..3 {
         let status = in_child(|| {
             let is_writing = Signal::new();
             started(move || {
@@ -174,7 +174,7 @@ pub fn exit_in_a_write() {
                     thread::scope(|scope| _ = scope.spawn(&mut write));
                 });
             });
-            (0..=turns).for_each(|_| is_writing.wait());
+            (0..=yields).for_each(|_| is_writing.wait());
             5
         });
         assert_eq!(status, 5);
@@ -182,7 +182,7 @@ pub fn exit_in_a_write() {
     }
 }
 
-/// A page that `munmap` is done with stays gone while the later ones are written.
+/// A page that `munmap` has dealt with stays unmapped while the later ones are written back.
 pub fn touch_in_an_unmap() {
     fs::create(c"data", LENGTH as u32).unwrap();
     let status = in_child(|| {

@@ -43,7 +43,7 @@ pub fn grow_and_are_reused() {
     });
 }
 
-/// A thread that overruns its stack ends the process before it reaches its neighbour's.
+/// A stack overflow kills the process before it reaches another thread's stack.
 pub fn guards() {
     fn recurse(top: usize) {
         let frame = black_box([0u8; 1000]);
@@ -53,20 +53,21 @@ pub fn guards() {
     }
     let overrun = || {
         let go = Signal::new();
-        let diver = started(move || {
+        let overrunner = started(move || {
             go.wait();
             recurse(stack_pointer().next_multiple_of(PAGE));
         });
         let _neighbour = started(|| Signal::new().wait());
         go.send();
-        diver.join().unwrap();
+        overrunner.join().unwrap();
     };
     assert_eq!(in_child(overrun), KILLED);
     let far_below = || in_thread(|| _ = peek(stack_pointer() - 16 * PAGE));
     assert_eq!(in_child(far_below), KILLED);
 }
 
-/// A thread may lend any part of its stack, touched or not, to one whose own stack lies higher.
+/// Another thread may use any part of a thread's stack, touched or not, even if its own stack lies
+/// higher.
 pub fn can_be_lent() {
     static LENT: AtomicUsize = AtomicUsize::new(0);
     let (is_lent, is_used) = (Signal::new(), Signal::new());

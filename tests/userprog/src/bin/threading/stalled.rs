@@ -1,5 +1,5 @@
-//! A thread waits for a device that the host holds still, in `tests/machine/src/threads.rs`, and
-//! the others go on.
+//! One thread waits for a device that the host has stalled, and the others must go on.
+//! `tests/machine/src/threads.rs` drives these cases.
 
 use alloc::vec::Vec;
 use core::arch::asm;
@@ -12,7 +12,8 @@ use test_support::pattern::Pattern;
 use test_support::together::{forked, in_thread, let_others_run, started};
 use test_support::{Counter, counter, open, rise, spawn};
 
-/// Runs `wait` in one thread and, while that is stuck, all that should not need the device.
+/// Runs `wait` in one thread. While that is blocked, does the things that should not need the
+/// device.
 fn carry_on_beside(wait: impl FnOnce() + Send + 'static) {
     let spare = open(c"/");
     // SAFETY: only the bytes that are added here are taken away again.
@@ -40,11 +41,11 @@ pub fn disk() {
     carry_on_beside(move || Pattern(1).read(&mut file, PAGE));
 }
 
-/// Expects 128 frames.
+/// A thread that waits for a page from swap does not hold up the others. Expects 128 frames.
 pub fn swap() {
     with_stack_pages(8, &mut |cold| {
         cold.fill(7);
-        // Pushes those pages out, and leaves frames free when it ends.
+        // This evicts those pages, and leaves frames free when its thread exits.
         let evict = || {
             with_stack_pages(56, &mut |pages| {
                 (0..3).for_each(|_| black_box(&mut *pages).fill(1))
@@ -68,8 +69,9 @@ pub fn swap() {
     });
 }
 
-/// Threads wait to write the program's own code to a file, which pins it. So this one can fill
-/// memory twice and still run, though its code could not be read again. Expects 128 frames.
+/// Pinned pages are not evicted. Other threads block while writing the program's own code to a
+/// file, which pins it. So this thread can fill memory twice and still run, though its code could
+/// not be read again. Expects 128 frames.
 pub fn pins() {
     Pattern(1).create(c"data", PAGE);
     let files: Vec<_> = (own_code().chunks(ATOMIC_WRITE_MAX))
@@ -97,8 +99,8 @@ pub fn pins() {
     (writers.into_iter()).for_each(|writer| writer.join().unwrap());
 }
 
-/// Writers that wait for the console hold on to no frames, so that all are there for this
-/// process. It reports on the disk. Expects 64 frames.
+/// Writers that wait for the console pin no frames, so this process can use them all. It writes its
+/// verdict to a file. Expects 64 frames.
 pub fn console() {
     const OWN_PAGES: usize = 36;
     for _ in 0..8 {
@@ -106,7 +108,7 @@ pub fn console() {
     }
     let mut report = File::create(c"report").unwrap();
     keyboard::read_byte();
-    // Nor may those who wait to print their exit line take frames that were not promised them.
+    // Nor may processes that wait to print their exit line hold frames beyond their commitment.
     while forked(|| ()) > 0 {}
     with_stack_pages(OWN_PAGES, &mut |pages| {
         let is_resident = (0..20).any(|_| rise(Counter::PageFaults, || touch(pages)) == 0);

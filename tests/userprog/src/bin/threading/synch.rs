@@ -7,7 +7,7 @@ use pintos_user::raw;
 use pintos_user::syscall::{Call, SYNCH_MAX};
 use test_support::together::{in_child, in_thread, in_threads, let_others_run, started};
 
-/// What a byte holds before its init means nothing.
+/// The byte's value before its init must not matter.
 static LOCK: AtomicU8 = AtomicU8::new(0xa5);
 static SEMAPHORE: AtomicU8 = AtomicU8::new(1);
 static COUNT: AtomicU32 = AtomicU32::new(0);
@@ -80,8 +80,8 @@ pub fn semaphores() {
     }
 }
 
-/// Of two threads that join the same one, the second is refused at once. So is a new init of a
-/// semaphore that somebody waits for, which would strand the waiter.
+/// If two threads join the same one, the second fails at once. So does a new init of a semaphore
+/// that has a waiter, who would otherwise never wake.
 pub fn latecomers_are_refused() {
     static REFUSALS: AtomicU32 = AtomicU32::new(0);
     assert!(raw::sema_init(&SEMAPHORE, 0));
@@ -92,7 +92,7 @@ pub fn latecomers_are_refused() {
     while REFUSALS.load(SeqCst) == 0 {
         let_others_run();
     }
-    // It succeeds, and does no harm, for as long as the waiter has yet to get there.
+    // The init succeeds, and does no harm, until the waiter reaches its `sema_down`.
     while raw::sema_init(&SEMAPHORE, 0) {
         let_others_run();
     }

@@ -1,8 +1,8 @@
 //! A process whose threads all make calls on the same descriptors, mappings and heap at once.
 //!
-//! No result can be predicted, and a buffer may vanish in mid-call, which ends the process. What
-//! must hold is that each thread's stack and the data under a lock stay whole, in forked children
-//! too, and that the process ends, harms no other and leaks nothing.
+//! No result can be predicted, and a buffer may be unmapped during a call, which kills the process.
+//! The test checks that each thread's stack and the data under a lock are never corrupted, in
+//! forked children too, and that the process exits, harms no other and leaks nothing.
 
 use core::ffi::CStr;
 use core::hint::black_box;
@@ -14,22 +14,22 @@ use pintos_user::syscall::Call;
 use test_support::KILLED;
 use test_support::memory::{PAGE, VACANT};
 
-/// The status of a riot that no vanished buffer has ended.
-pub const DISPERSED: i32 = 7;
+/// The exit status of a race that was not killed for using an unmapped buffer.
+pub const FINISHED: i32 = 7;
 
 const THREADS: usize = 4;
 const STEPS_MAX: u32 = 120;
-const FILES: [&CStr; 3] = [c"/riot/a", c"/riot/b", c"/riot/c"];
+const FILES: [&CStr; 3] = [c"/race/a", c"/race/b", c"/race/c"];
 const BUFFER_BYTES: usize = 3 * PAGE;
 
 static BUFFER: [AtomicU8; BUFFER_BYTES] = [const { AtomicU8::new(0) }; _];
 static HEAP: AtomicUsize = AtomicUsize::new(0);
 static LOCK: AtomicU8 = AtomicU8::new(0);
-/// Equal whenever the lock is free.
+/// Two counters that are equal whenever the lock is free.
 static PAIR: [AtomicU32; 2] = [const { AtomicU32::new(0) }; _];
 
 pub fn run(seed: u64) -> ! {
-    // SAFETY: this takes nothing away.
+    // SAFETY: this call frees no memory.
     HEAP.store(unsafe { raw::sbrk(BUFFER_BYTES as isize) }.unwrap(), SeqCst);
     assert!(raw::lock_init(&LOCK));
     let mut random = Random::new(seed);
@@ -38,27 +38,27 @@ pub fn run(seed: u64) -> ! {
         raw::open(name);
     }
     for _ in 1..THREADS {
-        start_rioter(random.next_u32(), STEPS_MAX);
+        start_racer(random.next_u32(), STEPS_MAX);
     }
     let steps = random.below(STEPS_MAX);
-    Rioter(random).riot(steps);
-    raw::exit(DISPERSED)
+    Racer(random).take_steps(steps);
+    raw::exit(FINISHED)
 }
 
-fn start_rioter(seed: u32, steps: u32) -> i32 {
+fn start_racer(seed: u32, steps: u32) -> i32 {
     unsafe extern "C" fn enter(seed: usize, steps: usize) -> ! {
-        Rioter(Random::new(seed as u64)).riot(steps as u32);
+        Racer(Random::new(seed as u64)).take_steps(steps as u32);
         // SAFETY: nothing refers to this stack.
         unsafe { raw::thread_exit() }
     }
-    // SAFETY: the threads share atomics alone.
+    // SAFETY: the threads share only atomics.
     unsafe { raw::thread_create(enter, seed as usize, steps as usize) }
 }
 
-struct Rioter(Random);
+struct Racer(Random);
 
-impl Rioter {
-    fn riot(&mut self, steps: u32) {
+impl Racer {
+    fn take_steps(&mut self, steps: u32) {
         let mark = self.0.next_u32();
         let own = [mark; 64];
         for _ in 0..steps {
@@ -84,13 +84,13 @@ impl Rioter {
             76..78 => (Call::Create, [name, BUFFER_BYTES as u32, 0]),
             78 => (Call::Truncate, [fd, 2 * length, 0]),
             79 => (Call::Rename, [name, other_name, 0]),
-            80..84 => return shake_heap(),
+            80..84 => return shrink_and_regrow_heap(),
             84..94 => return count_under_lock(fd),
             94..96 => return self.fork(),
             96 => return assert!(matches!(raw::wait(raw::exec(c"/answer")), 42 | -1)),
             _ => (
                 Call::ThreadJoin,
-                [start_rioter(length, steps / 16) as u32, 0, 0],
+                [start_racer(length, steps / 16) as u32, 0, 0],
             ),
         };
         // SAFETY: only atomics lie in the buffers, and nothing in the mappings or the heap.
@@ -101,7 +101,8 @@ impl Rioter {
         VACANT as u32 * (1 + self.0.below(2))
     }
 
-    /// Seldom one that may be gone, or no riot would last.
+    /// Returns a buffer. It is seldom one that may be unmapped, or every race would be killed
+    /// early.
     fn buffer(&mut self) -> u32 {
         match self.0.below(120) {
             0 => self.mapping(),
@@ -112,20 +113,20 @@ impl Rioter {
 
     fn fork(&mut self) {
         assert!(raw::lock_acquire(&LOCK));
-        // SAFETY: the child gives a mapping's address to the kernel at most.
+        // SAFETY: the child never touches a mapping. It only passes such addresses to the kernel.
         let pid = unsafe { raw::fork() };
         assert!(raw::lock_release(&LOCK));
         if pid == 0 {
             count_under_lock(2);
-            self.riot(3);
-            raw::exit(DISPERSED);
+            self.take_steps(3);
+            raw::exit(FINISHED);
         }
-        assert!(matches!(raw::wait(pid), DISPERSED | KILLED));
+        assert!(matches!(raw::wait(pid), FINISHED | KILLED));
     }
 }
 
 /// Takes the heap's last page away, and gives it back.
-fn shake_heap() {
+fn shrink_and_regrow_heap() {
     // SAFETY: no Rust value lies in the heap.
     unsafe {
         if raw::sbrk(-(PAGE as isize)).is_some() {

@@ -1,10 +1,10 @@
-//! The last call of a life, which must not return.
+//! The last call of a trial, which must not return.
 
 use pintos_user::syscall::{Call, NAME_MAX, PATH_MAX};
 use test_support::KILLED;
 use test_support::memory::{CODE, KERNEL, PAGE, VACANT, call_with_stack};
 
-use crate::life::{Life, SCRATCH, SCRATCH_BYTES};
+use crate::trial::{SCRATCH, SCRATCH_BYTES, Trial};
 
 const SCRATCH_END: u32 = (SCRATCH + SCRATCH_BYTES) as u32;
 
@@ -19,13 +19,13 @@ const STRING_CALLS: [Call; 8] = [
     Call::Mkdir,
 ];
 
-impl Life {
-    pub fn end(&mut self) -> ! {
-        self.tally().promise(KILLED);
+impl Trial {
+    pub fn make_last_call(&mut self) -> ! {
+        self.log().predict_exit(KILLED);
         let result = match self.random.below(19) {
             0 => {
                 let status = self.extreme();
-                self.tally().promise(status as i32);
+                self.log().predict_exit(status as i32);
                 self.call(Call::Exit, &[status])
             }
             1..3 => self.use_bad_stack(),
@@ -40,10 +40,10 @@ impl Life {
             }
             _ => self.pass_bad_buffer(Call::Write),
         };
-        panic!("survived with {result}: {}", self.tally());
+        panic!("survived with {result}: {}", self.log());
     }
 
-    /// An address that the process may neither read nor write.
+    /// Returns an address that the process may neither read nor write.
     fn bad_address(&mut self) -> u32 {
         let pages = [
             0,
@@ -75,14 +75,14 @@ impl Life {
     }
 
     fn pass_bad_object(&mut self) -> i32 {
-        // A null pointer is merely refused.
+        // A null pointer would only make the call fail.
         let addresses = [self.bad_address().max(1), CODE as u32];
         let arguments = [*self.random.pick(&addresses), 1];
         let which = *self.random.pick(&[Call::LockInit, Call::SemaInit]);
         self.call(which, &arguments)
     }
 
-    /// The new thread's fault ends this one too.
+    /// Starts a thread at a bad address. Its fault kills the whole process.
     fn start_thread_nowhere(&mut self) -> i32 {
         // Unlike the other bad addresses, one in this thread's stack is good for another thread.
         let in_stack = |address: &u32| (KERNEL - (8 << 20)..KERNEL).contains(&(*address as usize));
@@ -115,7 +115,7 @@ impl Life {
         self.call(which, &[address])
     }
 
-    /// The call number cannot be read, or some of the arguments after it.
+    /// Makes a call whose number, or one of whose arguments, cannot be read from the stack.
     fn use_bad_stack(&mut self) -> i32 {
         let readable = 1 + self.random.below(15);
         let stack = match self.bad_address() {

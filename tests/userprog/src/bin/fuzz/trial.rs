@@ -13,12 +13,12 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
 use crate::model::Model;
 
-/// Each life picks one of these as the bound on its steps. Long lives make the calls, since a new
-/// process is slow to emulate, and short ones try more endings.
-const LIFE_SPANS: [u32; 4] = [1, 4, 12, 5000];
+/// Each trial picks one of these as the limit on its steps. Long trials make most of the calls,
+/// since a new process is slow to emulate. Short ones try more ways to exit.
+const STEP_LIMITS: [u32; 4] = [1, 4, 12, 5000];
 
-/// The tally's file is mapped at [`VACANT`]. Its first page holds the tally, and the rest is the
-/// memory that the calls are given, with nothing mapped after it.
+/// The memory that the calls are given. The log's file is mapped at [`VACANT`]: its first page
+/// holds the log, and the rest is this scratch memory. Nothing is mapped after it.
 pub const SCRATCH: usize = VACANT + PAGE;
 pub const SCRATCH_BYTES: usize = 2 * PAGE;
 
@@ -58,21 +58,21 @@ impl fmt::Display for Disk {
     }
 }
 
-/// What a life leaves behind for its worker.
+/// What a trial reports to its worker.
 #[derive(FromBytes, Immutable, IntoBytes, KnownLayout)]
 #[repr(C)]
-pub struct Tally {
+pub struct TrialLog {
     pub calls: u32,
     last_call: [u32; 4],
-    is_ending: u32,
+    is_exiting: u32,
     status: i32,
 }
 
-impl Tally {
+impl TrialLog {
     pub const FILE_BYTES: u32 = (PAGE + SCRATCH_BYTES) as u32;
 
     pub fn path(worker: u32) -> CText<128> {
-        cformat!("/{worker}/tally")
+        cformat!("/{worker}/log")
     }
 
     pub fn clear(file: &mut File) {
@@ -81,23 +81,23 @@ impl Tally {
     }
 
     pub fn load(file: &mut File) -> Self {
-        let mut tally = Self::new_zeroed();
+        let mut log = Self::new_zeroed();
         file.seek(0);
-        file.read_exact(tally.as_mut_bytes()).unwrap();
-        tally
+        file.read_exact(log.as_mut_bytes()).unwrap();
+        log
     }
 
-    /// Says that the next call ends the process with `status`.
-    pub fn promise(&mut self, status: i32) {
-        (self.is_ending, self.status) = (1, status);
+    /// Records that the next call should end the process with `status`.
+    pub fn predict_exit(&mut self, status: i32) {
+        (self.is_exiting, self.status) = (1, status);
     }
 
-    pub fn promised_status(&self) -> Option<i32> {
-        (self.is_ending == 1).then_some(self.status)
+    pub fn predicted_status(&self) -> Option<i32> {
+        (self.is_exiting == 1).then_some(self.status)
     }
 }
 
-impl fmt::Display for Tally {
+impl fmt::Display for TrialLog {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [number, arguments @ ..] = self.last_call;
         write!(
@@ -108,7 +108,7 @@ impl fmt::Display for Tally {
     }
 }
 
-pub struct Life {
+pub struct Trial {
     pub random: Random,
     pub worker: u32,
     pub disk: Disk,
@@ -116,34 +116,34 @@ pub struct Life {
     memory: Mapping,
 }
 
-type Step = fn(&mut Life);
+type Step = fn(&mut Trial);
 
-/// How often each step is taken.
+/// The steps, each with a weight that says how often it is taken.
 const STEPS: [(u32, Step); 19] = [
-    (60, Life::create),
-    (20, Life::mkdir),
-    (40, Life::remove),
-    (8, Life::rename),
-    (8, Life::truncate),
-    (110, Life::open),
-    (15, Life::chdir),
-    (40, Life::close),
-    (140, Life::read),
-    (140, Life::write),
-    (90, Life::seek),
-    (120, Life::ask_about_descriptor),
-    (30, Life::readdir),
-    (50, Life::mmap),
-    (30, Life::munmap),
-    (40, Life::exec_or_wait),
-    (30, Life::thread_call),
-    (60, Life::synch_call),
-    (75, Life::other_call),
+    (60, Trial::create),
+    (20, Trial::mkdir),
+    (40, Trial::remove),
+    (8, Trial::rename),
+    (8, Trial::truncate),
+    (110, Trial::open),
+    (15, Trial::chdir),
+    (40, Trial::close),
+    (140, Trial::read),
+    (140, Trial::write),
+    (90, Trial::seek),
+    (120, Trial::ask_about_descriptor),
+    (30, Trial::readdir),
+    (50, Trial::mmap),
+    (30, Trial::munmap),
+    (40, Trial::exec_or_wait),
+    (30, Trial::thread_call),
+    (60, Trial::synch_call),
+    (75, Trial::other_call),
 ];
 
-impl Life {
+impl Trial {
     pub fn new(seed: u64, worker: u32, disk: Disk) -> Self {
-        let memory = Mapping::new(&open(&Tally::path(worker)), VACANT).unwrap();
+        let memory = Mapping::new(&open(&TrialLog::path(worker)), VACANT).unwrap();
         Self {
             random: Random::new(seed),
             worker,
@@ -155,9 +155,9 @@ impl Life {
 
     pub fn run(&mut self) -> ! {
         let total_weight = STEPS.iter().map(|(weight, _)| weight).sum();
-        self.start_companions();
-        let span = *self.random.pick(&LIFE_SPANS);
-        for _ in 0..self.random.below(span) {
+        self.start_blocked_threads();
+        let step_limit = *self.random.pick(&STEP_LIMITS);
+        for _ in 0..self.random.below(step_limit) {
             let mut ticket = self.random.below(total_weight);
             for (weight, step) in STEPS {
                 if ticket < weight {
@@ -167,11 +167,11 @@ impl Life {
                 ticket -= weight;
             }
         }
-        self.end()
+        self.make_last_call()
     }
 
-    pub fn tally(&mut self) -> &mut Tally {
-        Tally::mut_from_prefix(&mut self.memory).unwrap().0
+    pub fn log(&mut self) -> &mut TrialLog {
+        TrialLog::mut_from_prefix(&mut self.memory).unwrap().0
     }
 
     pub fn scratch(&mut self) -> &mut [u8] {
@@ -182,7 +182,7 @@ impl Life {
         (&self.memory[PAGE..], &mut self.model)
     }
 
-    /// The id of the mapping that this process must keep.
+    /// Returns the id of the log's mapping, which this process must not unmap.
     pub fn own_mapping(&self) -> i32 {
         self.memory.id()
     }
@@ -206,9 +206,9 @@ impl Life {
     }
 
     pub fn count(&mut self, call: [u32; 4]) {
-        let tally = self.tally();
-        tally.calls += 1;
-        tally.last_call = call;
+        let log = self.log();
+        log.calls += 1;
+        log.last_call = call;
     }
 
     pub fn call(&mut self, which: Call, arguments: &[u32]) -> i32 {
@@ -235,7 +235,7 @@ impl Life {
         result
     }
 
-    /// Unknown numbers, and the kernel's own calls.
+    /// Makes a call with an unknown number, or one of the calls that this kernel adds.
     fn other_call(&mut self) {
         let value = if self.one_in(2) {
             self.extreme()
