@@ -1,4 +1,4 @@
-//! The I/O that the buffer cache saves, shown by its own counters and the disk's, under both policies.
+//! The I/O that the buffer cache saves, by its own counters and the disk's, under both policies.
 
 mod support;
 

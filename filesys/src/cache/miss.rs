@@ -17,8 +17,10 @@
 //! ```
 //!
 //! - **No sector is loaded twice.** A checks that 90 is absent and enters it in one hold of the
-//!   table's lock, *before* it reads the disk. So B finds the sector, though its bytes are not there.
-//! - **Nobody sees a half-loaded sector,** because A holds the buffer's lock until the read is done.
+//!   table's lock, *before* it reads the disk. So B finds the sector, though its bytes are not
+//!   there.
+//! - **Nobody sees a half-loaded sector,** because A holds the buffer's lock until the read is
+//!   done.
 //! - **The table is not locked across I/O,** so hits on other sectors go on meanwhile.
 //! - **Nobody reads a stale copy from the disk.** Had slot 1 been dirty, A would have unlocked
 //!   everything, written sector 55 back while it was still in the table, and started over.
@@ -135,8 +137,9 @@ impl Cache {
         Ok(())
     }
 
-    /// Chooses a slot to evict, apart from the `excluded` ones, and locks it. The caller must assign
-    /// the slot a sector before it unlocks the table. Never sleeps, since the table is locked.
+    /// Chooses a slot to evict, apart from the `excluded` ones, and locks it. The caller must
+    /// assign the slot a sector before it unlocks the table. Never sleeps, since the table is
+    /// locked.
     fn lock_victim(
         &self,
         table: &mut Table,
@@ -161,8 +164,8 @@ impl Cache {
         })
     }
 
-    /// Fills the buffers of `run` from the disk, and marks them valid. If that cannot be done, takes
-    /// their sectors out of the table again, and leaves `run` empty.
+    /// Fills the buffers of `run` from the disk, and marks them valid. If that cannot be done,
+    /// takes their sectors out of the table again, and leaves `run` empty.
     fn read_from_disk(&self, first: Tag, run: &mut LockedRun<'_>) -> Result<(), Error> {
         let extent = Extent {
             first: first.sector,

@@ -79,7 +79,7 @@ pub use tag::{SectorRole, Tag};
 
 /// The buffer cache of one disk.
 ///
-/// Its locks are taken in this order: `write_back_lock`, buffers, the lock in `read_ahead`, `table`.
+/// The lock order is `write_back_lock`, buffers, `read_ahead`, `table`.
 pub struct Cache {
     device: Box<dyn BlockDevice>,
     /// Held to write, flush or discard dirty sectors. Until then, a dirty slot stays dirty.

@@ -9,7 +9,7 @@
 //!   read ahead --> [unused]      cache miss
 //!                     | first use    |
 //!                     v              v
-//!                  [latest] <--------+       the sector that its file is at; more uses do not count
+//!                  [latest] <--------+     where its file is now; more uses do not count
 //!                     | the file moves on to another new sector
 //!                     v
 //!                  [behind] --> evicted first, and remembered for a while as a ghost
@@ -106,7 +106,7 @@ impl ScanResistance {
         self.emptied(slot);
         let may_be_scan = match tag.role {
             SectorRole::Data => !is_reused,
-            // Even one pass returns to an indirect block, after read-ahead has moved on to the next.
+            // Even one pass comes back to an indirect block, after read-ahead has used the next.
             SectorRole::LeafIndirect => true,
             _ => false,
         };

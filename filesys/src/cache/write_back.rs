@@ -1,20 +1,20 @@
 //! Write-back with ordered writes: the disk stays consistent wherever the power is cut.
 //!
 //! This is a coarse form of *soft updates*. The disk is a tree: a directory entry points to an
-//! inode, an inode to indirect blocks, and those to data. The tree stays consistent if **a sector is
-//! stored before whatever points to it**. Two things see to that.
+//! inode, an inode to indirect blocks, and those to data. The tree stays consistent if **a sector
+//! is stored before whatever points to it**. Two things see to that.
 //!
 //! 1. The layers above fill a sector before they change the one that points to it.
-//! 2. Each dirty slot has a [`WriteStage`], and the stages go out in order. A drive may reorder what
-//!    it has not flushed, so a flush comes before each stage that the disk already points to.
+//! 2. Each dirty slot has a [`WriteStage`], and the stages go out in order. A drive may reorder
+//!    what it has not flushed, so a flush comes before each stage that the disk already points to.
 //!
 //! # Example
 //!
 //! A program appends a block to the long file `log`, and creates `note` with a few bytes in it.
 //! Then the cache writes back:
 //!
-//! 1. `Data` and `NewMetadata`: both new blocks, and the inode of `note`. A power cut now leaves the
-//!    old tree, since nothing points to them.
+//! 1. `Data` and `NewMetadata`: both new blocks, and the inode of `note`. A power cut now leaves
+//!    the old tree, since nothing points to them.
 //! 2. A flush, then `IndirectOrDirectory`: the indirect block of `log`, and the directory's block.
 //!    A power cut now leaves `note` whole or absent, and `log` at its old length.
 //! 3. A flush, then `Inodes`: the inode of `log`, with the new length. A power cut now leaves `log`
@@ -171,9 +171,9 @@ impl<'a> WriteBack<'a> {
         self.flush()
     }
 
-    /// Locks the `wanted` slots against writers, and returns them. Other threads may make more slots
-    /// dirty while this one waits for a lock, so it repeats until it has them all. Each round locks
-    /// at least one more slot, so there are at most 64 rounds.
+    /// Locks the `wanted` slots against writers, and returns them. Other threads may make more
+    /// slots dirty while this one waits for a lock, so it repeats until it has them all. Each round
+    /// locks at least one more slot, so there are at most 64 rounds.
     fn lock_all(&mut self, wanted: &dyn Fn(&Table) -> SlotSet) -> SlotSet {
         let mut held = SlotSet::EMPTY;
         loop {
@@ -195,8 +195,9 @@ impl<'a> WriteBack<'a> {
         self.write(slots)
     }
 
-    /// Writes the locked `slots` with as few commands as possible, and unlocks them. They become clean
-    /// all together or not at all, because a `NewMetadata` sector may point to any of the others.
+    /// Writes the locked `slots` with as few commands as possible, and unlocks them. They become
+    /// clean all together or not at all, because a `NewMetadata` sector may point to any of the
+    /// others.
     fn write(&mut self, slots: SlotSet) -> Result<(), Error> {
         let mut left = slots;
         while let Some(slot) = left.first() {

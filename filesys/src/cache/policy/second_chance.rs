@@ -9,8 +9,8 @@
 //! ```
 //!
 //! A hit on an active slot changes nothing. A hit on a candidate is its second chance: the slot
-//! becomes the newest active one, and pushes the oldest active one down to the candidates. The victim
-//! is the oldest candidate, except that metadata goes through the candidates twice.
+//! becomes the newest active one, and pushes the oldest active one down to the candidates. The
+//! victim is the oldest candidate, except that metadata goes through the candidates twice.
 
 use super::Replacement;
 use crate::cache::slots::{PerSlot, Slot, SlotSet};

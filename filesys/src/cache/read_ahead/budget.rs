@@ -66,8 +66,9 @@ impl Budget {
         }
     }
 
-    /// Returns the size of the next window for the reader of `inode`, which reads `read_blocks` with
-    /// each call. `spent` is how many sectors are queued, or read ahead and unused, for all files.
+    /// Returns the size of the next window for the reader of `inode`, which reads `read_blocks`
+    /// with each call. `spent` is how many sectors are queued, or read ahead and unused, for all
+    /// files.
     pub fn window_size(&mut self, inode: Sector, read_blocks: u32, spent: u32) -> u32 {
         let (count, total) = (self.readers.len() as u32, self.total());
         let Some(reader) = self.readers.iter_mut().find(|it| it.inode == inode) else {
@@ -84,7 +85,8 @@ impl Budget {
         // Doubling keeps the waste small if the reader stops: at most about what it has read.
         let wanted = share.min(2 * reader.window).max(read_blocks);
         let size = wanted.min(total.saturating_sub(spent));
-        // The window holds whole reads, since a read that is only partly cached still needs a command.
+        // The window holds whole reads, since a read that is only partly cached still needs a
+        // command.
         let unit = read_blocks.min(total).max(1);
         let size = size / unit * unit;
         reader.window = reader.window.max(size);

@@ -79,8 +79,8 @@ impl ReadAhead {
 }
 
 impl Cache {
-    /// Asks for data sectors of the file whose inode is `owner` to be read ahead. May yield the CPU,
-    /// but never waits for the disk.
+    /// Asks for data sectors of the file whose inode is `owner` to be read ahead. May yield the
+    /// CPU, but never waits for the disk.
     pub fn read_ahead(&self, extent: Extent, owner: Sector) {
         let extent = self.skip_cached(extent);
         if extent.count == 0 {
@@ -169,8 +169,8 @@ impl Cache {
                 return;
             };
             extent = extent.skip(run.len() as u32);
-            // Unlock the first buffer last. A reader that waits for it then finds the rest unlocked,
-            // and need not sleep again for each.
+            // Unlock the first buffer last. A reader that waits for it then finds the rest
+            // unlocked, and need not sleep again for each.
             while run.pop().is_some() {}
         }
     }

@@ -23,8 +23,8 @@ pub struct ReadAheadWindow {
 
 impl ReadAheadWindow {
     /// Notes that `bytes` have been read from a file of `file_blocks` blocks. Returns the blocks to
-    /// read ahead now, if any, whose sectors the caller passes to [`Cache::read_ahead`]. Never waits
-    /// for the disk.
+    /// read ahead now, if any, whose sectors the caller passes to [`Cache::read_ahead`]. Never
+    /// waits for the disk.
     pub fn advance(
         &self,
         cache: &Cache,

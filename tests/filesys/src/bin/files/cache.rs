@@ -53,7 +53,8 @@ fn small_writes_coalesce() {
         }
         sync().unwrap();
     });
-    // Every three seconds write-behind saves the unfinished sector, its indirect block and its inode.
+    // Every three seconds write-behind saves the unfinished sector, its indirect block and its
+    // inode.
     let saved_early = (counter(TimerTicks) - start) / (3 * TICKS_PER_SECOND) * 3;
     assert!(
         (SECTORS..=SECTORS + METADATA_SECTORS + saved_early).contains(&written),
