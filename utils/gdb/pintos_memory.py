@@ -30,19 +30,19 @@ def stack_name(process: Process, pages: range) -> str:
 
 
 def parts(process: Process) -> Iterator[Part]:
-    """Of a stack, only as much as it has grown to."""
+    """Yields the segments, heap and regions. A stack counts as far as it has grown."""
     file = inumber(shared(process.space["program"])["file"])
     for pages, segment in segments(process.threads[0][1]):
         access = variant(segment["access"])[0]
         yield page_numbers(pages), access, f"executable, inode {file}"
-    layout = locked(process.space["layout"])
-    if heap := page_numbers(layout["heap"]["pages"]):
+    memory_map = locked(process.space["memory_map"])
+    if heap := page_numbers(memory_map["heap"]["pages"]):
         yield heap, "Write", "heap"
-    for region in vec_items(layout["regions"]):
+    for region in vec_items(memory_map["regions"]):
         kind, fields = variant(region["kind"])
         whole = page_numbers(region["pages"])
         if kind == "Stack":
-            yield page_numbers(region["used"]), "Write", stack_name(process, whole)
+            yield page_numbers(region["touched"]), "Write", stack_name(process, whole)
         else:
             mapping = shared(inside(fields))
             file, length = inumber(mapping["file"]), number(mapping["length"])

@@ -96,7 +96,7 @@ class Process:
     @cached_property
     def entries(self) -> dict[int, Entry]:
         """By page number, for each user page that has been touched."""
-        directory = shared(self.space["table"])["directory"]
+        directory = shared(self.space["page_table"])["directory"]
         tables = read_table(number(directory["frame"]) * PAGE_SIZE)
         return {
             page: Entry(bits)

@@ -1,174 +1,162 @@
-//! Taking a frame away from a page.
+//! Page replacement: choosing a *victim* page, and evicting it so that its frame can be used again.
 //!
-//! A clock hand sweeps the frames. It spares a page that was used since its last visit, which
-//! approximates least-recently-used. A clean victim is simply dropped. A dirty one is unmapped
-//! first and written with no lock held, so its processes can neither change it nor hold anyone up.
-
-use core::mem;
+//! The policy is the clock (second-chance) algorithm, which approximates least recently used. It
+//! is global: the victim may belong to any process. A hand goes round the frame table, clears the
+//! accessed bit of each page that has it set, and stops at a page that does not.
+//!
+//! # Example
+//!
+//! The hand is at frame 700, and a page fault needs a frame.
+//!
+//! | Frame | Page | What happens |
+//! |---|---|---|
+//! | 700 | code, accessed | The page loses its accessed bit, and stays for another round. |
+//! | 701 | a pinned buffer | The page stays. |
+//! | 702 | heap, dirty, not accessed | The page is the victim. |
+//!
+//! The victim becomes `PagingOut`, so its process can no longer change it, and would wait in a page
+//! fault if it tried. The page is written to swap slot 5 while the frame table is unlocked. Then
+//! its page-table entry names slot 5, and frame 702 goes to the faulting thread. A dirty page of a
+//! mapped file would have been written to that file, and a clean page not at all.
 
 use arrayvec::ArrayVec;
-use threads::trace::Eviction;
+use threads::preemption;
 use threads::vaddr::PAGE_SIZE;
-use threads::{preemption, trace};
 
-use crate::frame::{self, FrameTable, Home, Locked, Resident};
-use crate::supply::Spare;
-use crate::swap::{self, CLUSTER_PAGES, Slot};
+use crate::frame::{self, FrameEntry, FrameTable, FrameTableGuard, FreeFrame};
+use crate::swap::{self, CLUSTER_PAGES, SwapSlot};
 
-pub(crate) enum NoVictim {
-    /// Every page is pinned, or has nowhere to go.
-    AllBusy,
-    /// The victim is resident again, with its changes.
+pub(crate) enum EvictError {
+    /// No page can be evicted just now. Each is pinned, in use, not a candidate, or without a slot.
+    NoVictim,
+    /// The disk failed. The victim has been mapped again, with its changes.
     WriteFailed,
 }
 
-/// Which pages may be chosen.
+/// Which pages may be evicted. `frame_allocator.rs` narrows the choice after a disk error.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Victims {
-    Any,
-    /// Swap is full, or there is none.
-    CleanOrFileBacked,
-    /// The disk has just failed a write.
+pub(crate) enum Candidates {
+    All,
+    /// Pages that need no swap slot.
+    CleanOrMappedFile,
     Clean,
-    /// The same, with too few clean pages left to spare one.
-    Modified,
+    Dirty,
 }
 
-/// Pages that have departed, and go to one place in one write.
-type Departures = ArrayVec<Resident, CLUSTER_PAGES>;
+/// Unmapped pages that one disk command writes. Only pages for swap come more than one at a time.
+type Cluster = ArrayVec<FrameEntry, CLUSTER_PAGES>;
 
-/// Takes a frame from a page that has not been used lately, and sends that page home, with its
-/// changes. Neighbours that go along leave their frames free. May sleep.
-pub(crate) fn evict(mut table: Locked, mut victims: Victims) -> Result<Spare, NoVictim> {
-    // The first round may do no more than clear the marks of use.
-    for _ in 0..2 * table.residents.len() {
-        let number = table.hand;
-        table.hand = (number + 1) % table.residents.len();
-        let Some(mut victim) = table.take_if_idle(number, victims) else {
+/// Evicts a page that has not been used lately, and returns its frame. May sleep.
+pub(crate) fn evict(
+    mut frames: FrameTableGuard,
+    mut candidates: Candidates,
+) -> Result<FreeFrame, EvictError> {
+    // The hand goes round twice, because the first round may only clear accessed bits.
+    for _ in 0..2 * frames.entries.len() {
+        let number = frames.clock_hand;
+        frames.clock_hand = (number + 1) % frames.entries.len();
+        let Some(mut victim) = frames.unmap_if_evictable(number, candidates) else {
             continue;
         };
-        if !victim.modified {
-            return Ok(victim.evicted());
+        if !victim.dirty {
+            return Ok(victim.finish_eviction());
         }
-        if !victim.is_file_backed() {
-            // An old copy in swap is out of date. A fresh slot may have free neighbours.
-            victim.home = Home::Origin;
-            let Some(slot) = Slot::allocate().or_else(|| table.reclaim_slot()) else {
-                victim.come_back(&mut table);
-                victims = Victims::CleanOrFileBacked;
+        if victim.mapped_file.is_none() {
+            // Free the slot of any old copy. A new slot is likelier to have free ones after it.
+            victim.swap_slot = None;
+            victim.swap_slot = SwapSlot::allocate().or_else(|| frames.reclaim_swap_slot());
+            if victim.swap_slot.is_none() {
+                victim.remap(&mut frames);
+                candidates = Candidates::CleanOrMappedFile;
                 continue;
-            };
-            victim.home = Home::Swap(slot);
+            }
         }
-        return write_out(table, victim);
+        return page_out(frames, victim);
     }
-    Err(NoVictim::AllBusy)
+    Err(EvictError::NoVictim)
 }
 
-fn write_out(mut table: Locked, victim: Resident) -> Result<Spare, NoVictim> {
-    let mut departures = Departures::new();
-    departures.push(victim);
-    while !departures.is_full() && table.take_neighbour(&mut departures).is_some() {}
-    let (written, mut table) = frame::write_unlocked(table, || write(&mut departures));
-    let mut result = Err(NoVictim::WriteFailed);
-    for resident in departures.drain(..) {
-        if written {
-            result = Ok(resident.evicted());
+/// Writes a dirty victim to its backing store, and returns a frame. The pages after the victim are
+/// evicted too if the same disk command can write them, and the extra frames become free.
+fn page_out(mut frames: FrameTableGuard, victim: FrameEntry) -> Result<FreeFrame, EvictError> {
+    let mut cluster = Cluster::new();
+    cluster.push(victim);
+    while !cluster.is_full()
+        && let Some(next) = frames.unmap_next_page(&cluster[cluster.len() - 1])
+    {
+        cluster.push(next);
+    }
+    let (is_written, mut frames) = frame::write_unlocked(frames, || write_cluster(&mut cluster));
+    let mut result = Err(EvictError::WriteFailed);
+    for entry in cluster.drain(..) {
+        if is_written {
+            result = Ok(entry.finish_eviction());
         } else {
-            resident.come_back(&mut table);
+            entry.remap(&mut frames);
         }
     }
     result
 }
 
-fn write(departures: &mut Departures) -> bool {
-    let first = &departures[0];
-    match &first.home {
-        Home::File(mapping) => mapping.write(first.page, &first.frame).is_ok(),
-        Home::Swap(slot) => {
-            let first_slot = slot.number();
-            let pages = (departures.iter_mut())
-                .map(|resident| resident.frame.bytes_if_alone().expect("nobody maps it"));
-            swap::write(first_slot, pages).is_ok()
-        }
-        Home::Origin => unreachable!("an executable is never written"),
+/// Returns whether the write succeeded.
+fn write_cluster(cluster: &mut Cluster) -> bool {
+    let first = &cluster[0];
+    if let Some(file) = &first.mapped_file {
+        return file.write_page(first.page, &first.frame).is_ok();
     }
+    let first_slot = first.swap_slot.as_ref().expect("no swap slot").number();
+    let pages = (cluster.iter_mut()).map(|entry| {
+        entry
+            .frame
+            .bytes_if_unique()
+            .expect("the frame is unmapped")
+    });
+    swap::write(first_slot, pages).is_ok()
 }
 
 impl FrameTable {
-    /// Has the page in a frame depart, unless it was used lately or must stay.
-    fn take_if_idle(&mut self, number: usize, victims: Victims) -> Option<Resident> {
-        let resident = self.residents[number].as_mut()?;
-        // Threads pin and write without our lock, so none may run between the look and the act.
-        let alone = preemption::disable();
-        let is_eligible = match victims {
-            Victims::Any => true,
-            Victims::CleanOrFileBacked => resident.is_file_backed() || !resident.is_modified(),
-            Victims::Clean => !resident.is_modified(),
-            Victims::Modified => resident.is_modified(),
+    /// One step of the clock: if the page in frame `number` can be the victim, unmaps it and takes
+    /// its entry out of the table.
+    fn unmap_if_evictable(&mut self, number: usize, candidates: Candidates) -> Option<FrameEntry> {
+        let entry = self.entries[number].as_mut()?;
+        // Threads pin and write pages without our lock, so none may run until the page is unmapped.
+        let preemption_off = preemption::disable();
+        let is_candidate = match candidates {
+            Candidates::All => true,
+            Candidates::CleanOrMappedFile => entry.mapped_file.is_some() || !entry.is_dirty(),
+            Candidates::Clean => !entry.is_dirty(),
+            Candidates::Dirty => entry.is_dirty(),
         };
-        if !is_eligible || resident.take_used() || resident.is_pinned(&alone) {
+        if !is_candidate || entry.test_and_clear_accessed() || entry.is_pinned(&preemption_off) {
             return None;
         }
-        resident.depart();
-        self.residents[number].take()
+        entry.unmap();
+        self.entries[number].take()
     }
 
-    /// Adds the page after the last departure, if it is idle and can go to the slot after.
-    fn take_neighbour(&mut self, departures: &mut Departures) -> Option<()> {
-        let last = departures.last()?;
-        let Home::Swap(last_slot) = &last.home else {
-            return None;
-        };
-        let page = last.page.start().offset(PAGE_SIZE).page()?;
-        let number = last.group.frame_of(page)?;
-        let neighbour = self.resident(number);
-        if neighbour.was_used() || !neighbour.is_modified() || neighbour.is_file_backed() {
+    /// Swap clustering: unmaps the virtual page after `previous` and gives it the next swap slot,
+    /// if that page is dirty and not accessed, and that slot is free.
+    fn unmap_next_page(&mut self, previous: &FrameEntry) -> Option<FrameEntry> {
+        let previous_slot = previous.swap_slot.as_ref()?;
+        let page = previous.page.start().offset(PAGE_SIZE).page()?;
+        let number = previous.reverse_map.find_frame(page)?;
+        let next = self.entry(number);
+        if next.is_accessed() || !next.is_dirty() || next.mapped_file.is_some() {
             return None;
         }
-        let slot = last_slot.allocate_next()?;
-        let mut neighbour = self.take_if_idle(number, Victims::Any)?;
-        neighbour.home = Home::Swap(slot);
-        departures.push(neighbour);
-        Some(())
+        let slot = previous_slot.allocate_next()?;
+        let mut next = self.unmap_if_evictable(number, Candidates::All)?;
+        next.swap_slot = Some(slot);
+        Some(next)
     }
 
-    /// A page that came back from swap keeps its slot only until swap is otherwise full.
-    fn reclaim_slot(&mut self) -> Option<Slot> {
-        self.residents.iter_mut().flatten().find_map(|resident| {
-            match mem::replace(&mut resident.home, Home::Origin) {
-                Home::Swap(slot) => {
-                    resident.modified = true;
-                    Some(slot)
-                }
-                other => {
-                    resident.home = other;
-                    None
-                }
-            }
+    /// Takes the swap slot of some page that is in a frame. Such a page keeps its slot only to save
+    /// a write, and the commit limit does not allow for a page that has both a frame and a slot.
+    fn reclaim_swap_slot(&mut self) -> Option<SwapSlot> {
+        self.entries.iter_mut().flatten().find_map(|entry| {
+            let slot = entry.swap_slot.take()?;
+            entry.dirty = true;
+            Some(slot)
         })
-    }
-}
-
-impl Resident {
-    fn evicted(self) -> Spare {
-        trace!(Evicted(
-            self.page.start().0,
-            self.frame.number(),
-            self.departure()
-        ));
-        self.go_home()
-    }
-
-    fn departure(&self) -> Eviction {
-        match self.home {
-            _ if !self.modified => Eviction::Clean,
-            Home::File(_) => Eviction::ToFile,
-            _ => Eviction::ToSwap,
-        }
-    }
-
-    fn is_file_backed(&self) -> bool {
-        matches!(self.home, Home::File(_))
     }
 }

@@ -1,192 +1,281 @@
-//! Page faults: making one page ready for one access.
+//! The page-fault handler: demand paging, copy-on-write and stack growth.
 //!
-//! Getting a frame may sleep, and meanwhile another thread may bring the same page in, or unmap
-//! it. So a fault looks at the page, takes one step, and looks again, until nothing is left to do.
+//! Getting a frame may sleep, and meanwhile another thread may bring the same page in, evict it or
+//! unmap it. So [`AddressSpace::resolve_fault`] is a loop. Each pass locks the frame table, looks
+//! at the page's state (`page.rs`) and takes one step. If the step needs a frame and the thread has
+//! none yet, it unlocks the table, allocates one, and looks again.
+//!
+//! # Example: demand paging
+//!
+//! A program first reads a global variable, on page `0x0804c000` of its data segment.
+//!
+//! | Pass | The page is | Step |
+//! |---|---|---|
+//! | 1 | `Untouched` | Record that the executable is its backing store. |
+//! | 2 | `NotPresent` | Allocate frame 700, perhaps by evicting another page. |
+//! | 3 | `NotPresent` | Read the page into frame 700, and map it writable. |
+//!
+//! # Example: copy-on-write
+//!
+//! The program forks, which leaves frame 700 read-only in both processes. The child writes first.
+//!
+//! | Fault, pass | The page is | Step |
+//! |---|---|---|
+//! | child, 1 | `Present`, read-only, 2 sharers | Allocate frame 731. |
+//! | child, 2 | `Present`, read-only, 2 sharers | Copy frame 700 to 731, and map 731 writable. |
+//! | parent, 1 | `Present`, read-only, 1 sharer | Make frame 700 writable, with no copy. |
+//!
+//! No bit marks a page as copy-on-write. It is any page that is mapped read-only although its
+//! segment or region may be written.
 
-use core::fmt;
+use alloc::sync::Arc;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use threads::pagedir::Access;
-use threads::palloc::Frame;
-use threads::vaddr::{UserAddress, UserPage};
-use threads::{OutOfMemory, trace};
+use threads::trace;
+use threads::vaddr::{PageBytes, UserAddress, UserPage};
 
-use crate::frame::{self, FrameTable, Home, Locked, Resident, SETTLED, TABLE};
-use crate::page::{Away, Place, State};
-use crate::space::AddressSpace;
-use crate::stack::StackUse;
-use crate::supply::{self, Spare};
-use crate::swap::{self, Slot};
-
-/// An access that a process cannot have. It cannot go on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Fault {
-    pub address: UserAddress,
-    pub access: Access,
-    pub problem: Problem,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Problem {
-    Unmapped,
-    KernelMemory,
-    ReadOnly,
-    BelowStackPointer,
-    StackOverflow,
-    OutOfMemory,
-    /// The page's bytes cannot be read.
-    DiskError,
-}
-
-impl From<OutOfMemory> for Problem {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let verb = match self.access {
-            Access::Read => "read",
-            Access::Write => "write",
-        };
-        let reason = match self.problem {
-            Problem::Unmapped => "nothing is mapped there",
-            Problem::KernelMemory => "that is the kernel's memory",
-            Problem::ReadOnly => "that memory is read-only",
-            Problem::BelowStackPointer => "that is too far below the stack pointer",
-            Problem::StackOverflow => "the stack has overflowed",
-            Problem::OutOfMemory => "RAM and swap have run out",
-            Problem::DiskError => "the disk cannot read that page",
-        };
-        write!(f, "cannot {verb} {:#010x}: {reason}", self.address.0)
-    }
-}
+use crate::address_space::AddressSpace;
+use crate::commit::Commitment;
+use crate::error::FaultReason;
+use crate::frame::{self, FrameEntry, FrameTable, FrameTableGuard, FreeFrame};
+use crate::frame_allocator::allocate_user_frame;
+use crate::mapped_file::MappedFile;
+use crate::page::{BackingStore, PageState};
+use crate::region::{MemoryMap, RegionKind};
+use crate::stack::{self, UserStack};
+use crate::swap::{self, SwapSlot};
 
 static PAGE_FAULTS: AtomicU32 = AtomicU32::new(0);
 
-/// How many times a program, or the kernel on its behalf, has found a page missing.
+/// Returns how many page faults there have been, including those that system calls took on a
+/// program's behalf. Never sleeps.
 pub fn page_faults() -> u32 {
     PAGE_FAULTS.load(Relaxed)
 }
 
 impl AddressSpace {
-    /// Maps the page at `address` so that `access` is allowed, if the program may have that.
-    /// Unless the page is pinned, it may be gone again by the time that this returns.
-    pub(crate) fn bring_in(
+    /// Makes the page at `address` present with `access` allowed, for the thread that has `stack`.
+    /// Unless the page is pinned, it may be evicted again before the caller uses it. May sleep.
+    pub(crate) fn resolve_fault(
         &self,
         address: UserAddress,
         access: Access,
-        stack: StackUse,
-    ) -> Result<(), Problem> {
+        stack: UserStack,
+    ) -> Result<(), FaultReason> {
         PAGE_FAULTS.fetch_add(1, Relaxed);
         let _traced = TracedFault::begin(address, access);
-        let page = self.permit(address, access, stack)?;
-        let is_code = self.program.is_read_only(page);
-        let mut spare = None;
+        let page = self.check_access(address, access, stack)?;
+        let is_code = self.program.is_code(page);
+        let mut free_frame = None;
         loop {
-            let (mut table, state) = frame::settle(&self.table, page);
-            match (state, spare.take()) {
-                (State::Resident(mapped), _) if mapped.access >= access => return Ok(()),
-                (State::Resident(mapped), _)
-                    if table.resident(mapped.frame_number).sharers() == 1 =>
+            let (mut frames, state) = frame::lock_after_io(&self.page_table, page);
+            match (state, free_frame.take()) {
+                // Another thread has resolved the fault.
+                (PageState::Present(pte), _) if pte.access >= access => return Ok(()),
+                // A write to a copy-on-write page that is no longer shared needs no copy.
+                (PageState::Present(pte), _)
+                    if frames.entry(pte.frame_number).sharer_count() == 1 =>
                 {
-                    self.table.directory.set_access(page, access);
+                    self.directory().set_access(page, access);
                     return Ok(());
                 }
-                (State::Resident(mapped), Some(spare)) => {
-                    self.copy_on_write(&mut table, mapped.frame_number, spare);
+                (PageState::Present(pte), Some(free)) => {
+                    self.copy_on_write(&mut frames, pte.frame_number, free);
                     return Ok(());
                 }
-                (State::UNKNOWN, spare) => {
-                    drop((table, spare));
-                    self.discover(address, page, stack)?;
+                (PageState::Untouched, unneeded) => {
+                    drop((frames, unneeded));
+                    self.record_first_touch(address, page, stack)?;
                 }
-                _ if is_code && self.share_code(&mut table, page) => return Ok(()),
-                (State::Away(Away::At(place)), Some(spare)) => {
-                    return self.load(table, page, place, spare);
+                (PageState::NotPresent(_), _) if is_code && self.share_code(&mut frames, page) => {
+                    return Ok(());
                 }
+                (PageState::NotPresent(store), Some(free)) => {
+                    return self.page_in(frames, page, store, free);
+                }
+                // The step needs a frame.
                 _ => {
-                    drop(table);
-                    spare = Some(supply::allocate_spare(self.program.color(page))?);
+                    drop(frames);
+                    free_frame = Some(allocate_user_frame(self.program.preferred_frame(page))?);
                 }
             }
         }
     }
 
-    /// Maps the frame in which another copy of the program has this page, if one has.
-    fn share_code(&self, table: &mut FrameTable, page: UserPage) -> bool {
-        let found = self.program.copies.frame_of(page);
-        if let Some(number) = found {
-            table.resident(number).map_in(&self.table, Access::Read);
-        }
-        found.is_some()
-    }
-
-    /// Gives this space a writable copy of a page that it shares.
-    fn copy_on_write(&self, table: &mut FrameTable, frame_number: usize, mut spare: Spare) {
-        let shared = table.resident(frame_number);
-        shared.frame.copy_out(0, spare.frame.bytes_mut());
-        // Our entry may be the only one that knows.
-        shared.modified = shared.is_modified();
-        let mut copy = Resident::new(spare, shared.page, &self.family);
-        copy.modified = true;
-        copy.map_in(&self.table, Access::Write);
-        table.insert(copy);
-    }
-
-    /// Reads a page from `place` into `spare`, with the table unlocked, and maps it.
-    fn load(
+    /// Returns the page of `address`, or why the thread may not access it. Changes nothing.
+    pub(crate) fn check_access(
         &self,
-        table: Locked,
-        page: UserPage,
-        place: Place,
-        mut spare: Spare,
-    ) -> Result<(), Problem> {
-        self.table.set_away(page, Away::Arriving(place));
-        drop(table);
-        let filled = self.fill(&mut spare.frame, page, place);
-        let mut table = TABLE.lock();
-        SETTLED.notify_all();
-        let home = filled.inspect_err(|_| _ = self.table.set_away(page, Away::At(place)))?;
-        if !self.program.is_read_only(page) {
-            let mut resident = Resident::new(spare, page, &self.family);
-            resident.map_in(&self.table, Access::Write);
-            match place {
-                Place::Swap { .. } if self.family.awaits(page, place) => resident.modified = true,
-                Place::Swap { slot_number } => {
-                    resident.home = Home::Swap(Slot::from_number(slot_number));
-                }
-                Place::Origin | Place::MappedFile => resident.home = home,
+        address: UserAddress,
+        access: Access,
+        stack: UserStack,
+    ) -> Result<UserPage, FaultReason> {
+        let page = address.page().ok_or(FaultReason::KernelMemory)?;
+        match self.program.segments.access(page) {
+            Some(allowed) if allowed < access => Err(FaultReason::ReadOnly),
+            None if self.page_table.state(page) == PageState::Untouched => {
+                check_first_touch(&mut self.memory_map.lock(), address, page, stack).map(|_| page)
             }
-            table.insert(resident);
-        } else if !self.share_code(&mut table, page) {
-            let resident = Resident::new(spare, page, &self.program.copies);
-            resident.map_in(&self.table, Access::Read);
-            table.insert(resident);
+            // Every page outside the segments is writable, and this one has passed its check.
+            _ => Ok(page),
         }
+    }
+
+    /// Takes an untouched page to `NotPresent`, or else a step toward that. A stack grows here, by
+    /// this one page: the pages that a large stack frame skips are not committed.
+    fn record_first_touch(
+        &self,
+        address: UserAddress,
+        page: UserPage,
+        stack: UserStack,
+    ) -> Result<(), FaultReason> {
+        // Each check is repeated under the lock, since another thread may have removed the region.
+        if !self.directory().has_table_for(page) {
+            // Only a stack can lack a page table, until it grows that far.
+            let guard = &mut self.mmap_lock.lock();
+            check_first_touch(&mut self.memory_map.lock(), address, page, stack)?;
+            return Ok(self.add_page_tables(guard, page.into())?);
+        }
+        let mut map = self.memory_map.lock();
+        let store = match self.program.segments.access(page) {
+            Some(_) => BackingStore::ExecutableOrZeros,
+            None => check_first_touch(&mut map, address, page, stack)?,
+        };
+        if self.page_table.state(page) != PageState::Untouched
+            || !self.directory().has_table_for(page)
+        {
+            // Another thread has touched the page, or has replaced its region. Look again.
+            return Ok(());
+        }
+        if let Some(region) = map.region_at(page) {
+            if let RegionKind::Stack = region.kind {
+                region.commitment.merge(Commitment::private(1)?);
+            }
+            if !region.touched.contains(page) {
+                region.touched = region.pages.starting_at(page);
+            }
+        }
+        (self.page_table).set_state(page, PageState::NotPresent(store));
         Ok(())
     }
 
-    /// Overwrites all of `frame`, so that nothing of its last owner shows. Returns the page's
-    /// home, leaving swap aside.
-    fn fill(&self, frame: &mut Frame, page: UserPage, place: Place) -> Result<Home, Problem> {
-        match place {
-            Place::Origin => self.program.load(page, frame)?,
-            Place::Swap { slot_number } => {
-                swap::read(slot_number, frame.bytes_mut()).map_err(|_| Problem::DiskError)?;
+    /// Maps a page of code from the frame of another process that runs the same program. Returns
+    /// false if no process has the page in a frame.
+    fn share_code(&self, frames: &mut FrameTable, page: UserPage) -> bool {
+        let Some(number) = self.program.reverse_map.find_frame(page) else {
+            return false;
+        };
+        (frames.entry(number)).map_into(&self.page_table, Access::Read);
+        true
+    }
+
+    /// Copies a shared frame into `free`, and maps the copy writable in its place.
+    fn copy_on_write(&self, frames: &mut FrameTable, frame_number: usize, mut free: FreeFrame) {
+        let shared = frames.entry(frame_number);
+        shared.frame.copy_out(0, free.frame.bytes_mut());
+        // Save our dirty bit before we unmap the frame: no other sharer's entry may have it set.
+        shared.dirty = shared.is_dirty();
+        let mut copy = FrameEntry::new(free, shared.page, &self.reverse_map);
+        // The copy does not inherit the original's swap slot, so no backing store has its bytes.
+        copy.dirty = true;
+        copy.map_into(&self.page_table, Access::Write);
+        frames.insert(copy);
+    }
+
+    /// Reads `page` from `store` into `free`, with the frame table unlocked, and maps it.
+    fn page_in(
+        &self,
+        frames: FrameTableGuard,
+        page: UserPage,
+        store: BackingStore,
+        mut free: FreeFrame,
+    ) -> Result<(), FaultReason> {
+        self.page_table.set_state(page, PageState::PagingIn(store));
+        drop(frames);
+        let mapped_file = (store == BackingStore::MappedFile).then(|| self.mapped_file_at(page));
+        let result = self.read_page(page, store, free.frame.bytes_mut());
+        let mut frames = frame::FRAME_TABLE.lock();
+        frame::PAGE_IO_DONE.notify_all();
+        if result.is_err() {
+            (self.page_table).set_state(page, PageState::NotPresent(store));
+            return result;
+        }
+
+        if self.program.is_code(page) {
+            // Another process may have read the same page meanwhile. Then our frame is not needed.
+            if !self.share_code(&mut frames, page) {
+                let entry = FrameEntry::new(free, page, &self.program.reverse_map);
+                entry.map_into(&self.page_table, Access::Read);
+                frames.insert(entry);
             }
-            Place::MappedFile => {
-                let mapping = self.mapping_at(page);
-                mapping.read(page, frame.bytes_mut())?;
-                return Ok(Home::File(mapping));
+            return Ok(());
+        }
+        let mut entry = FrameEntry::new(free, page, &self.reverse_map);
+        entry.map_into(&self.page_table, Access::Write);
+        entry.mapped_file = mapped_file;
+        if let BackingStore::Swap { slot_number } = store {
+            if self.reverse_map.uses_swap_slot(page, slot_number) {
+                // A parent or child still needs the slot, so our copy has no backing store.
+                entry.dirty = true;
+            } else {
+                // The page keeps its slot, and needs no write if it is still clean when evicted.
+                entry.swap_slot = Some(SwapSlot::from_number(slot_number));
             }
         }
-        Ok(Home::Origin)
+        frames.insert(entry);
+        Ok(())
+    }
+
+    /// Reads `page` from `store`. Overwrites all of `bytes`, which may hold another process's data.
+    fn read_page(
+        &self,
+        page: UserPage,
+        store: BackingStore,
+        bytes: &mut PageBytes,
+    ) -> Result<(), FaultReason> {
+        match store {
+            BackingStore::ExecutableOrZeros => self.program.read_page(page, bytes),
+            BackingStore::MappedFile => self.mapped_file_at(page).read_page(page, bytes),
+            BackingStore::Swap { slot_number } => {
+                swap::read(slot_number, bytes).map_err(|_| FaultReason::DiskError)
+            }
+        }
+    }
+
+    /// Returns the file of a page that is paging in. `munmap` waits for such a page, so its region
+    /// still exists.
+    fn mapped_file_at(&self, page: UserPage) -> Arc<MappedFile> {
+        let mut map = self.memory_map.lock();
+        let file = map.region_at(page).and_then(|region| region.mapped_file());
+        Arc::clone(file.expect("a mapping outlasts its pages"))
     }
 }
 
-/// Marks a page fault on the timeline, from its start until this is dropped.
+/// Checks that an untouched page outside the segments may be touched, and returns its backing
+/// store.
+fn check_first_touch(
+    map: &mut MemoryMap,
+    address: UserAddress,
+    page: UserPage,
+    stack: UserStack,
+) -> Result<BackingStore, FaultReason> {
+    if map.heap.pages.contains(page) {
+        return Ok(BackingStore::ExecutableOrZeros);
+    }
+    match map.region_at(page).filter(|it| !it.is_being_removed) {
+        Some(region) => match region.kind {
+            RegionKind::Stack => {
+                stack.check_growth(region.pages, address)?;
+                Ok(BackingStore::ExecutableOrZeros)
+            }
+            RegionKind::MappedFile(_) => Ok(BackingStore::MappedFile),
+        },
+        None if stack::is_main_guard(page) => Err(FaultReason::StackOverflow),
+        None => Err(FaultReason::Unmapped),
+    }
+}
+
+/// Marks a page fault on the timeline of a traced run, from its start until this is dropped.
 struct TracedFault;
 
 impl TracedFault {

@@ -1,8 +1,11 @@
-//! Copying an address space, without copying a page.
+//! `fork` with copy-on-write: copying an address space without copying any page.
 //!
-//! The child gets the segments, the heap and the stacks, but no mapped file. Each of its entries
-//! names what the parent's does: the same frame, now read-only in both, or the same swap slot.
-//! It is promised as much as the parent was, so no later write can find that there is no room.
+//! Each of the child's page-table entries names the same frame or swap slot as the parent's, and a
+//! shared frame becomes read-only in both. The first write by either then causes a page fault,
+//! which makes the copy (`fault.rs`). The child's pages are all committed now, so that fault cannot
+//! run out of memory.
+//!
+//! The child gets the segments, the heap and every thread's stack, but no mapped file.
 
 use alloc::sync::Arc;
 
@@ -10,77 +13,85 @@ use threads::OutOfMemory;
 use threads::pagedir::Access;
 use threads::vaddr::{UserPage, UserPages};
 
-use crate::frame::{FrameTable, TABLE};
-use crate::layout::{Kind, Layout, Region};
-use crate::page::{Away, State};
-use crate::space::AddressSpace;
+use crate::address_space::AddressSpace;
+use crate::frame::{FRAME_TABLE, FrameTable};
+use crate::page::PageState;
+use crate::region::{HeapRegion, MemoryMap, Region, RegionKind};
 
 impl AddressSpace {
     pub(crate) fn fork(&self) -> Result<Arc<Self>, OutOfMemory> {
-        let child = Self::new(Arc::clone(&self.program), Arc::clone(&self.family))?;
-        let _reshaping = self.reshaping.lock();
-        self.copy_tables(&child)?;
+        let child = Self::new(Arc::clone(&self.program), Arc::clone(&self.reverse_map))?;
+        let _guard = self.mmap_lock.lock();
+        // This may evict pages, so it comes before the locks below, which are not held during I/O.
+        self.allocate_page_tables_for(&child)?;
 
-        // Under these locks the other threads can change only pages that are yet to be shared, so
-        // the child sees the memory as it is at one moment: the end of the loop.
-        let layout = self.layout.lock();
-        let mut child_layout = child.layout.lock();
-        layout.copy_to(&mut child_layout)?;
-        let mut table = TABLE.lock();
-        let segments = self.program.segments.iter().map(|(pages, _)| pages);
-        let stacks = child_layout.regions.iter().map(|region| region.used);
-        for pages in segments.chain(stacks).chain([layout.heap.pages()]) {
-            (pages.iter()).for_each(|page| self.share(&mut table, page, &child));
+        // The parent's other threads may still run, but under these locks none can complete a page
+        // fault, so none can write a page that has been shared. The child therefore sees all the
+        // memory as it is at one moment, the end of the loop.
+        let map = self.memory_map.lock();
+        let mut child_map = child.memory_map.lock();
+        copy_heap_and_stacks(&map, &mut child_map)?;
+        let mut frames = FRAME_TABLE.lock();
+        let stacks = child_map.stacks().map(|stack| stack.touched);
+        let segments = self.program.segments.pages();
+        for pages in segments.chain(stacks).chain([map.heap.pages]) {
+            for page in pages.iter() {
+                self.share_page(&mut frames, page, &child);
+            }
         }
-        drop((table, child_layout));
+        drop((frames, child_map));
         Ok(child)
     }
 
-    /// Comes first because it may sleep, and the copy itself must not.
-    fn copy_tables(&self, child: &Self) -> Result<(), OutOfMemory> {
-        let reshaping = &mut child.reshaping.lock();
-        let mut copy = |pages: UserPages| {
+    /// Gives `child` a page table wherever this address space has one for its heap or a stack.
+    fn allocate_page_tables_for(&self, child: &Self) -> Result<(), OutOfMemory> {
+        let child_guard = &mut child.mmap_lock.lock();
+        let mut allocate = |pages: UserPages| {
             (pages.one_per_table())
-                .filter(|&page| self.table.directory.has_table_for(page))
-                .try_for_each(|page| child.add_tables(reshaping, page.into()))
+                .filter(|&page| self.directory().has_table_for(page))
+                .try_for_each(|page| child.add_page_tables(child_guard, page.into()))
         };
-        let heap = self.layout.lock().heap.pages();
-        copy(heap)?;
+        // The memory map is locked anew for each range, since `allocate` may wait for the disk.
+        let heap = self.memory_map.lock().heap.pages;
+        allocate(heap)?;
         for index in 0.. {
-            let stack = self.layout.lock().stacks().nth(index).map(|it| it.pages);
+            let stack = (self.memory_map.lock().stacks().nth(index)).map(|stack| stack.pages);
             let Some(stack) = stack else { break };
-            copy(stack)?;
+            allocate(stack)?;
         }
         Ok(())
     }
 
-    fn share(&self, table: &mut FrameTable, page: UserPage, child: &Self) {
-        match self.table.state(page) {
-            State::UNKNOWN => {}
-            State::Resident(mapped) => {
-                self.table.directory.set_access(page, Access::Read);
-                (table.resident(mapped.frame_number)).map_in(&child.table, Access::Read);
+    fn share_page(&self, frames: &mut FrameTable, page: UserPage, child: &Self) {
+        let child = &child.page_table;
+        match self.page_table.state(page) {
+            PageState::Untouched => {}
+            PageState::Present(pte) => {
+                self.directory().set_access(page, Access::Read);
+                frames.entry(pte.frame_number).map_into(child, Access::Read);
             }
-            State::Away(Away::Arriving(place)) => _ = child.table.set_away(page, Away::At(place)),
-            State::Away(away) => _ = child.table.set_away(page, away),
+            // The read under way is for the parent only. The child will read a copy of its own.
+            PageState::PagingIn(store) => child.set_state(page, PageState::NotPresent(store)),
+            // The evicting thread will find the child's `PagingOut` entry through the reverse map.
+            state @ (PageState::NotPresent(_) | PageState::PagingOut { .. }) => {
+                child.set_state(page, state);
+            }
         }
     }
 }
 
-impl Layout {
-    fn stacks(&self) -> impl Iterator<Item = &Region> {
-        (self.regions.iter()).filter(|region| matches!(region.kind, Kind::Stack))
+/// Copies the regions, and commits their pages again.
+fn copy_heap_and_stacks(parent: &MemoryMap, child: &mut MemoryMap) -> Result<(), OutOfMemory> {
+    child.heap = HeapRegion {
+        commitment: parent.heap.commitment.duplicate()?,
+        ..parent.heap
+    };
+    for stack in parent.stacks().filter(|stack| !stack.is_being_removed) {
+        child.add(Region {
+            kind: RegionKind::Stack,
+            commitment: stack.commitment.duplicate()?,
+            ..*stack
+        })?;
     }
-
-    fn copy_to(&self, child: &mut Self) -> Result<(), OutOfMemory> {
-        child.heap = self.heap.duplicate()?;
-        for stack in self.stacks().filter(|stack| !stack.is_closing) {
-            child.add(Region {
-                kind: Kind::Stack,
-                reservation: stack.reservation.duplicate()?,
-                ..*stack
-            })?;
-        }
-        Ok(())
-    }
+    Ok(())
 }

@@ -1,207 +1,246 @@
-//! The frame table: which page is in each frame, and where else its bytes can be had.
+//! The frame table: which user page is in each frame, and where that page's backing store is.
 //!
-//! One lock guards the table and every move of a page into or out of a frame. Until the shutdown
-//! it is never held across I/O, so a fault need not wait for another thread's paging.
+//! One lock guards the table, the reverse maps, and every move of a page into or out of a frame.
+//! Except at shutdown it is never held during I/O, so a page fault need not wait for another
+//! thread's disk transfer. A frame that is being read or written has no entry, so the clock cannot
+//! choose it. Wired frames (page tables and kernel stacks) have none either.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 
-use threads::pagedir::{Access, Mapped};
-use threads::palloc::{self, SharedFrame};
+use threads::pagedir::{Access, PresentPte};
+use threads::palloc::{self, Frame, SharedFrame};
 use threads::preemption::PreemptionOff;
 use threads::synch::{Condvar, Lock, LockGuard};
+use threads::trace;
+use threads::trace::Eviction;
 use threads::vaddr::UserPage;
 
-use crate::mmap::Mapping;
-use crate::page::{Away, PageTable, Place, State};
-use crate::sharing::Group;
-use crate::supply::{Quota, Spare};
-use crate::swap::Slot;
-
-/// Where a resident page has a copy, which is out of date if the page has been modified.
-pub(crate) enum Home {
-    /// In the executable, or all zeros.
-    Origin,
-    Swap(Slot),
-    /// In a mapped file, which is also where changes go.
-    File(Arc<Mapping>),
-}
-
-/// A page in a frame.
-pub(crate) struct Resident {
-    pub frame: SharedFrame,
-    pub page: UserPage,
-    /// Has all who map the frame among its members.
-    pub group: Arc<Group>,
-    pub home: Home,
-    /// Differs from its home, even if no page-table entry says that it is dirty.
-    pub modified: bool,
-    quota: Quota,
-}
+use crate::frame_quota::FrameQuota;
+use crate::mapped_file::MappedFile;
+use crate::page::{BackingStore, PageState, SupplementalPageTable};
+use crate::reverse_map::ReverseMap;
+use crate::swap::SwapSlot;
 
 pub(crate) struct FrameTable {
-    /// By frame number. Grows as frames are first used, within the capacity it got at boot.
-    pub residents: Vec<Option<Resident>>,
-    /// The frame that the clock looks at next.
-    pub hand: usize,
-    /// Writes of pages that are in no frame's entry any more.
+    /// Indexed by frame number. The length covers only the frames that have ever held a user page,
+    /// which keeps the clock's round short. The capacity covers all, so growing cannot fail.
+    pub entries: Vec<Option<FrameEntry>>,
+    /// The number of the frame that the clock algorithm looks at next.
+    pub clock_hand: usize,
+    /// How many calls of [`write_unlocked`] are under way. `shutdown.rs` waits for them.
     pub writes_in_progress: usize,
     pub is_shutting_down: bool,
 }
 
-pub(crate) type Locked = LockGuard<'static, FrameTable>;
+/// A frame that holds a user page.
+pub(crate) struct FrameEntry {
+    pub frame: SharedFrame,
+    /// The virtual page, which is the same in every process that maps the frame.
+    pub page: UserPage,
+    /// Leads to the page tables that map the frame, its *sharers*.
+    pub reverse_map: Arc<ReverseMap>,
+    /// The backing store, if the page belongs to a mapped file.
+    pub mapped_file: Option<Arc<MappedFile>>,
+    /// The backing store, if the page has a copy in swap. A page with neither this nor a mapped
+    /// file is backed by the executable, or by zeros.
+    pub swap_slot: Option<SwapSlot>,
+    /// The page differs from its backing store, even if no sharer's entry has its dirty bit set.
+    /// The CPU sets that bit only in the writer's entry, so it is saved here when an entry goes.
+    pub dirty: bool,
+    quota: FrameQuota,
+}
 
-pub(crate) static TABLE: Lock<FrameTable> = Lock::new(FrameTable {
-    residents: Vec::new(),
-    hand: 0,
+/// A frame that has been allocated for a user page, and holds none yet. Dropping it frees it.
+pub(crate) struct FreeFrame {
+    pub frame: Frame,
+    pub quota: FrameQuota,
+}
+
+pub(crate) type FrameTableGuard = LockGuard<'static, FrameTable>;
+
+pub(crate) static FRAME_TABLE: Lock<FrameTable> = Lock::new(FrameTable {
+    entries: Vec::new(),
+    clock_hand: 0,
     writes_in_progress: 0,
     is_shutting_down: false,
 });
 
-/// Some page has stopped moving.
-pub(crate) static SETTLED: Condvar = Condvar::new();
+/// Signalled whenever the read or write of a page ends.
+pub(crate) static PAGE_IO_DONE: Condvar = Condvar::new();
 
 pub(crate) fn init() {
-    (TABLE.lock().residents).reserve_exact(palloc::frame_number_limit());
+    (FRAME_TABLE.lock().entries).reserve_exact(palloc::frame_number_limit());
 }
 
-/// Locks the table at a moment when `page` is neither arriving nor leaving, and says where it is.
-pub(crate) fn settle(owner: &PageTable, page: UserPage) -> (Locked, State) {
-    let mut table = TABLE.lock();
+/// Waits until `page` is neither paging in nor paging out. Returns the locked frame table and the
+/// page's state.
+pub(crate) fn lock_after_io(
+    page_table: &SupplementalPageTable,
+    page: UserPage,
+) -> (FrameTableGuard, PageState) {
+    let mut frames = FRAME_TABLE.lock();
     loop {
-        match owner.state(page) {
-            state if state.is_moving() => table = SETTLED.wait(table),
-            state => return (table, state),
+        match page_table.state(page) {
+            PageState::PagingIn(_) | PageState::PagingOut { .. } => {
+                frames = PAGE_IO_DONE.wait(frames);
+            }
+            state => return (frames, state),
         }
     }
 }
 
-/// Unlocks the table for the time of a write, and returns its result with the table locked again.
-pub(crate) fn write_unlocked<T>(mut table: Locked, write: impl FnOnce() -> T) -> (T, Locked) {
-    if table.is_shutting_down {
-        // The shutdown waits for a moment with no write in progress, which must come.
-        return (write(), table);
+/// Unlocks the frame table, calls `write`, and locks the table again. Threads that wait for a page
+/// that is paging out look at it again once the returned guard is dropped.
+pub(crate) fn write_unlocked<T>(
+    mut frames: FrameTableGuard,
+    write: impl FnOnce() -> T,
+) -> (T, FrameTableGuard) {
+    if frames.is_shutting_down {
+        // The shutdown is waiting for the count to reach 0, so it must not rise again.
+        return (write(), frames);
     }
-    table.writes_in_progress += 1;
-    drop(table);
+    frames.writes_in_progress += 1;
+    drop(frames);
     let result = write();
-    let mut table = TABLE.lock();
-    table.writes_in_progress -= 1;
-    SETTLED.notify_all();
-    (result, table)
+    let mut frames = FRAME_TABLE.lock();
+    frames.writes_in_progress -= 1;
+    PAGE_IO_DONE.notify_all();
+    (result, frames)
 }
 
 impl FrameTable {
-    pub fn insert(&mut self, resident: Resident) {
-        let number = resident.frame.number();
-        if number >= self.residents.len() {
-            self.residents.resize_with(number + 1, || None);
+    pub fn insert(&mut self, entry: FrameEntry) {
+        let number = entry.frame.number();
+        if number >= self.entries.len() {
+            self.entries.resize_with(number + 1, || None);
         }
-        self.residents[number] = Some(resident);
+        self.entries[number] = Some(entry);
     }
 
-    /// The page in a frame that somebody maps.
-    pub fn resident(&mut self, frame_number: usize) -> &mut Resident {
-        (self.residents[frame_number].as_mut()).expect("a mapped frame is in the table")
+    /// Returns the entry of a frame that some process maps.
+    pub fn entry(&mut self, frame_number: usize) -> &mut FrameEntry {
+        (self.entries[frame_number].as_mut()).expect("a mapped frame is in the table")
     }
 }
 
-impl Resident {
-    pub fn new(spare: Spare, page: UserPage, group: &Arc<Group>) -> Self {
+/// The caller of each method holds the frame table's lock.
+impl FrameEntry {
+    /// Returns an entry for a clean page that has neither a mapped file nor a swap slot.
+    pub fn new(free: FreeFrame, page: UserPage, reverse_map: &Arc<ReverseMap>) -> Self {
         Self {
-            frame: spare.frame.share(),
+            frame: free.frame.share(),
             page,
-            group: Arc::clone(group),
-            home: Home::Origin,
-            modified: false,
-            quota: spare.quota,
+            reverse_map: Arc::clone(reverse_map),
+            mapped_file: None,
+            swap_slot: None,
+            dirty: false,
+            quota: free.quota,
         }
     }
 
-    pub fn map_in(&self, member: &PageTable, access: Access) {
-        member.directory.map(self.page, self.frame.clone(), access);
+    /// Makes the page present in `page_table`, which is a member of this entry's reverse map.
+    pub fn map_into(&self, page_table: &SupplementalPageTable, access: Access) {
+        (page_table.directory).map(self.page, self.frame.clone(), access);
     }
 
-    /// How many address spaces map it.
-    pub fn sharers(&self) -> usize {
-        self.frame.holders() - 1
+    /// Returns how many page tables map the frame. This entry holds the one other reference.
+    pub fn sharer_count(&self) -> usize {
+        self.frame.reference_count() - 1
     }
 
-    pub fn is_modified(&self) -> bool {
-        self.modified || self.any_sharer(|_, mapped| mapped.dirty)
+    /// Returns whether the page differs from its backing store.
+    pub fn is_dirty(&self) -> bool {
+        self.dirty || self.any_sharer(|_, pte| pte.dirty)
     }
 
-    pub fn was_used(&self) -> bool {
-        self.any_sharer(|_, mapped| mapped.accessed)
+    /// Returns whether any sharer's accessed bit (the textbook's reference bit) is set.
+    pub fn is_accessed(&self) -> bool {
+        self.any_sharer(|_, pte| pte.accessed)
     }
 
-    /// Whether it was used since the last call.
-    pub fn take_used(&self) -> bool {
-        let mut was_used = false;
-        self.each_sharer(|sharer| was_used |= sharer.directory.take_accessed(self.page));
-        was_used
+    /// Clears every sharer's accessed bit, and returns whether any was set.
+    pub fn test_and_clear_accessed(&self) -> bool {
+        let mut was_accessed = false;
+        self.for_each_sharer(|sharer| {
+            was_accessed |= sharer.directory.test_and_clear_accessed(self.page);
+        });
+        was_accessed
     }
 
-    /// Threads pin without the table's lock, so the answer holds only while none can run.
+    /// Threads pin without the frame table's lock, so the answer holds only while preemption stays
+    /// off.
     pub fn is_pinned(&self, _: &PreemptionOff) -> bool {
-        self.any_sharer(|sharer, _| sharer.pins.cover(self.page))
+        self.any_sharer(|sharer, _| sharer.pins.is_pinned(self.page))
     }
 
-    /// Unmaps it everywhere. It is then [`Away::Leaving`], until it goes home or comes back.
-    pub fn depart(&mut self) {
+    /// Starts an eviction: makes the page `PagingOut` in every sharer, and collects their dirty
+    /// bits in `self.dirty`. [`Self::finish_eviction`] or [`Self::remap`] must follow.
+    pub fn unmap(&mut self) {
         let mut was_written = false;
-        self.each_sharer(|sharer| was_written |= sharer.set_away(self.page, self.leaving()));
-        self.modified |= was_written;
+        self.for_each_sharer(|sharer| was_written |= sharer.unmap(self.page, self.paging_out()));
+        self.dirty |= was_written;
     }
 
-    /// Records that a page that has departed is to be found at its home, and frees its frame.
-    pub fn go_home(mut self) -> Spare {
-        let place = match core::mem::replace(&mut self.home, Home::Origin) {
-            Home::Origin => Place::Origin,
-            Home::File(_) => Place::MappedFile,
-            Home::Swap(slot) => Place::Swap {
-                slot_number: slot.into_number(),
-            },
+    /// Ends an eviction, once the backing store is up to date: makes the page `NotPresent` in every
+    /// former sharer, and returns the frame. The swap slot passes to their page-table entries.
+    pub fn finish_eviction(mut self) -> FreeFrame {
+        let (store, eviction) = match (self.swap_slot.take(), &self.mapped_file) {
+            (Some(slot), _) => {
+                let slot_number = slot.into_number();
+                (BackingStore::Swap { slot_number }, Eviction::ToSwap)
+            }
+            (None, Some(_)) => (BackingStore::MappedFile, Eviction::ToFile),
+            (None, None) => (BackingStore::ExecutableOrZeros, Eviction::Clean),
         };
-        self.each_left(|member| _ = member.set_away(self.page, Away::At(place)));
-        Spare {
-            frame: self.frame.into_frame().expect("nobody maps it"),
+        let (address, frame_number) = (self.page.start().0, self.frame.number());
+        let eviction = if self.dirty {
+            eviction
+        } else {
+            Eviction::Clean
+        };
+        trace!(Evicted(address, frame_number, eviction));
+        let state = PageState::NotPresent(store);
+        self.for_each_former_sharer(|sharer| sharer.set_state(self.page, state));
+        FreeFrame {
+            frame: self.frame.into_frame().expect("the frame is unmapped"),
             quota: self.quota,
         }
     }
 
-    /// Maps a page that has departed again. Its next write will find out whether it is shared.
-    pub fn come_back(self, table: &mut FrameTable) {
-        self.each_left(|member| self.map_in(member, Access::Read));
-        table.insert(self);
+    /// Cancels an eviction: maps the page again and puts the entry back. The page is mapped
+    /// read-only in case it is shared. If it is not, the next write fault makes it writable.
+    pub fn remap(self, frames: &mut FrameTable) {
+        self.for_each_former_sharer(|sharer| self.map_into(sharer, Access::Read));
+        frames.insert(self);
     }
 
-    fn leaving(&self) -> Away {
-        Away::Leaving {
-            frame_number: self.frame.number(),
-        }
+    fn paging_out(&self) -> PageState {
+        let frame_number = self.frame.number();
+        PageState::PagingOut { frame_number }
     }
 
-    fn any_sharer(&self, mut holds: impl FnMut(&PageTable, Mapped) -> bool) -> bool {
-        (self.group.members().iter()).any(|member| match member.state(self.page) {
-            State::Resident(mapped) if mapped.frame_number == self.frame.number() => {
-                holds(member, mapped)
-            }
+    /// Walks the reverse map until `test` accepts a page table that maps this frame.
+    fn any_sharer(&self, mut test: impl FnMut(&SupplementalPageTable, PresentPte) -> bool) -> bool {
+        (self.reverse_map.members().iter()).any(|member| match member.state(self.page) {
+            PageState::Present(pte) if pte.frame_number == self.frame.number() => test(member, pte),
             _ => false,
         })
     }
 
-    fn each_sharer(&self, mut visit: impl FnMut(&PageTable)) {
+    fn for_each_sharer(&self, mut visit: impl FnMut(&SupplementalPageTable)) {
         self.any_sharer(|sharer, _| {
             visit(sharer);
             false
         });
     }
 
-    /// Visits those from whom it has departed.
-    fn each_left(&self, visit: impl Fn(&PageTable)) {
-        (self.group.members().iter())
-            .filter(|member| member.state(self.page) == State::Away(self.leaving()))
-            .for_each(|member| visit(member));
+    /// Visits each page table in which the page is paging out of this frame.
+    fn for_each_former_sharer(&self, visit: impl Fn(&SupplementalPageTable)) {
+        for member in self.reverse_map.members().iter() {
+            if member.state(self.page) == self.paging_out() {
+                visit(member);
+            }
+        }
     }
 }

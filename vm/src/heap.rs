@@ -1,82 +1,61 @@
-//! The program's heap, which starts on the page after its segments and ends at the *break*.
+//! `sbrk`: growing and shrinking a program's heap.
 //!
-//! Each page is promised when the break first passes it, so all that `sbrk` grants can be touched.
+//! The heap starts on the page after the segments, and ends at the *program break*. A page is
+//! committed when the break first passes it, and gets a frame of zeros when it is first touched.
 
-use threads::OutOfMemory;
 use threads::vaddr::{UserAddress, UserPages};
 
-use crate::budget::Commitment;
-use crate::layout::{RegionError, placeable};
-use crate::space::{AddressSpace, Reshaping};
-
-pub(crate) struct Heap {
-    pages: UserPages,
-    end: UserAddress,
-    reservation: Commitment,
-}
-
-impl Heap {
-    pub fn at(start: UserAddress) -> Self {
-        Self {
-            pages: UserPages::covering(start, 0).unwrap_or_default(),
-            end: start,
-            reservation: Commitment::default(),
-        }
-    }
-
-    pub fn pages(&self) -> UserPages {
-        self.pages
-    }
-
-    pub fn duplicate(&self) -> Result<Self, OutOfMemory> {
-        Ok(Self {
-            reservation: self.reservation.duplicate()?,
-            ..*self
-        })
-    }
-}
+use crate::address_space::{AddressSpace, MmapGuard};
+use crate::commit::Commitment;
+use crate::error::RegionError;
+use crate::region::{HeapRegion, mappable_pages};
 
 impl AddressSpace {
-    /// Moves the break by `bytes`, and returns where it was. New pages are zeros.
+    /// Moves the program break by `bytes`, and returns the old break. Fails if the heap would be
+    /// longer than `length_max` bytes.
     pub fn move_break(&self, bytes: isize, length_max: usize) -> Result<UserAddress, RegionError> {
-        let reshaping = &mut self.reshaping.lock();
-        let mut layout = self.layout.lock();
-        let Heap {
-            pages: old, end, ..
-        } = layout.heap;
-        let length = (end.0 - old.start().0).checked_add_signed(bytes);
+        let guard = &mut self.mmap_lock.lock();
+        let HeapRegion {
+            pages: old,
+            end: old_break,
+            ..
+        } = self.memory_map.lock().heap;
+        let length = (old_break.0 - old.start().0).checked_add_signed(bytes);
         let length = length.ok_or(RegionError::BadAddress)?;
         if length > length_max {
             return Err(RegionError::OutOfMemory);
         }
-        let new = placeable(old.start(), length).ok_or(RegionError::BadAddress)?;
+        let new = mappable_pages(old.start(), length).ok_or(RegionError::BadAddress)?;
+
         if new.count() > old.count() {
-            drop(layout);
-            let promise = self.make_room(reshaping, new.skip(old.count()))?;
-            layout = self.layout.lock();
-            layout.heap.reservation.merge(promise);
+            self.prepare_heap_pages(guard, new.skip(old.count()))?;
         }
-        (layout.heap.pages, layout.heap.end) = (new, new.start().offset(length));
-        drop(layout);
+        let mut map = self.memory_map.lock();
+        map.heap.pages = new;
+        map.heap.end = new.start().offset(length);
+        drop(map);
         if new.count() < old.count() {
-            let cut = old.skip(new.count());
-            self.release(cut);
-            (self.layout.lock().heap.reservation).give_back_private(cut.count());
-            self.trim_tables(reshaping, cut);
+            let removed = old.skip(new.count());
+            self.free_pages(removed);
+            (self.memory_map.lock().heap.commitment).uncommit_private(removed.count());
+            self.free_unused_page_tables(guard, removed);
         }
-        Ok(end)
+        Ok(old_break)
     }
 
-    fn make_room(
+    /// Commits the pages that the heap is about to gain, and allocates their page tables.
+    fn prepare_heap_pages(
         &self,
-        reshaping: &mut Reshaping<'_>,
+        guard: &mut MmapGuard<'_>,
         pages: UserPages,
-    ) -> Result<Commitment, RegionError> {
-        if !self.is_vacant(reshaping, pages) {
-            return Err(RegionError::Taken);
+    ) -> Result<(), RegionError> {
+        if !self.is_unoccupied(guard, pages) {
+            return Err(RegionError::Overlap);
         }
-        let promise = Commitment::private(pages.count())?;
-        (self.add_tables(reshaping, pages)).inspect_err(|_| self.trim_tables(reshaping, pages))?;
-        Ok(promise)
+        let commitment = Commitment::private(pages.count())?;
+        (self.add_page_tables(guard, pages))
+            .inspect_err(|_| self.free_unused_page_tables(guard, pages))?;
+        self.memory_map.lock().heap.commitment.merge(commitment);
+        Ok(())
     }
 }

@@ -1,11 +1,35 @@
-//! Virtual memory.
+//! Virtual memory: demand paging, swap, copy-on-write and memory-mapped files.
 //!
-//! An [`AddressSpace`] knows what each of a process's pages should hold, and a page comes into a
-//! frame when it is first touched. The frame table takes frames back when they run out, and the
-//! budget sees to it that every page that was promised has somewhere to go. Each thread reaches
-//! the space through a [`UserMemory`] of its own.
+//! `exec` loads no page. A page gets a frame when its first use causes a page fault (`fault.rs`).
+//! When no frame is free, the clock algorithm evicts another page (`evict.rs`).
 //!
-//! Read in this order: `page`, `frame`, `fault`, `evict`, `sharing`, `pin`.
+//! | To answer | The textbook's structure | Here |
+//! |---|---|---|
+//! | Where is this page of this process? | supplemental page table | `page.rs` |
+//! | Which page is in this frame? | frame table | `frame.rs` |
+//! | Which processes map this frame? | reverse map | `reverse_map.rs` |
+//! | Which swap slots are free? | swap table | `swap.rs` |
+//! | What may lie at this address? | regions (Linux's VMAs) | `region.rs`, `segment.rs` |
+//!
+//! Read `page.rs` first, then `reverse_map.rs`, `frame.rs`, `evict.rs` and `fault.rs`.
+//!
+//! # Layers
+//!
+//! A file uses only the files before it in this list.
+//!
+//! 1. Rules and limits: `error`, `livelock`, `commit`, `frame_quota`, `qemu_hints`.
+//! 2. Backing stores, and what lies where: `swap`, `mapped_file`, `region`, `segment`.
+//! 3. Pages: `pin`, `page`, `reverse_map`, `program`.
+//! 4. Frames: `frame`, `evict`, `frame_allocator`, `shutdown`.
+//! 5. A process: `address_space`, and its operations `heap`, `mmap`, `stack`, `fork` and `fault`.
+//! 6. A thread, as system calls see it: `user_memory`, `pinned_buffer`.
+//!
+//! No call goes back up. Eviction does have to change other processes' page tables, but for that it
+//! needs only their `SupplementalPageTable`s, which each [`AddressSpace`] enters in the reverse
+//! maps. The hardware's page tables and the pool of free frames are in `threads/src/memory/`.
+//!
+//! Unless its comment says otherwise, every public function may sleep, and must be called with no
+//! file-system lock held, because getting a frame may write another page to its file.
 
 #![no_std]
 #![feature(allocator_api)]
@@ -13,51 +37,56 @@
 
 extern crate alloc;
 
-mod budget;
+mod address_space;
+mod commit;
+mod error;
 mod evict;
 mod fault;
 mod fork;
 mod frame;
+mod frame_allocator;
+mod frame_quota;
 mod heap;
-mod layout;
+mod livelock;
+mod mapped_file;
 mod mmap;
 mod page;
 mod pin;
+mod pinned_buffer;
 mod program;
+mod qemu_hints;
+mod region;
+mod reverse_map;
 mod segment;
-mod sharing;
 mod shutdown;
-mod space;
 mod stack;
-mod supply;
 mod swap;
-mod thrashing;
 mod user_memory;
 
-pub use budget::Commitment;
-pub use fault::{Fault, Problem, page_faults};
-pub use layout::RegionError;
-pub use mmap::MappingId;
-pub use pin::PinnedBuffer;
+pub use address_space::AddressSpace;
+pub use commit::Commitment;
+pub use error::{Fault, FaultReason, RegionError};
+pub use fault::page_faults;
+pub use frame_allocator::allocate_wired_frame;
+pub use mapped_file::MappingId;
+pub use pinned_buffer::PinnedBuffer;
 pub use program::Program;
 pub use segment::{Segment, Segments};
 pub use shutdown::write_back_mappings;
-pub use space::AddressSpace;
-pub use supply::allocate_wired_frame;
 pub use swap::used_slots as used_swap_slots;
 use threads::palloc;
 pub use user_memory::{UserMemory, UserString};
 
-/// Makes the frame table, and the map of the swap device if there is one. Call this while the heap
-/// is still nearly empty.
+/// Allocates the frame table and the swap table. Call this while the kernel heap is nearly empty.
 pub fn init() {
     swap::init();
     frame::init();
 }
 
-/// Takes charge of all frames that are still free. Call this once the kernel has its own threads.
+/// Sets the commit limit from the frames that are still free, and limits user pages to
+/// `user_page_limit` frames (the option `-ul`). Call this once the kernel's own threads exist.
 pub fn start(user_page_limit: Option<usize>) {
     let user_page_limit = user_page_limit.unwrap_or(usize::MAX);
-    supply::init(user_page_limit);
-    budget::init(palloc::free_frames(), user_page_limit, swap::slot_count());
+    frame_quota::init(user_page_limit);
+    commit::init(palloc::free_frames(), user_page_limit, swap::slot_count());
 }

@@ -1,122 +1,134 @@
-//! Where each page of a process is. The page table itself records it, so there is no second
-//! table to keep in step.
+//! The supplemental page table: where each page of a process is, also when it is not in a frame.
+//!
+//! The Pintos manual suggests a hash table beside the hardware's page table. Here the two are one.
+//! The CPU ignores the other 31 bits of a page-table entry whose present bit is 0, so those bits
+//! say where the page is, as Linux's swap entries do. A page goes through these [`PageState`]s:
 //!
 //! ```text
-//!  Unknown ──first touch──▶ At(place) ──fault──▶ Arriving(place) ──read──▶ resident
-//!                               ▲                                             │
-//!                               └───────written─────── Leaving ◀───evicted────┘
+//!            first touch               page fault              read
+//! Untouched ────────────▶ NotPresent ─────────────▶ PagingIn ───────▶ Present
+//!                             ▲                                          │
+//!                             └─────────────────── PagingOut ◀───────────┘
+//!                               written, if dirty               eviction
 //! ```
 //!
-//! Every step but the first is taken under the frame table's lock. That lock is not held during
-//! I/O; a page is `Arriving` or `Leaving` meanwhile, and whoever else wants it waits.
+//! Every step but the first is taken with the frame table locked. That lock is released during disk
+//! I/O. The page is `PagingIn` or `PagingOut` meanwhile, and a thread that wants it waits.
 
-use threads::pagedir::{Entry, Mapped, PageDirectory};
+use threads::pagedir::{PageDirectory, PresentPte, Pte};
 use threads::palloc::Frame;
 use threads::vaddr::UserPage;
 
-use crate::pin::Pins;
-
-/// Where the bytes of a page that is not resident are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Place {
-    /// In the executable, or all zeros.
-    Origin,
-    MappedFile,
-    /// The entries that name a slot own it together.
-    Swap {
-        slot_number: usize,
-    },
-}
+use crate::pin::PinList;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Away {
-    /// Never touched. It may be no part of the address space at all.
-    Unknown,
-    At(Place),
-    Arriving(Place),
-    Leaving {
+pub(crate) enum PageState {
+    /// The process has never used the page. Only its segments and regions can tell whether it may.
+    Untouched,
+    NotPresent(BackingStore),
+    /// A thread is reading the page into a frame.
+    PagingIn(BackingStore),
+    /// The page is in a frame, and the CPU can use the entry.
+    Present(PresentPte),
+    /// The page has been unmapped for eviction, and its bytes are still in this frame.
+    PagingOut {
         frame_number: usize,
     },
 }
 
-impl Place {
-    fn to_number(self) -> usize {
+/// Where the bytes of a page come from when it is paged in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BackingStore {
+    /// The page has its initial contents: the executable's bytes if it is in a segment, and
+    /// otherwise zeros, as for a new page of the heap or a stack.
+    ExecutableOrZeros,
+    /// The file that is mapped at the page's address.
+    MappedFile,
+    /// After `fork`, entries of several processes may name one slot. The last of them frees it.
+    Swap { slot_number: usize },
+}
+
+/// One process's page table, and its pins. This is all that eviction needs of a process, so it is
+/// what the reverse maps point to. No method sleeps.
+pub(crate) struct SupplementalPageTable {
+    pub directory: PageDirectory,
+    pub pins: PinList,
+}
+
+impl SupplementalPageTable {
+    /// Returns a table in which every page is `Untouched`. `frame` becomes the page directory.
+    pub fn new(frame: Frame) -> Self {
+        Self {
+            directory: PageDirectory::new(frame),
+            pins: PinList::default(),
+        }
+    }
+
+    pub fn state(&self, page: UserPage) -> PageState {
+        match self.directory.entry(page) {
+            Pte::Present(pte) => PageState::Present(pte),
+            Pte::NotPresent { software_bits } => PageState::decode(software_bits),
+        }
+    }
+
+    /// Puts `page` in any state but `Present`.
+    pub fn set_state(&self, page: UserPage, state: PageState) {
+        self.unmap(page, state);
+    }
+
+    /// Like [`Self::set_state`], for a page that may be present. Returns the dirty bit of the old
+    /// entry, which may be the only record that the page was written.
+    pub fn unmap(&self, page: UserPage, state: PageState) -> bool {
+        self.directory.set_not_present(page, state.encode())
+    }
+}
+
+// The encoding of an entry that is not present. `utils/gdb/pintos_process.py` decodes it too.
+//
+//      31                               3   2   1   0
+//     ┌───────────────────────────────────┬───────┬───┐
+//     │ backing store, or frame number    │ state │ 0 │ the present bit
+//     └───────────────────────────────────┴───────┴───┘
+//
+// For example, `NotPresent` (1) in swap slot 5 (store 2 + 5) is the entry 0b111_01_0. A new page
+// table is all zeros, which is `Untouched`.
+impl PageState {
+    fn encode(self) -> usize {
         match self {
-            Self::Origin => 0,
+            Self::Untouched => 0,
+            Self::NotPresent(store) => store.encode() << 2 | 1,
+            Self::PagingIn(store) => store.encode() << 2 | 2,
+            Self::PagingOut { frame_number } => frame_number << 2 | 3,
+            Self::Present(_) => panic!("only mapping a frame makes a page present"),
+        }
+    }
+
+    fn decode(software_bits: usize) -> Self {
+        match (software_bits & 3, software_bits >> 2) {
+            (0, _) => Self::Untouched,
+            (1, store) => Self::NotPresent(BackingStore::decode(store)),
+            (2, store) => Self::PagingIn(BackingStore::decode(store)),
+            (_, frame_number) => Self::PagingOut { frame_number },
+        }
+    }
+}
+
+impl BackingStore {
+    fn encode(self) -> usize {
+        match self {
+            Self::ExecutableOrZeros => 0,
             Self::MappedFile => 1,
             Self::Swap { slot_number } => 2 + slot_number,
         }
     }
 
-    fn from_number(number: usize) -> Self {
+    fn decode(number: usize) -> Self {
         match number {
-            0 => Self::Origin,
+            0 => Self::ExecutableOrZeros,
             1 => Self::MappedFile,
             _ => Self::Swap {
                 slot_number: number - 2,
             },
         }
-    }
-}
-
-impl Away {
-    fn to_note(self) -> usize {
-        match self {
-            Self::Unknown => 0,
-            Self::At(place) => place.to_number() << 2 | 1,
-            Self::Arriving(place) => place.to_number() << 2 | 2,
-            Self::Leaving { frame_number } => frame_number << 2 | 3,
-        }
-    }
-
-    fn from_note(note: usize) -> Self {
-        match (note & 3, note >> 2) {
-            (0, _) => Self::Unknown,
-            (1, number) => Self::At(Place::from_number(number)),
-            (2, number) => Self::Arriving(Place::from_number(number)),
-            (_, frame_number) => Self::Leaving { frame_number },
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum State {
-    Resident(Mapped),
-    Away(Away),
-}
-
-impl State {
-    pub const UNKNOWN: Self = Self::Away(Away::Unknown);
-
-    pub fn is_moving(self) -> bool {
-        matches!(self, Self::Away(Away::Arriving(_) | Away::Leaving { .. }))
-    }
-}
-
-/// The part of an address space that other processes reach through the frame table.
-pub(crate) struct PageTable {
-    pub directory: PageDirectory,
-    pub pins: Pins,
-}
-
-impl PageTable {
-    pub fn new(frame: Frame) -> Self {
-        Self {
-            directory: PageDirectory::new(frame),
-            pins: Pins::default(),
-        }
-    }
-
-    #[inline(never)]
-    pub fn state(&self, page: UserPage) -> State {
-        match self.directory.entry(page) {
-            Entry::Present(mapped) => State::Resident(mapped),
-            Entry::Absent { note } => State::Away(Away::from_note(note)),
-        }
-    }
-
-    /// Unmaps the page if it was resident, and returns whether the process had written it.
-    pub fn set_away(&self, page: UserPage, away: Away) -> bool {
-        self.directory.set_note(page, away.to_note())
     }
 }

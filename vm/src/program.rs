@@ -1,84 +1,85 @@
-//! An executable that is running. All its copies share this record, and their read-only pages.
+//! A running executable, as the backing store of its segments.
 //!
-//! The record and the pages go with the last copy. Keeping them for the next would be a second
-//! cache.
+//! All processes that run one executable share one [`Program`], and through it the frames of their
+//! code and other read-only pages. Those frames are freed when the last such process exits. Keeping
+//! them for a later `exec` would make a second cache of file data, beside the buffer cache.
 
 use alloc::sync::{Arc, Weak};
 use alloc::vec::Vec;
 
 use filesys::{DenyWrite, File};
 use threads::pagedir::Access;
-use threads::palloc::Frame;
 use threads::synch::Lock;
-use threads::vaddr::UserPage;
+use threads::vaddr::{PageBytes, UserPage};
 use threads::{OutOfMemory, malloc};
 
-use crate::fault::Problem;
+use crate::error::FaultReason;
+use crate::qemu_hints;
+use crate::reverse_map::ReverseMap;
 use crate::segment::Segments;
-use crate::sharing::Group;
 
-/// By the inode number of the executable.
-static RUNNING: Lock<Vec<(u32, Weak<Program>)>> = Lock::new(Vec::new());
+/// Each running program, with the inode number of its executable.
+static RUNNING_PROGRAMS: Lock<Vec<(u32, Weak<Program>)>> = Lock::new(Vec::new());
 
+/// An executable that at least one process is running.
 pub struct Program {
     file: File,
     pub(crate) segments: Segments,
-    pub(crate) copies: Arc<Group>,
-    /// Pages are read from the file for as long as the program runs.
-    _unchanged: DenyWrite,
+    /// The page tables of the processes that run this program.
+    pub(crate) reverse_map: Arc<ReverseMap>,
+    /// Pages are read from the file for as long as the program runs, so the file must not change.
+    _deny_write: DenyWrite,
 }
 
 impl Program {
-    /// The record of `file`, which is made from `segments` unless a copy is running already.
+    /// Returns the program of `file` if it is running already, and otherwise a new one.
     pub fn find_or_create(
         file: File,
-        unchanged: DenyWrite,
+        deny_write: DenyWrite,
         segments: Segments,
     ) -> Result<Arc<Self>, OutOfMemory> {
         let inumber = file.inumber();
-        let made = Arc::try_new(Self {
+        let new = Arc::try_new(Self {
             file,
             segments,
-            copies: Arc::try_new(Group::default())?,
-            _unchanged: unchanged,
+            reverse_map: Arc::try_new(ReverseMap::default())?,
+            _deny_write: deny_write,
         })?;
-        // Dropping `made` takes this lock too, and so comes after the guard's drop.
-        let mut running = RUNNING.lock();
+        // Dropping `new` takes this lock too. The guard is declared later, so it is dropped first.
+        let mut running = RUNNING_PROGRAMS.lock();
         let mut same_file = running.iter().filter(|(number, _)| *number == inumber);
         if let Some(found) = same_file.find_map(|(_, program)| program.upgrade()) {
             return Ok(found);
         }
         running.try_reserve(1)?;
-        running.push((inumber, Arc::downgrade(&made)));
-        Ok(made)
+        running.push((inumber, Arc::downgrade(&new)));
+        Ok(new)
     }
 
-    pub(crate) fn is_read_only(&self, page: UserPage) -> bool {
+    /// Returns whether `page` is in a read-only segment: whether it is code, or constants.
+    pub(crate) fn is_code(&self, page: UserPage) -> bool {
         self.segments.access(page) == Some(Access::Read)
     }
 
-    /// Fills `frame` with the first contents of `page`: the file's bytes, or else zeros.
-    pub(crate) fn load(&self, page: UserPage, frame: &mut Frame) -> Result<(), Problem> {
-        if self.segments.is_in_file(page) {
-            return self.segments.load(&self.file, page, frame.bytes_mut());
-        }
-        frame.clear();
-        Ok(())
+    /// Fills `bytes` with the initial contents of `page`: the file's bytes, or zeros. May sleep.
+    pub(crate) fn read_page(
+        &self,
+        page: UserPage,
+        bytes: &mut PageBytes,
+    ) -> Result<(), FaultReason> {
+        self.segments.read_page(&self.file, page, bytes)
     }
 
-    /// QEMU translates code anew whenever it finds it in another frame, which can take longer than
-    /// all the rest of a short run. So a page of the file asks for the same frame each time, by a
-    /// colour that follows its place on the disk.
-    pub(crate) fn color(&self, page: UserPage) -> Option<usize> {
-        // Two colours for each page of the disk, so that neighbours there do not overlap.
-        let file_place = self.file.inumber() as usize / 4;
-        (self.segments.is_in_file(page)).then(|| file_place + page.number())
+    /// Returns the frame in which `page` would run fastest under QEMU, if that matters.
+    pub(crate) fn preferred_frame(&self, page: UserPage) -> Option<usize> {
+        let is_in_file = self.segments.is_in_file(page);
+        is_in_file.then(|| qemu_hints::preferred_frame(self.file.inumber(), page))
     }
 }
 
 impl Drop for Program {
     fn drop(&mut self) {
-        let mut running = RUNNING.lock();
+        let mut running = RUNNING_PROGRAMS.lock();
         running.retain(|(_, program)| program.strong_count() > 0);
         malloc::shrink(&mut running);
     }

@@ -1,73 +1,86 @@
-//! User stacks.
+//! User stacks: where each lies, and which accesses count as stack growth.
 //!
-//! The first thread's stack has the top 8 MiB. Each further thread gets the highest vacant slot
-//! below that. Every stack has a guard page under it, and grows a page at a time as it is touched.
+//! A stack is a region of fixed size whose pages cost nothing until they are touched. An unmapped
+//! *guard page* under each stack catches an overflow.
+//!
+//! ```text
+//! 0xc0000000 ┬ the main thread's stack, 8 MiB
+//! 0xbf800000 ┼ its guard page, which is outside its region
+//! 0xbf7ff000 ┼ slot 0: another thread's stack, 256 kB, whose lowest page is its guard
+//! 0xbf7bf000 ┼ slot 1, and so on
+//! ```
 
 use pintos_lib::bitmap::{self, Bitmap};
 use pintos_lib::syscall::{STACK_MAX, THREAD_MAX, THREAD_STACK_MAX};
-use threads::vaddr::{PAGE_SIZE, PHYS_BASE, UserAddress, UserPage, UserPages};
+use threads::OutOfMemory;
+use threads::vaddr::{PAGE_SIZE, UserAddress, UserPage, UserPages};
 
-use crate::fault::Problem;
-use crate::layout::{Kind, Region, RegionError};
-use crate::space::AddressSpace;
+use crate::address_space::AddressSpace;
+use crate::error::{FaultReason, RegionError};
+use crate::region::{MAIN_STACK_BOTTOM, Region, RegionKind};
 
-pub(crate) const MAIN_STACK_FLOOR: UserAddress = UserAddress(PHYS_BASE - STACK_MAX);
-/// The page above this is the first stack's guard.
-const SLOTS_TOP: usize = MAIN_STACK_FLOOR.0 - PAGE_SIZE;
-/// `pusha` writes this far below the stack pointer before it moves it.
-const REACH: usize = 32;
+/// The address of the main stack's guard page, which is also the top of slot 0.
+const MAIN_GUARD: usize = MAIN_STACK_BOTTOM.0 - PAGE_SIZE;
+/// The instruction `pusha` writes this many bytes below the stack pointer before it moves it.
+const PUSHA_BYTES: usize = 32;
 
-/// How one thread is using its stack.
+/// One thread's stack.
 #[derive(Clone, Copy)]
-pub(crate) struct StackUse {
+pub(crate) struct UserStack {
     pub pages: UserPages,
-    /// As of the thread's last trap.
+    /// The thread's stack pointer when it last entered the kernel.
     pub pointer: UserAddress,
 }
 
-impl StackUse {
-    /// Whether this thread may make the stack `pages` grow by touching `address`. It may have been
-    /// lent any part of another thread's stack, but has no business far below its own pointer.
-    pub fn allows(self, pages: UserPages, address: UserAddress) -> Result<(), Problem> {
-        let has_guard_inside = pages.start() < MAIN_STACK_FLOOR;
-        if has_guard_inside && address < pages.start().offset(PAGE_SIZE) {
-            Err(Problem::StackOverflow)
-        } else if pages == self.pages && address.offset(REACH) < self.pointer {
-            Err(Problem::BelowStackPointer)
+impl UserStack {
+    /// Checks this thread's first touch of `address`, in the stack region `region`.
+    ///
+    /// An access far below the thread's own stack pointer is a bug, and not growth. Another
+    /// thread's stack pointer is not known here, so any page of its stack but the guard is allowed.
+    pub fn check_growth(self, region: UserPages, address: UserAddress) -> Result<(), FaultReason> {
+        let is_main_stack = region.start() == MAIN_STACK_BOTTOM;
+        if !is_main_stack && address < region.start().offset(PAGE_SIZE) {
+            Err(FaultReason::StackOverflow)
+        } else if region == self.pages && address.offset(PUSHA_BYTES) < self.pointer {
+            Err(FaultReason::BelowStackPointer)
         } else {
             Ok(())
         }
     }
 }
 
-pub(crate) fn main_stack() -> UserPages {
-    UserPages::covering(MAIN_STACK_FLOOR, STACK_MAX).expect("the stack is in user memory")
-}
-
 pub(crate) fn is_main_guard(page: UserPage) -> bool {
-    page.start().0 == SLOTS_TOP
+    page.start().0 == MAIN_GUARD
 }
 
 impl AddressSpace {
-    /// Finds a place for a new thread's stack. That takes no memory until it is touched.
-    pub(crate) fn add_stack(&self) -> Result<UserPages, RegionError> {
-        let _reshaping = self.reshaping.lock();
-        let mut layout = self.layout.lock();
-        let mut slots = Bitmap::new([0; bitmap::words_for(THREAD_MAX)], THREAD_MAX);
-        for taken in layout.taken(&self.program.segments) {
-            let depth = |address: UserAddress| SLOTS_TOP.saturating_sub(address.0);
-            let first = depth(taken.end()) / THREAD_STACK_MAX;
-            let end = depth(taken.start()).div_ceil(THREAD_STACK_MAX);
-            slots.set(first.min(THREAD_MAX)..end.min(THREAD_MAX));
-        }
-        let slot = slots.next_clear_run(0, 1).ok_or(RegionError::TooMany)?;
-        let start = UserAddress(SLOTS_TOP - slot.end * THREAD_STACK_MAX);
-        let pages = UserPages::covering(start, THREAD_STACK_MAX).expect("it is in user memory");
-        layout.add(Region::new(pages, Kind::Stack))?;
+    /// Adds the main thread's stack to a new address space, and returns its pages.
+    pub(crate) fn add_main_stack(&self) -> Result<UserPages, OutOfMemory> {
+        let pages = UserPages::covering(MAIN_STACK_BOTTOM, STACK_MAX).expect("not user memory");
+        (self.memory_map.lock()).add(Region::new(pages, RegionKind::Stack))?;
         Ok(pages)
     }
 
-    pub(crate) fn remove_stack(&self, pages: UserPages) {
-        self.close_region(|region| region.pages == pages);
+    /// Adds a stack in the highest slot that nothing overlaps, and returns its pages.
+    pub(crate) fn add_thread_stack(&self) -> Result<UserPages, RegionError> {
+        let _guard = self.mmap_lock.lock();
+        let mut map = self.memory_map.lock();
+        let mut overlapped = Bitmap::new([0; bitmap::words_for(THREAD_MAX)], THREAD_MAX);
+        for pages in self.occupied(&map) {
+            let depth = |address: UserAddress| MAIN_GUARD.saturating_sub(address.0);
+            let first = depth(pages.end()) / THREAD_STACK_MAX;
+            let end = depth(pages.start()).div_ceil(THREAD_STACK_MAX);
+            overlapped.set(first.min(THREAD_MAX)..end.min(THREAD_MAX));
+        }
+        let free = overlapped.next_clear_run(0, 1);
+        let slot = free.ok_or(RegionError::TooMany)?.start;
+        let start = UserAddress(MAIN_GUARD - (slot + 1) * THREAD_STACK_MAX);
+        let pages = UserPages::covering(start, THREAD_STACK_MAX).expect("not user memory");
+        map.add(Region::new(pages, RegionKind::Stack))?;
+        Ok(pages)
+    }
+
+    pub(crate) fn remove_thread_stack(&self, pages: UserPages) {
+        self.remove_region(|region| region.pages == pages);
     }
 }

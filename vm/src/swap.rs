@@ -1,6 +1,7 @@
-//! The swap device, divided into slots of one page.
+//! The swap device, and the swap table that says which of its slots are in use.
 //!
-//! Nothing in swap outlives a boot, so it is never flushed.
+//! A *slot* is 8 adjacent sectors and holds one page. Nothing in swap outlives a boot, so the
+//! device is never flushed. Every function here may sleep.
 
 use alloc::vec;
 use alloc::vec::Vec;
@@ -14,98 +15,121 @@ use pintos_lib::partition::Role;
 use threads::synch::Lock;
 use threads::vaddr::{PAGE_SIZE, PageBytes};
 
-/// The most pages that go out in one disk command.
+/// The most pages that one disk command writes. A command costs more than its sectors do, but the
+/// list of the sectors lies on a small kernel stack.
 pub(crate) const CLUSTER_PAGES: usize = 8;
 
 const SECTORS_PER_SLOT: usize = PAGE_SIZE / SECTOR_SIZE;
-/// 1 GiB, whose map takes 32 kB of the heap.
+/// Swap beyond 1 GiB is left unused, so that the bitmap takes at most 32 kB of the kernel heap.
 const SLOTS_MAX: usize = 1 << 18;
 
 struct Swap {
     device: &'static Block,
-    slots: Lock<SlotMap>,
+    table: Lock<SwapTable>,
 }
 
-struct SlotMap {
-    taken: Bitmap<Vec<u32>>,
-    count: usize,
-    used: usize,
-    /// Where the last search ended. What follows is likely to be free, and in one piece.
+struct SwapTable {
+    in_use: Bitmap<Vec<u32>>,
+    slot_count: usize,
+    used_count: usize,
+    /// The slot after the one last allocated. Searching from here (next fit) tends to find a slot
+    /// that has free slots after it.
     cursor: usize,
 }
 
+/// Empty if the machine has no swap device.
 static SWAP: spin::Once<Swap> = spin::Once::new();
 
 pub(crate) fn init() {
     let Some(device) = block::get(Role::Swap) else {
         return;
     };
-    let count = (device.sector_count() as usize / SECTORS_PER_SLOT).min(SLOTS_MAX);
-    let slots = Lock::new(SlotMap {
-        taken: Bitmap::new(vec![0; bitmap::words_for(count)], count),
-        count,
-        used: 0,
+    let slot_count = (device.sector_count() as usize / SECTORS_PER_SLOT).min(SLOTS_MAX);
+    let table = Lock::new(SwapTable {
+        in_use: Bitmap::new(vec![0; bitmap::words_for(slot_count)], slot_count),
+        slot_count,
+        used_count: 0,
         cursor: 0,
     });
-    SWAP.call_once(|| Swap { device, slots });
+    SWAP.call_once(|| Swap { device, table });
 }
 
 pub(crate) fn slot_count() -> usize {
-    SWAP.get().map_or(0, |swap| swap.slots.lock().count)
+    SWAP.get().map_or(0, |swap| swap.table.lock().slot_count)
 }
 
+/// Returns how many swap slots are allocated.
 pub fn used_slots() -> usize {
-    SWAP.get().map_or(0, |swap| swap.slots.lock().used)
+    SWAP.get().map_or(0, |swap| swap.table.lock().used_count)
 }
 
 fn swap() -> &'static Swap {
     SWAP.get().expect("a slot came from a swap device")
 }
 
-/// The ownership of one slot, which is freed on drop.
-pub(crate) struct Slot(usize);
+/// Owns one swap slot, and frees it when dropped.
+pub(crate) struct SwapSlot(usize);
 
-impl Slot {
+impl SwapSlot {
+    /// Returns `None` if swap is full, or if there is no swap device.
     pub fn allocate() -> Option<Self> {
-        let mut slots = SWAP.get()?.slots.lock();
-        let search = |from| slots.taken.next_clear_run(from, 1);
-        let number = search(slots.cursor).or_else(|| search(0))?.start;
-        Some(slots.take(number))
+        let mut table = SWAP.get()?.table.lock();
+        let search = |from| table.in_use.next_clear_run(from, 1);
+        let number = search(table.cursor).or_else(|| search(0))?.start;
+        Some(table.take(number))
     }
 
-    /// The slot right after this one, if it is free.
+    /// Allocates the slot right after this one, if it is free.
     pub fn allocate_next(&self) -> Option<Self> {
-        let mut slots = swap().slots.lock();
+        let mut table = swap().table.lock();
         let next = self.0 + 1;
-        (next < slots.count && !slots.taken.get(next)).then(|| slots.take(next))
+        (next < table.slot_count && !table.in_use.get(next)).then(|| table.take(next))
     }
 
     pub fn number(&self) -> usize {
         self.0
     }
 
-    /// Gives up ownership, for page-table entries to hold.
+    /// Leaves the slot allocated, and returns its number for page-table entries to store.
     pub fn into_number(self) -> usize {
         ManuallyDrop::new(self).0
     }
 
-    /// Takes ownership back from the last page-table entry that held it.
+    /// Undoes [`Self::into_number`], once no page-table entry stores the number any more.
     pub fn from_number(number: usize) -> Self {
         Self(number)
     }
 }
 
-/// Fills the slot `first` and those after it, which the caller owns. May sleep.
+impl Drop for SwapSlot {
+    fn drop(&mut self) {
+        let mut table = swap().table.lock();
+        table.in_use.clear(self.0..self.0 + 1);
+        table.used_count -= 1;
+    }
+}
+
+impl SwapTable {
+    fn take(&mut self, number: usize) -> SwapSlot {
+        self.in_use.set(number..number + 1);
+        self.used_count += 1;
+        self.cursor = number + 1;
+        SwapSlot(number)
+    }
+}
+
+/// Writes up to [`CLUSTER_PAGES`] pages to `first_slot` and the slots after it, which the caller
+/// owns.
 pub(crate) fn write<'a>(
-    first: usize,
+    first_slot: usize,
     pages: impl Iterator<Item = &'a PageBytes>,
 ) -> Result<(), IoError> {
     let sectors: ArrayVec<&SectorBytes, { CLUSTER_PAGES * SECTORS_PER_SLOT }> =
         pages.flat_map(|page| page.as_chunks().0).collect();
-    swap().device.write(first_sector(first), &sectors)
+    swap().device.write(first_sector(first_slot), &sectors)
 }
 
-/// May sleep.
+/// Reads a slot into `page`. The slot stays allocated.
 pub(crate) fn read(slot_number: usize, page: &mut PageBytes) -> Result<(), IoError> {
     let mut sectors: ArrayVec<&mut SectorBytes, SECTORS_PER_SLOT> =
         page.as_chunks_mut().0.iter_mut().collect();
@@ -114,21 +138,4 @@ pub(crate) fn read(slot_number: usize, page: &mut PageBytes) -> Result<(), IoErr
 
 fn first_sector(slot_number: usize) -> Sector {
     Sector((slot_number * SECTORS_PER_SLOT) as u32)
-}
-
-impl SlotMap {
-    fn take(&mut self, number: usize) -> Slot {
-        self.taken.set(number..number + 1);
-        self.used += 1;
-        self.cursor = number + 1;
-        Slot(number)
-    }
-}
-
-impl Drop for Slot {
-    fn drop(&mut self) {
-        let mut slots = swap().slots.lock();
-        slots.taken.clear(self.0..self.0 + 1);
-        slots.used -= 1;
-    }
 }

@@ -1,122 +1,161 @@
-//! One thread's way to its program's bytes, and the kernel's only one.
+//! A thread's access to its program's memory: what Linux calls `copy_from_user` and `copy_to_user`.
 //!
-//! The kernel never dereferences a program's address. It copies through the page table, and where
-//! the program would fault it does what the fault would do. That may sleep, so call these with no
-//! file-system lock held; `pin.rs` is for copying under such locks.
+//! The kernel never dereferences a user address, so it never takes a hardware page fault. It looks
+//! the address up in the page table and copies from or to the frame. Where the program would have
+//! faulted, it calls the page-fault handler itself, and tries again.
+//!
+//! That may sleep and may use the file system, so the caller must hold no file-system lock.
+//! `pinned_buffer.rs` is for copying under such locks.
 
 use alloc::sync::Arc;
+use core::ops::Range;
 
 use smallvec::SmallVec;
-use threads::pagedir::{Access, Entry};
+use threads::pagedir::Access;
 use threads::vaddr::{UserAddress, UserPage, UserPages};
 use threads::{OutOfMemory, thread};
 
-use crate::fault::{Fault, Problem};
-use crate::layout::{Kind, Region, RegionError};
+use crate::address_space::AddressSpace;
+use crate::error::{Fault, RegionError};
+use crate::frame::FRAME_TABLE;
+use crate::livelock::{RecentFaults, THRASHING_LOCK};
+use crate::page::PageState;
 use crate::pin::Pin;
 use crate::program::Program;
-use crate::space::AddressSpace;
-use crate::stack::{self, StackUse};
-use crate::thrashing::RecentFaults;
+use crate::stack::UserStack;
 
-/// A path or a command. One of ordinary length needs no heap.
+/// A path or command line that was copied from a program. One of up to 96 bytes, as nearly all are,
+/// needs no allocation, and so can be passed even when the kernel heap is full.
 pub type UserString = SmallVec<[u8; 96]>;
 
-/// The address space goes when its last thread drops this.
+/// One thread's handle on its process's address space, which is freed with the last handle.
 pub struct UserMemory {
     pub(crate) space: Arc<AddressSpace>,
     pub(crate) pin: Arc<Pin>,
-    pub(crate) stack: StackUse,
-    pub(crate) recent: RecentFaults,
-    /// The stack of a process's first thread outlasts it, since the others may have pointers there.
-    stack_ends_with_thread: bool,
+    stack: UserStack,
+    recent_faults: RecentFaults,
+    /// False for a process's first thread, since other threads may have pointers into its stack.
+    frees_stack_on_drop: bool,
 }
 
 impl UserMemory {
-    /// For the first thread of a new process.
+    /// Creates the address space of a new process, and returns its first thread's handle.
     pub fn for_program(program: Arc<Program>) -> Result<Self, OutOfMemory> {
         let space = AddressSpace::new(program, Arc::try_new(Default::default())?)?;
-        (space.layout.lock()).add(Region::new(stack::main_stack(), Kind::Stack))?;
-        Self::new(space, stack::main_stack())
+        let stack = space.add_main_stack()?;
+        Self::new(space, stack)
     }
 
-    /// For another thread of this process, with a stack of its own.
+    /// Adds a stack to this address space, and returns a handle for the thread that will use it.
     pub fn for_new_thread(&self) -> Result<Self, RegionError> {
-        let mut sibling = Self::new(Arc::clone(&self.space), UserPages::default())?;
-        sibling.stack.pages = self.space.add_stack()?;
-        sibling.stack_ends_with_thread = true;
-        Ok(sibling)
+        let mut memory = Self::new(Arc::clone(&self.space), UserPages::default())?;
+        memory.stack.pages = self.space.add_thread_stack()?;
+        memory.frees_stack_on_drop = true;
+        Ok(memory)
     }
 
-    /// For this thread's double in a copy of the process.
+    /// Copies the address space for `fork`, and returns the handle for the child's only thread.
     pub fn fork(&self) -> Result<Self, OutOfMemory> {
         Self::new(self.space.fork()?, self.stack.pages)
     }
 
     fn new(space: Arc<AddressSpace>, stack: UserPages) -> Result<Self, OutOfMemory> {
+        let frames = FRAME_TABLE.lock();
+        let pin = space.page_table.pins.add();
+        drop(frames);
         Ok(Self {
-            pin: space.table.pins.add()?,
+            pin: pin?,
             space,
-            stack: StackUse {
+            stack: UserStack {
                 pages: stack,
                 pointer: stack.start(),
             },
-            recent: RecentFaults::default(),
-            stack_ends_with_thread: false,
+            recent_faults: RecentFaults::default(),
+            frees_stack_on_drop: false,
         })
     }
 
+    /// Returns the process's address space. Never sleeps.
     pub fn space(&self) -> &Arc<AddressSpace> {
         &self.space
     }
 
-    /// Just above the thread's stack.
+    /// Returns the address just above the thread's stack. Never sleeps.
     pub fn stack_top(&self) -> UserAddress {
         self.stack.pages.end()
     }
 
-    /// Tells where the stack may grow. The kernel calls this at each trap.
+    /// Records the program's stack pointer, which decides what counts as stack growth. Call this
+    /// each time that the thread enters the kernel. Never sleeps.
     pub fn set_stack_pointer(&mut self, pointer: UserAddress) {
         self.stack.pointer = pointer;
     }
 
-    /// Handles a page fault.
+    /// Handles a page fault of this thread. After `Ok`, the access can be tried again.
     pub fn handle_page_fault(&mut self, address: UserAddress, access: Access) -> Result<(), Fault> {
-        let _turn = address.page().and_then(|page| self.turn_if_thrashing(page));
-        self.bring_in(address, access)
+        if let Some(page) = address.page() {
+            match self.space.page_table.state(page) {
+                // A first touch or a copy-on-write fault is not a sign of thrashing.
+                PageState::Untouched | PageState::Present(_) => {
+                    self.recent_faults.record_progress();
+                }
+                _ => self.recent_faults.record(page),
+            }
+            if self.recent_faults.is_thrashing() {
+                return self.bring_in_working_set(address, access);
+            }
+        }
+        self.resolve_fault(address, access)
     }
 
-    /// Checks a whole buffer without loading it, so that a call can be refused before it has
-    /// had any effect.
+    /// Resolves a fault of a thread that is thrashing (case 1 in `livelock.rs`).
+    fn bring_in_working_set(&mut self, address: UserAddress, access: Access) -> Result<(), Fault> {
+        let _guard = THRASHING_LOCK.lock();
+        self.recent_faults.record_progress();
+        for &page in self.recent_faults.working_set() {
+            if Some(page) != address.page() && !self.is_present(page, Access::Read) {
+                // If this fails and the program needs the page, its own fault will report that.
+                let _ = self.resolve_fault(page.start(), Access::Read);
+            }
+        }
+        self.resolve_fault(address, access)
+    }
+
+    pub(crate) fn resolve_fault(&self, address: UserAddress, access: Access) -> Result<(), Fault> {
+        let result = self.space.resolve_fault(address, access, self.stack);
+        result.map_err(|reason| reason.at(address, access))
+    }
+
+    /// Checks that the program may access a whole buffer, without paging it in. A system call can
+    /// thus be refused before it has had any effect.
     pub fn check(&self, start: UserAddress, length: usize, access: Access) -> Result<(), Fault> {
         let mut address = start;
         while address.0 - start.0 < length {
-            if !address
-                .page()
-                .is_some_and(|page| self.is_ready(page, access))
-            {
-                let permitted = self.space.permit(address, access, self.stack);
-                permitted.map_err(fault_at(address, access))?;
+            if !(address.page()).is_some_and(|page| self.is_present(page, access)) {
+                let result = self.space.check_access(address, access, self.stack);
+                result.map_err(|reason| reason.at(address, access))?;
             }
             address = address.offset(address.rest_of_page());
         }
         Ok(())
     }
 
+    /// Copies from the program's memory at `start` into `bytes`.
     pub fn read_bytes(&mut self, start: UserAddress, bytes: &mut [u8]) -> Result<(), Fault> {
-        let mut done = self.read_resident(start, bytes);
+        let mut done = self.read_present(start, bytes);
         while done < bytes.len() {
             self.handle_page_fault(start.offset(done), Access::Read)?;
-            done += self.read_resident(start.offset(done), &mut bytes[done..]);
+            done += self.read_present(start.offset(done), &mut bytes[done..]);
         }
         Ok(())
     }
 
+    /// Copies `bytes` to the program's memory at `start`.
     pub fn write_bytes(&mut self, start: UserAddress, bytes: &[u8]) -> Result<(), Fault> {
-        let mut done = self.write_resident(start, bytes);
+        let mut done = self.write_present(start, bytes);
         while done < bytes.len() {
             self.handle_page_fault(start.offset(done), Access::Write)?;
-            done += self.write_resident(start.offset(done), &bytes[done..]);
+            done += self.write_present(start.offset(done), &bytes[done..]);
         }
         Ok(())
     }
@@ -127,7 +166,8 @@ impl UserMemory {
         Ok(u32::from_le_bytes(word))
     }
 
-    /// `N` words, if they lie in one page that is in RAM already. Never sleeps.
+    /// Reads `N` words with one look at the page table, as a fast path for the arguments of a
+    /// system call. Returns `None` unless they all lie in one page that is present. Never sleeps.
     pub fn peek_words<const N: usize>(&self, start: UserAddress) -> Option<[u32; N]> {
         let mut words = [[0; 4]; N];
         let bytes = words.as_flattened_mut();
@@ -136,26 +176,26 @@ impl UserMemory {
         is_read.then(|| words.map(u32::from_le_bytes))
     }
 
-    /// Appends a string, without its NUL, to `text`. Stops early once that has more than
-    /// `length_max` bytes.
+    /// Copies the string at `start`, without its NUL, into the empty `string`. Stops early once it
+    /// has more than `length_max` bytes. The outer error kills the process, and the inner does not.
     pub fn read_string(
         &mut self,
         start: UserAddress,
         length_max: usize,
-        text: &mut UserString,
+        string: &mut UserString,
     ) -> Result<Result<(), OutOfMemory>, Fault> {
         let mut chunk = [0; 32];
-        while text.len() <= length_max {
-            // Never past the end of a page, since the next one need not exist.
-            let address = start.offset(text.len());
+        while string.len() <= length_max {
+            // A chunk never crosses into the next page, which may lie past the NUL and be unmapped.
+            let address = start.offset(string.len());
             let length = chunk.len().min(address.rest_of_page());
             self.read_bytes(address, &mut chunk[..length])?;
             let end = chunk[..length].iter().position(|&byte| byte == 0);
             let piece = &chunk[..end.unwrap_or(length)];
-            if text.try_reserve(piece.len()).is_err() {
+            if string.try_reserve(piece.len()).is_err() {
                 return Ok(Err(OutOfMemory));
             }
-            text.extend_from_slice(piece);
+            string.extend_from_slice(piece);
             if end.is_some() {
                 break;
             }
@@ -163,35 +203,32 @@ impl UserMemory {
         Ok(Ok(()))
     }
 
-    pub(crate) fn bring_in(&self, address: UserAddress, access: Access) -> Result<(), Fault> {
-        (self.space.bring_in(address, access, self.stack)).map_err(fault_at(address, access))
+    /// Returns whether the program could access `page` right now without a page fault.
+    pub(crate) fn is_present(&self, page: UserPage, access: Access) -> bool {
+        matches!(self.space.page_table.state(page), PageState::Present(pte) if pte.access >= access)
     }
 
-    pub(crate) fn is_ready(&self, page: UserPage, access: Access) -> bool {
-        let entry = self.space.directory().entry(page);
-        matches!(entry, Entry::Present(mapped) if mapped.access >= access)
-    }
-
-    /// Copies until the program would fault, and returns the count.
-    pub(crate) fn read_resident(&self, start: UserAddress, bytes: &mut [u8]) -> usize {
+    /// Copies from the program up to where it would fault, and returns the count. Never sleeps.
+    pub(crate) fn read_present(&self, start: UserAddress, bytes: &mut [u8]) -> usize {
         page_by_page(start, bytes.len(), |address, range| {
             self.space.directory().read(address, &mut bytes[range])
         })
     }
 
-    /// Copies until the program would fault, and returns the count.
-    pub(crate) fn write_resident(&self, start: UserAddress, bytes: &[u8]) -> usize {
+    /// Copies to the program up to where it would fault, and returns the count. Never sleeps.
+    pub(crate) fn write_present(&self, start: UserAddress, bytes: &[u8]) -> usize {
         page_by_page(start, bytes.len(), |address, range| {
             self.space.directory().write(address, &bytes[range])
         })
     }
 }
 
-/// Calls `copy` with each page's part of `length` bytes until it fails, and returns the count.
+/// Splits `length` bytes at page boundaries, and calls `copy` for each part until it returns false.
+/// Returns how many bytes were copied.
 fn page_by_page(
     start: UserAddress,
     length: usize,
-    mut copy: impl FnMut(UserAddress, core::ops::Range<usize>) -> bool,
+    mut copy: impl FnMut(UserAddress, Range<usize>) -> bool,
 ) -> usize {
     let mut done = 0;
     while done < length {
@@ -205,20 +242,15 @@ fn page_by_page(
     done
 }
 
-fn fault_at(address: UserAddress, access: Access) -> impl Fn(Problem) -> Fault {
-    move |problem| Fault {
-        address,
-        access,
-        problem,
-    }
-}
-
 impl Drop for UserMemory {
     fn drop(&mut self) {
-        self.space.table.pins.remove(&self.pin);
-        // When the whole process is ending, another thread may yet be writing a file from here.
-        if self.stack_ends_with_thread && !thread::is_cancelled() {
-            self.space.remove_stack(self.stack.pages);
+        let frames = FRAME_TABLE.lock();
+        self.space.page_table.pins.remove(&self.pin);
+        drop(frames);
+        // When the whole process is being killed, another thread may still be in a `write` from
+        // this stack. The stack is then freed with the address space.
+        if self.frees_stack_on_drop && !thread::is_cancelled() {
+            self.space.remove_thread_stack(self.stack.pages);
         }
     }
 }

@@ -1,7 +1,7 @@
-//! The kernel heap.
+//! The kernel heap, which serves `Box`, `Vec` and `Arc`. It is a first-fit list of free blocks.
 //!
-//! Its size is fixed at boot. Allocating therefore never evicts a page and never sleeps, and is
-//! safe under any lock. Only an interrupt handler must not do it.
+//! The heap's size is fixed at boot. Allocating therefore never evicts a page and never sleeps, and
+//! is allowed under any lock. Only an interrupt handler must not allocate or free.
 
 use alloc::vec::Vec;
 use core::alloc::{GlobalAlloc, Layout};
@@ -19,7 +19,7 @@ struct KernelHeap(PreemptionLock<Heap>);
 #[global_allocator]
 static HEAP: KernelHeap = KernelHeap(PreemptionLock::new(Heap::empty()));
 
-// SAFETY: `Heap` hands out each block once, and the lock keeps its callers apart.
+// SAFETY: `Heap` hands out each block once, and the lock lets in one caller at a time.
 unsafe impl GlobalAlloc for KernelHeap {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         if fault_injection::permit_allocation().is_err() {
@@ -39,11 +39,13 @@ unsafe impl GlobalAlloc for KernelHeap {
     }
 }
 
+/// Gives the heap its range of physical addresses.
+///
 /// # Safety
 ///
-/// Call once. The physical memory is the heap's for ever.
+/// Call this once. Nothing else may ever use `memory`.
 pub(crate) unsafe fn init(memory: Range<usize>) {
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller guarantees that this is the first call, and that the memory is unused.
     unsafe {
         HEAP.0
             .lock()
@@ -59,11 +61,12 @@ pub fn free_bytes() -> usize {
     HEAP.0.lock().free()
 }
 
-/// Gives back most of the room of a vector that has lost most of its items. Never fails.
+/// Frees the spare capacity of a vector that is less than a quarter full. Unlike `shrink_to_fit`,
+/// this does nothing instead of panicking if the smaller block cannot be allocated.
 pub fn shrink<T>(items: &mut Vec<T>) {
     let mut smaller = Vec::new();
-    let is_worth_it = items.is_empty() || items.len() < items.capacity() / 4;
-    if is_worth_it && smaller.try_reserve_exact(2 * items.len()).is_ok() {
+    let is_mostly_empty = items.is_empty() || items.len() < items.capacity() / 4;
+    if is_mostly_empty && smaller.try_reserve_exact(2 * items.len()).is_ok() {
         smaller.append(items);
         *items = smaller;
     }

@@ -1,6 +1,6 @@
 //! The error of every allocation that can fail.
 
-/// The kernel heap, the frames or the thread table has run out.
+/// The kernel heap, the free frames, the commit limit or the thread table has run out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct OutOfMemory;
 

@@ -1,10 +1,15 @@
-//! Kernel stacks.
+//! Kernel stacks, each with a guard page.
 //!
-//! Each thread has a slot of virtual memory: an unmapped guard page, and its stack above. Running
-//! off the end faults at once instead of overwriting a neighbour.
+//! Each thread has a *slot* of kernel virtual memory: an unmapped guard page, and its stack above.
+//! A stack overflow thus causes a page fault at once, instead of overwriting other data.
 //!
-//! A stack starts out as zeros. While [measuring](start_measuring), its lowest word that is no
-//! longer zero shows how deep its thread has been.
+//! ```text
+//! 0xf0000000  0xf0001000      0xf0003000  0xf0004000      0xf0006000
+//! │ guard     │ ◀── stack 0   │ guard     │ ◀── stack 1   │ ...
+//! ```
+//!
+//! A stack starts out as zeros, so its lowest word that is not zero shows how deep its thread has
+//! been. The option `-audit` [measures](start_measuring) that.
 
 use core::arch::asm;
 use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -15,10 +20,12 @@ use super::pte::{ADDRESS, PRESENT, TABLE_SPAN, WRITABLE};
 use super::vaddr::{PAGE_SIZE, STACKS_BASE};
 use crate::cpu::interrupt;
 
-/// Unoptimized code copies large values from frame to frame.
+/// The size of a kernel stack. Optimized code uses less than 6 kB, which the tests check.
+/// Unoptimized code keeps many more copies of its values, and gets three times as much.
 pub const STACK_PAGES: usize = if cfg!(debug_assertions) { 6 } else { 2 };
 pub const STACK_BYTES: usize = STACK_PAGES * PAGE_SIZE;
 const SLOT_SIZE: usize = PAGE_SIZE + STACK_BYTES;
+/// The most threads that there can be, however much RAM there is.
 const SLOTS_MAX: usize = 4096;
 
 #[repr(align(16))]
@@ -26,14 +33,14 @@ pub struct BootStack(
     #[expect(dead_code, reason = "it is reached through `esp`")] [u8; STACK_BYTES],
 );
 
-/// The kernel starts on this stack, and the idle thread keeps it. It has no guard.
+/// The kernel starts on this stack, and the idle thread keeps it. It has no guard page.
 pub static mut BOOT_STACK: BootStack = BootStack([0; STACK_BYTES]);
 
 static IS_MEASURING: AtomicBool = AtomicBool::new(false);
 static DEEPEST_USE: AtomicUsize = AtomicUsize::new(0);
 
-/// Makes page tables for as many stacks as RAM could hold, and returns that number. They must
-/// all exist before the first process copies the kernel's directory.
+/// Allocates page tables for as many stacks as RAM could hold, and returns that number. A process
+/// copies the kernel's directory entries only once, and would not see a table that was added later.
 pub(crate) fn init() -> usize {
     let slots = (palloc::free_frames() / STACK_PAGES).min(SLOTS_MAX);
     for address in (STACKS_BASE..STACKS_BASE + slots * SLOT_SIZE).step_by(TABLE_SPAN) {
@@ -43,6 +50,7 @@ pub(crate) fn init() -> usize {
     slots
 }
 
+/// Returns the page-table entry for an address among the stack slots.
 fn entry(address: usize) -> Option<&'static AtomicUsize> {
     if address < STACKS_BASE {
         return None;
@@ -51,10 +59,12 @@ fn entry(address: usize) -> Option<&'static AtomicUsize> {
     unsafe { KERNEL_DIRECTORY.table(address) }.map(|table| table.entry(address))
 }
 
+/// Returns whether `address` is in a kernel stack that exists.
 pub(crate) fn is_mapped(address: usize) -> bool {
     entry(address).is_some_and(|entry| entry.load(Relaxed) & PRESENT != 0)
 }
 
+/// Returns whether `address` is in a guard page.
 pub(crate) fn is_guard(address: usize) -> bool {
     address >= STACKS_BASE && (address - STACKS_BASE) % SLOT_SIZE < PAGE_SIZE
 }
@@ -63,12 +73,13 @@ fn bottom_of(slot: usize) -> usize {
     STACKS_BASE + slot * SLOT_SIZE + PAGE_SIZE
 }
 
-/// Call this before the first thread is made.
+/// Starts to record how much of their stacks threads use. Call this before creating any thread.
 pub fn start_measuring() {
     IS_MEASURING.store(true, Relaxed);
 }
 
-/// The most bytes that any thread, living or dead, has had on its stack. `None` unless measuring.
+/// Returns the most bytes that any thread, even one that has exited, has had on its stack. Returns
+/// `None` unless [`start_measuring`] was called.
 pub fn deepest_use() -> Option<usize> {
     IS_MEASURING.load(Relaxed).then(|| {
         let _off = interrupt::disable();
@@ -78,18 +89,21 @@ pub fn deepest_use() -> Option<usize> {
             // SAFETY: a stack is mapped whole, and with interrupts off it stays so.
             unsafe { measure(bottom) };
         }
-        // SAFETY: it is a static of that size.
+        // SAFETY: the boot stack is a static of `STACK_BYTES` bytes.
         unsafe { measure((&raw const BOOT_STACK).expose_provenance()) };
         DEEPEST_USE.load(Relaxed)
     })
 }
 
+/// Finds the lowest word of a stack that is not zero, and updates `DEEPEST_USE`.
+///
 /// # Safety
 ///
-/// A stack is mapped from `bottom` up.
+/// A whole stack is mapped from `bottom` up.
 unsafe fn measure(bottom: usize) {
     let words_above: usize;
-    // SAFETY: this only reads the stack. Rust code may not, since a thread's locals lie there.
+    // SAFETY: this only reads the stack. It is in assembly because the stack holds a thread's local
+    // variables, which Rust code must not read while they may be borrowed.
     unsafe {
         asm!(
             "repe scasd",
@@ -102,12 +116,13 @@ unsafe fn measure(bottom: usize) {
     DEEPEST_USE.fetch_max((words_above + 1) * 4, Relaxed);
 }
 
+/// Owns the frames of one thread's stack, and unmaps and frees them when dropped.
 pub(crate) struct KernelStack {
     top: usize,
 }
 
 impl KernelStack {
-    /// Builds a stack in `slot`, which must be empty.
+    /// Maps [`STACK_PAGES`] frames as a stack in `slot`, which must be empty.
     pub(crate) fn new(slot: usize, frames: impl IntoIterator<Item = Frame>) -> Self {
         let stack = Self {
             top: bottom_of(slot) + STACK_BYTES,
@@ -115,7 +130,8 @@ impl KernelStack {
         let mut frames = frames.into_iter();
         for (_, entry) in stack.pages() {
             let mut frame = frames.next().expect("too few frames for a stack");
-            // Measuring needs that, and QEMU is very slow at stores to a frame with old code in it.
+            // Measuring needs zeros. Clearing also makes QEMU discard any code that it translated
+            // from this frame, which would otherwise slow down every push.
             frame.clear();
             let previous = entry.swap(frame.into_physical() | PRESENT | WRITABLE, Relaxed);
             assert_eq!(previous, 0, "the stack slot is in use");
@@ -123,6 +139,7 @@ impl KernelStack {
         stack
     }
 
+    /// Returns the address just above the stack.
     pub(crate) fn top(&self) -> usize {
         self.top
     }
@@ -137,7 +154,7 @@ impl KernelStack {
 impl Drop for KernelStack {
     fn drop(&mut self) {
         if IS_MEASURING.load(Relaxed) {
-            // SAFETY: `new` mapped it.
+            // SAFETY: `new` mapped the whole stack.
             unsafe { measure(self.top - STACK_BYTES) };
         }
         for (address, entry) in self.pages() {

@@ -1,22 +1,27 @@
-//! The layout of virtual memory, and the types for addresses in its user part.
+//! The layout of virtual memory, and the types for user addresses and user pages.
 //!
-//! | From         | Holds                                 |
-//! |--------------|---------------------------------------|
-//! | 0            | the running process                   |
-//! | `0xc0000000` | all RAM, the kernel's image included  |
-//! | `0xe0000000` | the ring of a traced run              |
+//! | From | Holds |
+//! |---|---|
+//! | 0 | the running process |
+//! | `0xc0000000` | all physical memory in order, including the kernel's code and data |
+//! | `0xe0000000` | in a traced run, the ring buffer that carries events to the host |
 //! | `0xf0000000` | kernel stacks, each above a guard page |
+//!
+//! Everything from `0xc0000000` up is the same in every address space, and only the kernel may
+//! access it.
 
 use core::ops::Range;
 
-use super::pte::ENTRIES;
-
 pub const PAGE_SIZE: usize = 4096;
+
+/// How many entries an x86 page table or page directory has.
+pub(crate) const ENTRIES: usize = 1024;
 
 /// Where user memory ends, and where the kernel sees physical address 0.
 pub const PHYS_BASE: usize = 0xc000_0000;
 
-/// The kernel leaves RAM beyond this unused.
+/// RAM beyond this is left unused. All RAM that is used must be mapped in the kernel's 1 GiB of
+/// addresses, with room to spare for the kernel stacks.
 pub const RAM_MAX: usize = 512 << 20;
 
 pub(crate) const TRACE_RING_BASE: usize = PHYS_BASE + RAM_MAX;
@@ -24,22 +29,23 @@ pub(crate) const STACKS_BASE: usize = 0xf000_0000;
 
 pub type PageBytes = [u8; PAGE_SIZE];
 
-/// Where the kernel sees a physical address.
+/// Returns the kernel's virtual address for a physical address (`ptov` in the original Pintos).
 pub const fn kernel_pointer<T>(physical: usize) -> *mut T {
     (PHYS_BASE + physical) as *mut T
 }
 
-/// What a program claims to be an address in its memory. Only `vm` turns one into bytes.
+/// An address that a program has supplied, and that may be invalid. It cannot be dereferenced:
+/// the `vm` crate checks it and copies the bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct UserAddress(pub usize);
 
 impl UserAddress {
-    /// Sticks at the top of memory, which is no valid user address, instead of wrapping.
+    /// Adds `bytes`. A sum that would wrap around stays at `0xffffffff`, which is no user address.
     pub const fn offset(self, bytes: usize) -> Self {
         Self(self.0.saturating_add(bytes))
     }
 
-    /// How many bytes from here on lie in the same page.
+    /// Returns the number of bytes from this address to the end of its page.
     pub const fn rest_of_page(self) -> usize {
         PAGE_SIZE - self.offset_in_page()
     }
@@ -48,7 +54,7 @@ impl UserAddress {
         self.0 % PAGE_SIZE
     }
 
-    /// The page that holds this address, unless it is the kernel's.
+    /// Returns the page that holds this address, or `None` for a kernel address.
     pub const fn page(self) -> Option<UserPage> {
         if self.0 < PHYS_BASE {
             Some(UserPage(self.0 / PAGE_SIZE))
@@ -58,7 +64,7 @@ impl UserAddress {
     }
 }
 
-/// A page below [`PHYS_BASE`].
+/// A virtual page below [`PHYS_BASE`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct UserPage(usize);
 
@@ -71,8 +77,8 @@ impl UserPage {
         UserAddress(self.0 * PAGE_SIZE)
     }
 
-    /// All the pages that have their entries in the same page table.
-    pub const fn table_mates(self) -> UserPages {
+    /// Returns the 1,024 pages whose entries are in the same page table as this page's.
+    pub const fn pages_of_same_table(self) -> UserPages {
         let first = self.0 / ENTRIES * ENTRIES;
         UserPages {
             first,
@@ -81,7 +87,7 @@ impl UserPage {
     }
 }
 
-/// A run of adjacent user pages.
+/// A range of adjacent user pages, which may be empty.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct UserPages {
     first: usize,
@@ -89,7 +95,7 @@ pub struct UserPages {
 }
 
 impl UserPages {
-    /// The pages that hold `length` bytes from `start` on, unless they wrap or reach the kernel.
+    /// Returns the pages that hold `length` bytes at `start`, or `None` if they reach the kernel.
     pub fn covering(start: UserAddress, length: usize) -> Option<Self> {
         let end = start.offset(length).0;
         (end <= PHYS_BASE).then(|| Self {
@@ -102,11 +108,12 @@ impl UserPages {
         UserAddress(self.first * PAGE_SIZE)
     }
 
+    /// Returns the address after the last page.
     pub const fn end(self) -> UserAddress {
         UserAddress(self.end * PAGE_SIZE)
     }
 
-    /// Those from `page` on.
+    /// Returns the part of the range from `page` on.
     pub fn starting_at(self, page: UserPage) -> Self {
         Self {
             first: page.0.clamp(self.first, self.end),
@@ -114,7 +121,7 @@ impl UserPages {
         }
     }
 
-    /// At most the first `count` of them.
+    /// Returns the first `count` pages, or all if there are fewer.
     pub fn first(self, count: usize) -> Self {
         Self {
             first: self.first,
@@ -122,7 +129,7 @@ impl UserPages {
         }
     }
 
-    /// All but the first `count` of them.
+    /// Returns all but the first `count` pages.
     pub fn skip(self, count: usize) -> Self {
         self.starting_at(UserPage(self.first + count))
     }
@@ -131,7 +138,7 @@ impl UserPages {
         self.end - self.first
     }
 
-    pub const fn numbers(self) -> Range<usize> {
+    const fn numbers(self) -> Range<usize> {
         self.first..self.end
     }
 
@@ -147,9 +154,10 @@ impl UserPages {
         self.numbers().map(UserPage)
     }
 
-    /// A page from each page table that these pages are in.
+    /// Returns the first page of each page table that has an entry for any of these pages.
     pub fn one_per_table(self) -> impl Iterator<Item = UserPage> {
         let tables = self.first / ENTRIES..self.end.div_ceil(ENTRIES);
+        // An empty range needs no table.
         (tables.take(self.count())).map(|table| UserPage(table * ENTRIES))
     }
 }

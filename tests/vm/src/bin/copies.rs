@@ -1,4 +1,4 @@
-//! Twenty running copies of a program with 200 kB of constants hold them once.
+//! Twenty processes that run one program share the frames of its 200 kB of constants.
 
 #![no_std]
 #![no_main]
@@ -13,7 +13,7 @@ entry!(main);
 
 const COPIES: u32 = 20;
 const TABLE_PAGES: usize = 50;
-/// A process's kernel stack, page tables, stack and data.
+/// What each process needs for itself: its kernel stack, page tables, user stack and data.
 const OWN_PAGES: u32 = 10;
 
 static TABLE: [u8; TABLE_PAGES * PAGE] = [7; _];

@@ -1,4 +1,4 @@
-//! Pages that come from the program's file.
+//! Demand paging from the executable.
 
 use core::hint::black_box;
 
@@ -29,7 +29,7 @@ fn check_table() {
 
 /// Most of the table takes memory only when it is read. The kernel may load a little ahead.
 pub fn loads_on_demand() {
-    // One copy of the code for both passes, or the second might fault on a page of its own.
+    // Not inlined, so that both passes run the same code. A second copy could cause a page fault.
     #[inline(never)]
     fn faults_in_a_pass() -> u32 {
         rise(Counter::PageFaults, check_table)

@@ -1,4 +1,4 @@
-//! Pages that start as zeros.
+//! Demand paging of the BSS, whose pages start as zeros.
 
 use core::cell::UnsafeCell;
 use core::hint::black_box;
@@ -44,7 +44,7 @@ pub fn cost_nothing() {
     );
 }
 
-/// Every frame has held another process's bytes by the time this one gets it.
+/// New pages are zeros, although every frame has just held another process's bytes.
 pub fn are_private() {
     assert_eq!(spawn!("zeros::scribble").wait(), 0);
     let pages = &zeros()[..200 * PAGE];

@@ -1,5 +1,5 @@
-//! As many processes as the kernel will start, all paging at once. They wait for a byte each from
-//! `tests/machine/src/paging.rs`, so that they all begin together.
+//! Thrashing: as many processes as the kernel will start, all paging at once. Each waits for a byte
+//! from `tests/machine/src/paging.rs`, so that they all begin together.
 
 use core::hint::black_box;
 
@@ -23,7 +23,7 @@ pub fn all_finish() {
     }
 }
 
-/// Each word lies across two pages.
+/// Updates words that straddle two pages, so that each instruction needs both to be present.
 pub fn sweep() {
     console::read_byte();
     with_stack_pages(5, &mut |pages| {

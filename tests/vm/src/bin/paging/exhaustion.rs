@@ -1,4 +1,4 @@
-//! When RAM and swap are spent, only the process that asks for more suffers.
+//! At the commit limit, only the process that asks for more memory is refused or killed.
 
 use core::hint::black_box;
 
@@ -15,12 +15,12 @@ pub fn only_the_greedy_die() {
             Pattern(1).check(0, black_box(pages));
         }
     });
-    // What the hogs held can be had again.
-    assert_eq!(spawn!("swap::dirty_and_leave 32 0").wait(), 0);
+    // The memory of the killed processes is available again.
+    assert_eq!(spawn!("swap::dirty_and_exit 32 0").wait(), 0);
     assert!(counter(Counter::SwapSlotsUsed) <= 32);
 }
 
-/// Takes stack until it is ended. Getting 6 MB, which the manifests do not provide, is a failure.
+/// Grows its stack until it is killed. No test that runs this has 6 MB of RAM and swap.
 pub fn hog() {
     fn take(pages_left: usize) {
         let mut page = [1u8; PAGE];
@@ -33,17 +33,17 @@ pub fn hog() {
     take((6 << 20) / PAGE);
 }
 
-/// The `large` program needs more than there is, so it is not started.
+/// The `large` program needs more than the commit limit, so it is not started.
 pub fn too_large_to_start() {
     for _ in 0..3 {
         assert_eq!(raw::exec(c"large zeros::scribble"), -1);
         assert!(is_writable(c"large"));
     }
-    assert_eq!(spawn!("swap::dirty_and_leave 32 0").wait(), 0);
+    assert_eq!(spawn!("swap::dirty_and_exit 32 0").wait(), 0);
 }
 
-/// A process that was given the last page there is can still use all of its pages.
-pub fn promises_are_kept() {
+/// A process that has committed the very last page can still use all of its pages.
+pub fn committed_pages_are_usable() {
     let (mut enough, mut too_many) = (1, 1024);
     while too_many - enough > 1 {
         let pages = (enough + too_many) / 2;

@@ -15,7 +15,7 @@ pub fn contents() {
     let mut file = Pattern(1).create(c"data", length);
     file.seek(77);
     // The frames that the mapping gets are not blank.
-    assert_eq!(spawn!("swap::dirty_and_leave {} 0", 3 * PAGES).wait(), 0);
+    assert_eq!(spawn!("swap::dirty_and_exit {} 0", 3 * PAGES).wait(), 0);
     let free_before = counter(Counter::FreeFrames);
     let first = Mapping::new(&file, VACANT).unwrap();
     let adjacent = Mapping::new(&file, VACANT + PAGES * PAGE).unwrap();
@@ -40,7 +40,7 @@ pub fn write_back() {
 
     for (seed, status) in [(3, 0), (4, KILLED)] {
         assert_eq!(
-            spawn!("mapping::change_and_leave {seed} {status}").wait(),
+            spawn!("mapping::change_and_exit {seed} {status}").wait(),
             status
         );
         Pattern(seed).verify(c"data", LENGTH);
@@ -56,7 +56,7 @@ pub fn write_back() {
     Pattern(5).verify(c"data", LENGTH);
 }
 
-pub fn change_and_leave(mut case: Case) {
+pub fn change_and_exit(mut case: Case) {
     let mut mapping = Mapping::new(&open(c"data"), VACANT).unwrap();
     Pattern(case.number()).fill(0, &mut mapping);
     if case.number::<i32>() == KILLED {

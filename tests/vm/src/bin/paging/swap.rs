@@ -31,7 +31,7 @@ pub fn keeps_clean_slots() {
         let written = rise(Counter::SwapSectorsWritten, || {
             Pattern(1).check(0, black_box(pages))
         });
-        // The frames of the running code may go out now and then.
+        // The pages that the test itself changes may be written now and then.
         assert!(
             written as usize <= 8 * SECTORS_PER_PAGE,
             "{written} sectors written"
@@ -88,18 +88,18 @@ pub fn churn(mut case: Case) {
     });
 }
 
-/// Processes end, by choice or not, while others are busy taking their frames.
+/// Processes exit or are killed while others are evicting their pages.
 pub fn exit_during_eviction() {
-    let thieves = [1, 2].map(|seed| spawn!("swap::churn {seed}"));
+    let churners = [1, 2].map(|seed| spawn!("swap::churn {seed}"));
     for round in 0..8 {
-        let leavers =
-            [0, KILLED].map(|status| spawn!("swap::dirty_and_leave {} {status}", 8 + round * 5));
-        assert_eq!(leavers.map(|child| child.wait()), [0, KILLED]);
+        let children =
+            [0, KILLED].map(|status| spawn!("swap::dirty_and_exit {} {status}", 8 + round * 5));
+        assert_eq!(children.map(|child| child.wait()), [0, KILLED]);
     }
-    assert_eq!(thieves.map(|child| child.wait()), [0; 2]);
+    assert_eq!(churners.map(|child| child.wait()), [0; 2]);
 }
 
-pub fn dirty_and_leave(mut case: Case) {
+pub fn dirty_and_exit(mut case: Case) {
     with_stack_pages(case.number(), &mut |pages| black_box(pages).fill(1));
     if case.number::<i32>() == KILLED {
         peek(0);

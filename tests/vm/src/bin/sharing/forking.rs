@@ -1,4 +1,4 @@
-//! A forked child shares its parent's pages until one of them writes.
+//! Copy-on-write: a forked child shares its parent's pages until one of them writes.
 
 use pintos_user::raw;
 use test_support::memory::{PAGE, prefault};
@@ -30,7 +30,7 @@ pub fn copies_on_write() {
     assert_eq!(status, 0);
     check_stamps(pages, 1);
 
-    // With the child gone, there is nobody to make a copy for.
+    // The child has exited, so the pages are no longer shared, and writing them copies nothing.
     let before = counter(Counter::FreeFrames);
     stamp(pages, 4);
     assert!(counter(Counter::FreeFrames) + 4 >= before);
@@ -61,8 +61,8 @@ pub fn in_swap() {
     assert_eq!(raw::wait(child), 0);
 }
 
-/// A `fork` that succeeds has reserved a copy of every page, so no write can fail later.
-pub fn is_promised_its_pages() {
+/// A `fork` that succeeds has committed a copy of every page, so no write can fail later.
+pub fn commits_its_pages() {
     prefault();
     let all = largest_grant();
     let pages = grant(all * 2 / 5 * PAGE);

@@ -1,4 +1,4 @@
-//! `sbrk`.
+//! `sbrk` and the heap.
 
 use core::hint::black_box;
 use core::slice;
@@ -14,7 +14,7 @@ fn sbrk(increment: isize) -> Option<usize> {
     unsafe { raw::sbrk(increment) }
 }
 
-/// Fresh memory from the kernel.
+/// Grows the heap by `length` bytes, and returns them.
 pub fn grant(length: usize) -> &'static mut [u8] {
     let start = sbrk(length as isize).unwrap();
     // SAFETY: the bytes are new, so nothing else refers to them.
@@ -86,14 +86,14 @@ pub fn all_granted_is_usable() {
     assert!(amounts[0] > 32 && amounts[0] == amounts[1], "{amounts:?}");
 }
 
-/// How many pages the kernel would promise now.
+/// Returns by how many pages the heap could grow now.
 pub fn largest_grant() -> usize {
     let pages = core::iter::from_fn(|| sbrk(PAGE as isize)).count();
     sbrk(-((pages * PAGE) as isize)).unwrap();
     pages
 }
 
-/// Under the course whose programs fill their heap, it stops well short of needing swap.
+/// With `-abi=cs162`, whose tests fill their heap, the heap's limit is too low to need swap.
 pub fn stays_in_ram() {
     let pages = largest_grant();
     assert!((256..512).contains(&pages), "{pages} pages");
@@ -101,7 +101,7 @@ pub fn stays_in_ram() {
     assert_eq!(counter(Counter::SwapSlotsUsed), 0);
 }
 
-/// Marks each page in a way of its own, which is quicker than filling it.
+/// Writes a different 16 bytes at the start of each page, which is quicker than filling it.
 pub fn stamp(bytes: &mut [u8], seed: u32) {
     for (index, page) in bytes.chunks_mut(PAGE).enumerate() {
         Pattern(seed).fill(16 * index, &mut page[..16]);

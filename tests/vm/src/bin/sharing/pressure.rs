@@ -1,5 +1,5 @@
-//! Shared pages keep their contents when frames run short, and when `fork` meets a transfer.
-//! The cases that squeeze or swap expect 48 frames.
+//! Shared pages keep their contents when frames run short, and when `fork` comes during I/O.
+//! The cases that evict pages expect 48 frames.
 
 use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
@@ -11,8 +11,8 @@ use test_support::{exists, open};
 
 use crate::heap::{check_stamps, grant, stamp};
 
-/// Has the clock go round several times, for pages that need no swap.
-fn squeeze() {
+/// Makes the clock hand go round several times, by reading a mapped file, which needs no swap.
+fn force_evictions() {
     raw::create(c"ballast", 64 * PAGE as u32);
     let ballast = Mapping::new(&open(c"ballast"), VACANT).unwrap();
     (0..3).for_each(|_| touch(&ballast));
@@ -25,7 +25,7 @@ fn wait_for_file(path: &core::ffi::CStr) {
 }
 
 /// Only the writer's page table says that a page is dirty. That must not be forgotten when the
-/// writer gets a copy or ends, nor for a copy that is never written after all.
+/// writer gets a copy or exits, nor for a copy that is never written after all.
 pub fn changes_outlast_their_writer() {
     let pages = grant(12 * PAGE);
     let writer = forked(|| {
@@ -34,7 +34,7 @@ pub fn changes_outlast_their_writer() {
             wait_for_file(c"gone");
             let status = in_child(|| {
                 assert_eq!(open(c"gone").read(&mut pages[8 * PAGE..]), Ok(0));
-                squeeze();
+                force_evictions();
                 check_stamps(pages, 1);
             });
             assert_eq!(status, 0);
@@ -48,12 +48,12 @@ pub fn changes_outlast_their_writer() {
     wait_for_file(c"checked");
 }
 
-/// With no swap, the clock has to put a dirty page back. It must still be copied on a write.
-pub fn pages_that_cannot_leave_stay_shared() {
+/// With no swap, eviction has to map a dirty page again. That page must still be copied on a write.
+pub fn remapped_pages_stay_shared() {
     let pages = grant(2 * PAGE);
     stamp(pages, 1);
     let status = in_child(|| {
-        squeeze();
+        force_evictions();
         stamp(pages, 2);
     });
     assert_eq!(status, 0);
@@ -61,7 +61,7 @@ pub fn pages_that_cannot_leave_stay_shared() {
 }
 
 /// With no swap, there is room for the stack once but not twice.
-pub fn stacks_are_promised_too() {
+pub fn stacks_are_committed_too() {
     prefault();
     with_stack_pages(14, &mut |pages| {
         pages.fill(1);
@@ -69,7 +69,7 @@ pub fn stacks_are_promised_too() {
     });
 }
 
-/// A page that another thread is just reading from swap reaches the child as well.
+/// The child also gets a page that another thread is just reading from swap.
 pub fn fork_during_a_fault() {
     let pages = &mut *grant(64 * PAGE);
     stamp(pages, 1);

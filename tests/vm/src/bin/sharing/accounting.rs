@@ -1,4 +1,4 @@
-//! Memory that the kernel takes on a program's behalf is counted, and comes back.
+//! Memory that the kernel takes on a program's behalf is counted, and is freed again.
 
 use core::hint::black_box;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -8,8 +8,8 @@ use test_support::memory::{PAGE, VACANT, peek, prefault, with_stack_pages};
 use test_support::together::{Signal, started};
 use test_support::{Counter, counter, open};
 
-/// `-ul` holds while many pages are being filled at once. Expects 24 frames.
-pub fn limit_counts_pages_on_their_way() {
+/// The limit of `-ul` holds while many pages are paging in at once. Expects 24 frames.
+pub fn limit_counts_pages_under_io() {
     const THREADS: usize = 8;
     static LEAST_FREE: AtomicU32 = AtomicU32::new(u32::MAX);
     let sweep = |count, after_each: &dyn Fn()| {
