@@ -135,7 +135,7 @@ fn run(
     }
 
     let went_well = watcher.powered_off && watcher.failure.is_none();
-    // After failure, a file is known to be whole only if the kernel went on to the next.
+    // After a failure, a file is known to be whole only if the kernel went on to the next.
     let finished = watcher
         .appends_started
         .saturating_sub(usize::from(!went_well));

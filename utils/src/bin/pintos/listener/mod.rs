@@ -132,7 +132,7 @@ impl Listener {
         });
     }
 
-    /// Prints the remaining messages, once the machine has stopped. Returns the timeline if one was recorded.
+    /// Prints the remaining messages once the machine has stopped, and returns any timeline.
     pub fn finish(mut self) -> Option<Timeline> {
         self.catch_up(Pause::MidLine, drop);
         let mut interpreter = self.interpreter;

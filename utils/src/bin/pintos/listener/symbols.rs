@@ -56,7 +56,7 @@ impl Symbols {
         entry.or_insert_with(load).as_ref()
     }
 
-    /// The guest may reach a file by any path, so the last part of the name may be all that matches.
+    /// The guest may reach a file by any path, so only the name's last part may match.
     fn host_file(&self, name: &str) -> Option<&Path> {
         let is_cut = name.len() == THREAD_NAME_MAX;
         let find = |matches: &dyn Fn(&Path) -> bool| {

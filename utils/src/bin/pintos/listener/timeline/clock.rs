@@ -26,7 +26,7 @@ impl Clock {
         self.elapsed
     }
 
-    /// Returns the cycles from the first event to the recent moment when the counter read `counter`.
+    /// Returns the cycles from the first event to when the counter last read `counter`.
     pub fn moment_of(&self, counter: u64) -> u64 {
         let since = self.last.unwrap_or(counter).saturating_sub(counter);
         self.elapsed.saturating_sub(since)
