@@ -5,6 +5,7 @@
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use devices::block;
 use pintos_lib::block::{BlockDevice, SECTOR_SIZE, Sector};
@@ -14,7 +15,7 @@ use threads::synch::{Condvar, Lock, RwLock, Semaphore};
 use threads::thread::{self, Priority, Ticks};
 
 use crate::spinners::Spinners;
-use crate::stage::{Journal, NORMAL, numbered, say, spawn, work};
+use crate::stage::{self, Journal, NORMAL, numbered, say, spawn, work};
 
 const WORKERS: usize = 4;
 const STEPS: usize = 150;
@@ -152,4 +153,36 @@ fn count_delays(shared: Option<&'static Lock<()>>) -> usize {
     *HAS_TIME_UNTIL.lock() = Ticks(0);
     thread::cancel(spinner);
     delays.collect().len()
+}
+
+/// Many threads wake each other in a ring, so that one is always ready and none ever uses up a
+/// time slice quickly. A CPU-bound thread must not wait for all of their time slices together.
+pub fn ring() {
+    const MEMBERS: usize = 64;
+    static BATONS: [Semaphore; MEMBERS] = [const { Semaphore::new(0) }; _];
+    static IS_STOPPED: AtomicBool = AtomicBool::new(false);
+    IS_STOPPED.store(false, Relaxed);
+    for member in 0..MEMBERS {
+        spawn("member", NORMAL, move || {
+            while !IS_STOPPED.load(Relaxed) {
+                BATONS[member].down();
+                work(WORK_PER_STEP);
+                BATONS[(member + 1) % MEMBERS].up();
+            }
+        });
+    }
+    BATONS[0].up();
+    let (mut last_seen, mut longest_wait) = (thread::now(), Ticks(0));
+    let end = last_seen + Ticks(300);
+    while last_seen < end {
+        let now = stage::busy_now();
+        longest_wait = longest_wait.max(now - last_seen);
+        last_seen = now;
+    }
+    IS_STOPPED.store(true, Relaxed);
+    stage::join_all();
+    BATONS.iter().for_each(|baton| while baton.try_down() {});
+    // This thread also misses the tick that ends its own time slice.
+    let ticks = longest_wait.0 - 1;
+    say!("Beside a ring of {MEMBERS} threads, a CPU-bound thread waited at most {ticks} ticks.");
 }

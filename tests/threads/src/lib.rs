@@ -16,6 +16,7 @@ mod crowd;
 mod donation;
 mod fair;
 mod fpu;
+mod guards;
 mod hangs;
 mod matmul;
 mod memory;
@@ -161,11 +162,13 @@ static SCENARIOS: &[Scenario] = &[
     with_any("convoy-spawn", convoy::newcomers),
     with_priorities("convoy-disk", convoy::disk),
     with_priorities("convoy-poller", convoy::poller),
+    with_priorities("convoy-ring", convoy::ring).starting(64),
     with_priorities("cancel-sema", cancel::semaphore),
     with_priorities("cancel-condvar", cancel::condvar),
     with_any("fp-kasm", fpu::kept_apart),
     with_any("fp-kinit", fpu::starts_clean),
     with_any("fp-snapshot", fpu::snapshot),
+    with_priorities("guards-nest", guards::out_of_order),
     with_priorities("lock-fair", synch::lock_goes_round),
     with_any("lock-stress", synch::lock_stress),
     with_any("sema-stress", synch::semaphore_stress),
@@ -183,6 +186,8 @@ static SCENARIOS: &[Scenario] = &[
     with_any("panic-stack-overflow", panics::stack_overflow),
     with_any("panic-stack-leap", panics::stack_leap),
     with_any("panic-own-lock", panics::own_lock),
+    with_any("panic-preemption-off", panics::sleep_with_preemption_off),
+    with_any("panic-irq-lock", panics::lock_under_irq_lock),
     with_any("panic-page-fault", panics::wild_read),
     with_priorities("hang-deadlock", hangs::deadlock_and_spin),
     with_priorities("bench-scheduler", bench::scheduler).starting(bench::MANY as usize),

@@ -2,8 +2,10 @@
 
 use core::hint::black_box;
 
+use threads::interrupt::IrqLock;
+use threads::preemption;
 use threads::synch::Lock;
-use threads::thread::STACK_PAGES;
+use threads::thread::{self, STACK_PAGES, Ticks};
 use threads::vaddr::PAGE_SIZE;
 
 use crate::stage::{self, NORMAL};
@@ -47,4 +49,16 @@ pub fn wild_read() {
     const UNMAPPED: usize = 0x1234;
     // SAFETY: none. The read faults, and the panic ends the kernel before any harm is done.
     unsafe { (UNMAPPED as *const u32).read_volatile() };
+}
+
+pub fn sleep_with_preemption_off() {
+    let _preemption_off = preemption::disable();
+    thread::sleep(Ticks(1));
+}
+
+/// The lock is free, so the call would not sleep this time. The kernel must object all the same.
+pub fn lock_under_irq_lock() {
+    let (outer, inner) = (IrqLock::new(()), Lock::new(()));
+    let _outer = outer.lock();
+    let _inner = inner.lock();
 }
