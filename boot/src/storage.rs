@@ -125,7 +125,7 @@ pub fn mount(
 pub fn start_background_threads(filesys: &'static FileSystem) -> Result<(), MountError> {
     filesys.watch_disk(report_disk_state);
     // Write-behind runs above the default priority, so that CPU-bound programs cannot starve it.
-    let urgent = Priority::clamped(Priority::DEFAULT.level() + 1);
+    let urgent = Priority::clamped(Priority::DEFAULT.value() + 1);
     thread::spawn("read-ahead", Priority::DEFAULT, || filesys.run_read_ahead())
         .and_then(|_| thread::spawn("write-behind", urgent, || write_behind(filesys)))
         .map(drop)

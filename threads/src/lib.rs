@@ -1,7 +1,25 @@
-//! The CPU and who runs on it.
+//! Threads, and all that they stand on: the CPU's tables, interrupts, page tables and allocators.
+//!
+//! Start with [`thread`], then read `scheduler` and [`synch`]. The crate has these layers, and each
+//! imports only the ones below it:
+//!
+//! ```text
+//! trap/                 entry to the kernel: interrupts, exceptions, system calls, user mode
+//! thread.rs, synch/     what the rest of the kernel calls: spawn, sleep, locks, semaphores
+//! scheduler/            which thread runs, how the others wait, priority donation
+//! trace/                the side channel to `pintos`, which a first reading can skip
+//! memory/               frames, page tables, the heap, kernel stacks
+//! cpu/                  interrupts on and off, the context switch, segments, floating point
+//! ```
+//!
+//! Four calls must go back up, and each does so through a function that a higher layer hands down:
+//!
+//! - A device interrupt calls the drivers: [`interrupt::set_device_handler`].
+//! - A trap from user mode calls the process that runs there: [`user::run`].
+//! - Turning preemption back on may call the scheduler: `preemption::set_reschedule`.
+//! - A double fault calls the code that reports it: `gdt::init`.
 //!
 //! Most of the kernel's `unsafe` code is here, behind types that the crates above use safely.
-//! There is one CPU, so turning interrupts off is all it takes to be alone.
 
 #![no_std]
 #![feature(allocator_api)]
@@ -19,12 +37,9 @@ mod trap;
 
 use core::ops::Range;
 
-pub use cpu::{fpu, interrupt, preemption};
-use cpu::{gdt, switch};
-use memory::pte;
+pub use cpu::{interrupt, preemption};
 pub use memory::{OutOfMemory, fault_injection, malloc, pagedir, palloc, stack, vaddr};
-pub use trap::user;
-use trap::{idt, intr_stubs};
+pub use trap::{lazy_fpu as fpu, user};
 
 /// Sets up the CPU's tables and the allocators, and makes the caller the idle thread.
 ///
@@ -33,15 +48,15 @@ use trap::{idt, intr_stubs};
 /// Call once, with interrupts off. The ranges are page-aligned physical addresses of RAM below
 /// [`vaddr::RAM_MAX`] that nothing else uses, and that the boot page tables map.
 pub unsafe fn init(heap: Range<usize>, frames: [Range<usize>; palloc::REGIONS]) {
-    // SAFETY: these are the caller's promises, passed on.
+    // SAFETY: the caller has promised what each of these needs, and the order meets the rest.
     unsafe {
         pagedir::init();
         trace::init();
-        gdt::init();
-        idt::init();
+        cpu::gdt::init(pagedir::kernel_directory(), trap::exception::double_fault);
+        trap::idt::init();
         malloc::init(heap);
         palloc::init(frames);
     }
-    fpu::init();
+    cpu::fpu::init();
     scheduler::init(stack::init());
 }

@@ -142,7 +142,7 @@ pub(crate) fn fork(caller: &UserThread, registers: &Registers) -> Result<Tid, Er
     let mut registers = registers.clone();
     registers.set_result(0);
     // Courses' tests expect the parent to go on first.
-    thread::yield_if_turn_is_ending();
+    thread::yield_if_slice_is_ending();
     spawn(child, move |child| start_process(child, &registers, fpu))
 }
 

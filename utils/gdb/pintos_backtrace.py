@@ -51,7 +51,7 @@ def borrowed_registers(values: dict[str, int]) -> Iterator[None]:
 def registers_to_unwind(thread: Thread, on_cpu: Thread) -> dict[str, int]:
     if thread.id == on_cpu.id:
         # After a stack overflow the CPU is on a stack of its own.
-        if once(static("threads::debug::DOUBLE_FAULT")) is None:
+        if once(static("threads::trace::backtrace::DOUBLE_FAULT")) is None:
             return {}
         saved = inside(inside(static("threads::cpu::gdt::TSS")))
         return {name: number(saved[name]) for name in GENERAL_REGISTERS}

@@ -50,10 +50,10 @@ def dumpthreads() -> None:
     threads = all_threads()
     by_id = {thread.id: thread for thread in threads}
     on_cpu = thread_on_cpu(threads)
-    alarms = [inside(alarm) for alarm in vec_items(inside(scheduler()["sleepers"]))]
+    alarms = [inside(alarm) for alarm in vec_items(inside(scheduler()["alarms"]))]
     wakes_at = {number(alarm["thread"]): number(alarm["moment"]) for alarm in alarms}
     now = number(scheduler()["now"])
-    wait_lists = vec_items(scheduler()["wait_lists"]["lists"])
+    turnstiles = vec_items(scheduler()["turnstiles"]["all"])
     processes = all_processes()
 
     def pid(thread: Thread) -> object:
@@ -62,15 +62,14 @@ def dumpthreads() -> None:
 
     def waits_for(thread: Thread) -> str:
         if thread.state == "Waiting":
-            wait_list = wait_lists[number(thread.state_fields)]
-            lock = some(wait_list["lock"])
-            if lock is None:
-                address = number(wait_list["object"])
+            turnstile = turnstiles[number(thread.state_fields)]
+            address, holder = number(turnstile["object"]), some(turnstile["holder"])
+            if holder is None:
                 process = process_of(thread, processes)
                 awaited = process.awaited_at(address) if process else None
                 return awaited or f"semaphore or condition {name_of(address)}"
-            name, holder = name_of(number(lock["address"])), number(lock["holder"])
-            return f"lock {name}, held by {by_id.get(holder, holder)}"
+            holder_name = by_id.get(number(holder), number(holder))
+            return f"lock {name_of(address)}, held by {holder_name}"
         if thread.id in wakes_at:
             return f"{wakes_at[thread.id] - now} more ticks"
         return ""

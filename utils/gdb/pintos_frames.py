@@ -50,7 +50,7 @@ def saved_registers(frame: gdb.Frame) -> gdb.Value | None:
         address += 12
     elif frame.pc() != label("leave_user"):
         return None
-    return value_at(address, "threads::trap::intr_stubs::InterruptFrame")
+    return value_at(address, "threads::trap::frame::InterruptFrame")
 
 
 class Renamed(FrameDecorator):

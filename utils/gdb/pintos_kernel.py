@@ -74,7 +74,7 @@ def require_kernel() -> None:
 
 def scheduler() -> gdb.Value:
     require_kernel()
-    spin_mutex = inside(inside(static("threads::scheduler::SCHEDULER")))
+    spin_mutex = inside(inside(static("threads::scheduler::state::SCHEDULER")))
     return locked(spin_mutex)
 
 
@@ -119,7 +119,7 @@ def thread_on_cpu(threads: list[Thread]) -> Thread:
     if 0 < esp - int(boot_stack.address or 0) <= boot_stack.type.sizeof:
         wanted = IDLE
     else:
-        wanted = number(static("threads::thread::CURRENT"))
+        wanted = number(static("threads::cpu::current::CURRENT"))
     for thread in threads:
         if thread.id == wanted:
             return thread

@@ -66,9 +66,9 @@ pub fn simultaneous() {
 pub fn by_priority() {
     let alarm = after_set_up();
     // Each thread then sets its alarm as soon as it is made, and so not in order of priority.
-    stage::set_level(stage::LOWEST);
-    for level in stage::ten_levels_from(25) {
-        spawn(&numbered("priority", level), level, move || {
+    stage::set_priority(stage::LOWEST);
+    for priority in stage::ten_priorities_from(25) {
+        spawn(&numbered("priority", priority), priority, move || {
             thread::sleep_until(alarm);
             say!("Thread {} woke up.", thread::name());
         });

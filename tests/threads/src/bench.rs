@@ -31,7 +31,7 @@ fn compare(operation: &str, cost: fn(u32) -> u64) {
     say!("{operation}: {few} cycles with {FEW} threads, {many} with {MANY}");
 }
 
-/// Starts threads that rank below the caller, so that they run only while it sleeps.
+/// Starts threads of lower priority than the caller, so that they run only while it sleeps.
 fn spawn_many(threads: u32, body: fn()) {
     for _ in 0..threads {
         spawn("bench", NORMAL - 1, body);
@@ -40,21 +40,21 @@ fn spawn_many(threads: u32, body: fn()) {
 
 /// Lets the threads from [`spawn_many`] run until they all wait.
 fn settle() {
-    stage::set_level(NORMAL - 2);
-    stage::set_level(NORMAL);
+    stage::set_priority(NORMAL - 2);
+    stage::set_priority(NORMAL);
 }
 
 fn yielding(threads: u32) -> u64 {
     spawn_many(threads, || {
         (0..ROUNDS + 2).for_each(|_| thread::yield_now())
     });
-    stage::set_level(NORMAL - 1);
+    stage::set_priority(NORMAL - 1);
     // The threads start in the first round and end in the last, so neither is timed.
     thread::yield_now();
     let start = cycles();
     (0..ROUNDS).for_each(|_| thread::yield_now());
     let elapsed = cycles() - start;
-    stage::set_level(NORMAL);
+    stage::set_priority(NORMAL);
     stage::join_all();
     elapsed / u64::from(ROUNDS * (threads + 1))
 }

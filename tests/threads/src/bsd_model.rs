@@ -13,7 +13,7 @@ use crate::stage::say;
 const ONE: i64 = 1_000_000;
 const HUNDREDTH: i64 = ONE / 100;
 const TICKS_PER_TURN: i32 = 4;
-const TURNS_PER_SECOND: i32 = 25;
+const SLICES_PER_SECOND: i32 = 25;
 
 /// A real number, in millionths.
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
@@ -64,41 +64,36 @@ pub fn priority(recent_cpu: Real, nice: i32) -> i32 {
 
 /// A thread that never sleeps.
 #[derive(Default)]
-struct Spinner {
+struct ModelThread {
     nice: i32,
     recent_cpu: Real,
-    last_turn: i32,
+    last_slice: i32,
     ticks: i32,
 }
 
-/// The ticks that busy threads of the given niceness get in `seconds`, after a rest.
+/// The ticks that CPU-bound threads of the given niceness get in `seconds`, after a rest.
 pub fn share_out(niceness: &[i32], mut load: Real, seconds: i32) -> Vec<i32> {
-    let rested = |&nice| Spinner {
+    let rested = |&nice| ModelThread {
         nice,
         recent_cpu: Real::whole(nice),
-        ..Spinner::default()
+        ..ModelThread::default()
     };
-    let mut spinners: Vec<_> = niceness.iter().map(rested).collect();
-    for turn in 1..=seconds * TURNS_PER_SECOND {
-        let runner = (spinners.iter_mut())
-            .min_by_key(|spinner| {
-                (
-                    -priority(spinner.recent_cpu, spinner.nice),
-                    spinner.last_turn,
-                )
-            })
-            .expect("a spinner");
+    let mut cpu_bound: Vec<_> = niceness.iter().map(rested).collect();
+    for slice in 1..=seconds * SLICES_PER_SECOND {
+        let runner = (cpu_bound.iter_mut())
+            .min_by_key(|busy| (-priority(busy.recent_cpu, busy.nice), busy.last_slice))
+            .expect("a thread");
         runner.recent_cpu = runner.recent_cpu.plus(TICKS_PER_TURN);
         runner.ticks += TICKS_PER_TURN;
-        runner.last_turn = turn;
-        if turn % TURNS_PER_SECOND == 0 {
-            load = next_load(load, spinners.len() as i32);
-            for spinner in &mut spinners {
-                spinner.recent_cpu = decayed(spinner.recent_cpu, load, spinner.nice);
+        runner.last_slice = slice;
+        if slice % SLICES_PER_SECOND == 0 {
+            load = next_load(load, cpu_bound.len() as i32);
+            for busy in &mut cpu_bound {
+                busy.recent_cpu = decayed(busy.recent_cpu, load, busy.nice);
             }
         }
     }
-    spinners.iter().map(|spinner| spinner.ticks).collect()
+    cpu_bound.iter().map(|busy| busy.ticks).collect()
 }
 
 /// How far a series of measurements strayed from the model.

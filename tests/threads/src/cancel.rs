@@ -27,7 +27,7 @@ pub fn semaphore() {
 
     say!("Cancelling a lone waiter, whose list then serves another semaphore.");
     thread::cancel(waiter("lone"));
-    spawn("bystander", NORMAL + 1, || report(OTHER.down_cancellable()));
+    spawn("other", NORMAL + 1, || report(OTHER.down_cancellable()));
     waiter("later");
     PERMITS.up();
     OTHER.up();
@@ -55,20 +55,20 @@ pub fn semaphore() {
 }
 
 pub fn condvar() {
-    static NOTICE: Condvar = Condvar::new();
+    static CHANGED: Condvar = Condvar::new();
     let waiter = |name| {
         spawn(name, NORMAL + 1, || {
-            report(NOTICE.wait_cancellable(LOCK.lock()).1);
+            report(CHANGED.wait_cancellable(LOCK.lock()).1);
         })
     };
     let [cancelled, notified, _] = ["cancelled", "notified", "last"].map(waiter);
-    say!("One is cancelled before a notice, and one after, before either can run.");
+    say!("One is cancelled before a notification, and one after, before either can run.");
     let off = interrupt::disable();
     thread::cancel(cancelled);
-    NOTICE.notify_one();
+    CHANGED.notify_one();
     thread::cancel(notified);
     drop(off);
     thread::yield_now();
-    say!("Another notice.");
-    NOTICE.notify_one();
+    say!("Another notification.");
+    CHANGED.notify_one();
 }

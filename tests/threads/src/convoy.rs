@@ -1,7 +1,7 @@
 //! Threads that often wait for each other, or for the disk, next to threads that never wait.
 //!
-//! The waiting threads must not lose a round of the spinners' turns on each wait, and the spinners
-//! must not starve.
+//! The waiting threads must not wait out the time slices of the CPU-bound threads after each wait,
+//! and the CPU-bound threads must not starve.
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
@@ -14,7 +14,7 @@ use threads::interrupt::{self, IrqLock};
 use threads::synch::{Condvar, Lock, RwLock, Semaphore};
 use threads::thread::{self, Priority, Ticks};
 
-use crate::spinners::Spinners;
+use crate::cpu_bound::CpuBoundThreads;
 use crate::stage::{self, Journal, NORMAL, numbered, say, spawn, work};
 
 const WORKERS: usize = 4;
@@ -33,7 +33,7 @@ fn run_workers(step: &'static (dyn Fn(usize) + Sync)) {
     (0..WORKERS).for_each(|_| DONE.down());
 }
 
-/// Times the workers alone, and beside two spinners. Their fair share then is four sixths of the
+/// Times the workers alone, and beside two CPU-bound threads. Their fair share is four sixths of the
 /// CPU if they can run side by side, and a third if they act as one thread.
 fn compare(what: &str, step: &'static (dyn Fn(usize) + Sync)) {
     let time_workers = || {
@@ -42,15 +42,17 @@ fn compare(what: &str, step: &'static (dyn Fn(usize) + Sync)) {
         (thread::now() - start).0 as i32
     };
     let alone = time_workers();
-    let spinners = Spinners::new([NORMAL; 2]);
-    spinners.start();
-    let (beside, spun) = (time_workers(), spinners.ticks());
+    let cpu_bound = CpuBoundThreads::new([NORMAL; 2]);
+    cpu_bound.start();
+    let (beside, spun) = (time_workers(), cpu_bound.ticks());
     let verdict = match (beside <= 3 * alone, 5 * spun >= beside) {
         (true, true) => "fair",
         (false, _) => "FAIL: a convoy",
-        (_, false) => "FAIL: the spinners starve",
+        (_, false) => "FAIL: the CPU-bound threads starve",
     };
-    say!("{what}: {alone} ticks alone, {beside} beside spinners, who got {spun}: {verdict}.");
+    say!(
+        "{what}: {alone} ticks alone, {beside} beside CPU-bound threads, who got {spun}: {verdict}."
+    );
 }
 
 fn wait_for_a_helper() {
@@ -103,14 +105,14 @@ pub fn newcomers() {
 
 const READS: usize = 300;
 
-/// A thread reads from the disk beside a spinner.
+/// A thread reads from the disk beside a CPU-bound thread.
 pub fn disk() {
     let delays = count_delays(None);
     say!("In {READS} reads, the reader was kept waiting {delays} times.");
 }
 
-/// The spinner also keeps taking the reader's lock, as a program does that polls a growing file.
-/// It can still get a turn out of the reader now and then, but not one for each read.
+/// The CPU-bound thread also keeps taking the reader's lock, like a program that polls a file.
+/// It can still delay the reader by a time slice now and then, but not one for each read.
 pub fn poller() {
     static FILE: Lock<()> = Lock::new(());
     let delays = count_delays(Some(&FILE));
@@ -118,15 +120,15 @@ pub fn poller() {
     say!("In {READS} reads, the reader was kept waiting {delays} times: {verdict}.");
 }
 
-/// How long the drive takes depends on the host, so this counts the times that the spinner ran
-/// while the reader was ready and had time left.
+/// How long the drive takes depends on the host, so this counts the times that the other thread
+/// ran while the reader was ready and had time left.
 fn count_delays(shared: Option<&'static Lock<()>>) -> usize {
-    const TURN: Ticks = Ticks(4);
-    /// Until when the reader cannot have used up its turn.
+    const TIME_SLICE: Ticks = Ticks(4);
+    /// Until when the reader cannot have used up its time slice.
     static HAS_TIME_UNTIL: IrqLock<Ticks> = IrqLock::new(Ticks(0));
     let delays = Journal::new();
     let seen = delays.clone();
-    let spinner = spawn("spinner", NORMAL, move || {
+    let busy = spawn("cpu-bound", NORMAL, move || {
         while !thread::is_cancelled() {
             drop(shared.map(Lock::lock));
             work(200);
@@ -143,7 +145,7 @@ fn count_delays(shared: Option<&'static Lock<()>>) -> usize {
         let off = interrupt::disable();
         if thread::now() >= *HAS_TIME_UNTIL.lock() {
             thread::yield_now();
-            *HAS_TIME_UNTIL.lock() = thread::now() + TURN;
+            *HAS_TIME_UNTIL.lock() = thread::now() + TIME_SLICE;
         }
         drop(off);
         let _held = shared.map(Lock::lock);
@@ -151,7 +153,7 @@ fn count_delays(shared: Option<&'static Lock<()>>) -> usize {
         read.expect("the disk works");
     }
     *HAS_TIME_UNTIL.lock() = Ticks(0);
-    thread::cancel(spinner);
+    thread::cancel(busy);
     delays.collect().len()
 }
 
@@ -182,7 +184,6 @@ pub fn ring() {
     IS_STOPPED.store(true, Relaxed);
     stage::join_all();
     BATONS.iter().for_each(|baton| while baton.try_down() {});
-    // This thread also misses the tick that ends its own time slice.
-    let ticks = longest_wait.0 - 1;
+    let ticks = longest_wait.0;
     say!("Beside a ring of {MEMBERS} threads, a CPU-bound thread waited at most {ticks} ticks.");
 }

@@ -6,7 +6,7 @@
 use threads::synch::{Lock, LockGuard, Semaphore};
 use threads::thread;
 
-use crate::stage::{self, LOWEST, NORMAL, join_all, numbered, say, set_level, spawn};
+use crate::stage::{self, LOWEST, NORMAL, join_all, numbered, say, set_priority, spawn};
 
 static A: Lock<()> = Lock::new(());
 static B: Lock<()> = Lock::new(());
@@ -17,8 +17,8 @@ fn report_priority(who: &str, due: i32) {
 }
 
 /// Starts a thread that passes through `lock`, and says one line inside and one after.
-fn spawn_visitor(level: i32, lock: &'static Lock<()>, lines: [&'static str; 2]) {
-    spawn("visitor", level, move || visit(lock, lines));
+fn spawn_visitor(priority: i32, lock: &'static Lock<()>, lines: [&'static str; 2]) {
+    spawn("visitor", priority, move || visit(lock, lines));
 }
 
 fn visit(lock: &Lock<()>, [inside, after]: [&str; 2]) {
@@ -46,12 +46,12 @@ pub fn one_lock() {
 /// Releasing one of two locks gives back only the donation that came through it.
 pub fn two_locks() {
     let (a, b) = (A.lock(), B.lock());
-    for (level, lock, lines) in [
+    for (priority, lock, lines) in [
         (NORMAL + 1, &A, VISITOR_OF_A),
         (NORMAL + 2, &B, VISITOR_OF_B),
     ] {
-        spawn_visitor(level, lock, lines);
-        report_priority("Main thread", level);
+        spawn_visitor(priority, lock, lines);
+        report_priority("Main thread", priority);
     }
     for (held, name, level_left) in [(b, "b", NORMAL + 1), (a, "a", NORMAL)] {
         drop(held);
@@ -65,7 +65,7 @@ pub fn lesser_first() {
     let (a, b) = (A.lock(), B.lock());
     spawn_visitor(NORMAL + 3, &A, VISITOR_OF_A);
     report_priority("Main thread", NORMAL + 3);
-    spawn("bystander", NORMAL + 1, || say!("Thread c finished."));
+    spawn("other", NORMAL + 1, || say!("Thread c finished."));
     spawn_visitor(NORMAL + 5, &B, VISITOR_OF_B);
     report_priority("Main thread", NORMAL + 5);
     drop(a);
@@ -129,7 +129,7 @@ pub fn outlasts_lowering() {
     spawn_visitor(NORMAL + 10, &A, ["acquire: got the lock", "acquire: done"]);
     report_priority("Main thread", NORMAL + 10);
     say!("Lowering base priority...");
-    set_level(NORMAL - 10);
+    set_priority(NORMAL - 10);
     report_priority("Main thread", NORMAL + 10);
     drop(held);
     say!("acquire must already have finished.");
@@ -148,7 +148,7 @@ pub fn chain() {
         say!("{name} finishing with priority {priority}.");
     };
 
-    set_level(LOWEST);
+    set_priority(LOWEST);
     let anchor = LOCKS[0].lock();
     say!("{} got lock.", thread::name());
     for link in 1..=LINKS {
@@ -172,26 +172,26 @@ pub fn chain() {
 }
 
 /// When a lock changes hands, those still waiting lend to the new holder and not to the old.
-pub fn to_the_heir() {
+pub fn to_the_next_owner() {
     let held = A.lock();
     spawn_visitor(
         NORMAL + 1,
         &A,
         ["The waiter got the lock.", "The waiter is done."],
     );
-    spawn("heir", NORMAL + 2, || {
+    spawn("next owner", NORMAL + 2, || {
         let held = A.lock();
-        set_level(LOWEST);
-        report_priority("The heir", NORMAL + 1);
+        set_priority(LOWEST);
+        report_priority("The next owner", NORMAL + 1);
         drop(held);
-        report_priority("The heir", LOWEST);
+        report_priority("The next owner", LOWEST);
     });
     drop(held);
     report_priority("Main thread", NORMAL);
     join_all();
 }
 
-/// The same in other words: an heir that lowers itself keeps what the other waiter lends it.
+/// The same in other words: a next owner that lowers itself keeps the other waiter's donation.
 pub fn preserved() {
     fn take_lock() -> LockGuard<'static, ()> {
         let name = thread::name();
@@ -209,14 +209,14 @@ pub fn preserved() {
     let high = || {
         let held = take_lock();
         say!("high-priority thread about to drop to low priority...");
-        set_level(LOWEST);
+        set_priority(LOWEST);
         let actual = thread::priority();
         say!(
             "This thread should still have effective priority {MEDIUM}.  Actual priority: {actual}."
         );
         drop(held);
         if !stage::is_over() {
-            say!("FAIL: the heir kept the donation after the lock");
+            say!("FAIL: the next owner kept the donation after the lock");
         }
     };
     say!("main-thread starting...");
@@ -225,11 +225,11 @@ pub fn preserved() {
         ("medium-priority", MEDIUM, medium),
         ("high-priority", MEDIUM + 5, high),
     ];
-    for (name, level, body) in waiters {
+    for (name, priority, body) in waiters {
         say!("main-thread creating {name} thread...");
-        spawn(name, level, body);
+        spawn(name, priority, body);
         say!("main-thread continuing...");
-        report_priority("This thread", level);
+        report_priority("This thread", priority);
     }
     say!("main-thread now releasing the lock...");
     drop(held);

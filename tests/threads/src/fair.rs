@@ -6,19 +6,19 @@ use threads::interrupt;
 use threads::synch::Semaphore;
 use threads::thread;
 
-use crate::spinners::Spinners;
-use crate::stage::{self, HIGHEST, LOWEST, say, set_level, spawn};
+use crate::cpu_bound::CpuBoundThreads;
+use crate::stage::{self, HIGHEST, LOWEST, say, set_priority, spawn};
 
-/// A thread of the lowest priority gets its turn among busy threads of higher ones.
+/// A thread of the lowest priority gets to run among CPU-bound threads of higher ones.
 pub fn nobody_starves(competitors: i32) {
     static HAS_RUN: Semaphore = Semaphore::new(0);
-    set_level(HIGHEST);
+    set_priority(HIGHEST);
     say!("Spawning competitor threads...");
-    let spinners = Spinners::new((0..competitors).map(|number| HIGHEST - 1 - number % 56));
+    let cpu_bound = CpuBoundThreads::new((0..competitors).map(|number| HIGHEST - 1 - number % 56));
     say!("Done spawning competitor threads.");
-    // In one step, or each turn that this thread loses would cost a round of all the others.
+    // In one step, or each preemption of this thread would cost a time slice of every other.
     let off = interrupt::disable();
-    spinners.start();
+    cpu_bound.start();
     spawn("lowest", LOWEST, || {
         // A new thread may jump the queue, so go to the back of it.
         thread::yield_now();
@@ -26,7 +26,7 @@ pub fn nobody_starves(competitors: i32) {
         HAS_RUN.up();
     });
     HAS_RUN.down();
-    drop((spinners, off));
+    drop((cpu_bound, off));
 }
 
 /// A thread that wakes another and drops to the lowest priority holds nobody up, and goes on.
@@ -36,12 +36,12 @@ pub fn priority_change() {
         CALLS[call].down();
         say!("Thread {} woke up.", thread::name());
     };
-    set_level(HIGHEST);
+    set_priority(HIGHEST);
     spawn("alice", 32, move || {
         answer(0);
         say!("Waking up bob.");
         CALLS[1].up();
-        set_level(LOWEST);
+        set_priority(LOWEST);
         thread::yield_now();
     });
     spawn("bob", 16, move || answer(1));
@@ -51,21 +51,20 @@ pub fn priority_change() {
     say!("Thread {} exiting.", thread::name());
 }
 
-/// One team of `size` spinners for each of `levels`.
-fn teams(levels: impl Iterator<Item = i32>, size: i32) -> Vec<Spinners> {
-    let team = |level| Spinners::new((0..size).map(|_| level));
-    levels.map(team).collect()
+/// One team of `size` CPU-bound threads for each of `priorities`.
+fn teams(priorities: impl Iterator<Item = i32>, size: i32) -> Vec<CpuBoundThreads> {
+    let team = |priority| CpuBoundThreads::new((0..size).map(|_| priority));
+    priorities.map(team).collect()
 }
 
 /// The ticks that each team gets in some whole rounds. Each yield of this thread lasts one.
-fn contest(teams: &[Spinners], rounds: usize) -> Vec<i32> {
+fn contest(teams: &[CpuBoundThreads], rounds: usize) -> Vec<i32> {
     let _off = interrupt::disable();
-    teams.iter().for_each(Spinners::start);
-    // The first round is uneven, since new threads share a turn.
-    thread::yield_now();
-    let before: Vec<_> = teams.iter().map(Spinners::ticks).collect();
+    teams.iter().for_each(CpuBoundThreads::start);
+    teams.iter().for_each(CpuBoundThreads::wait_until_unboosted);
+    let before: Vec<_> = teams.iter().map(CpuBoundThreads::ticks).collect();
     (0..rounds).for_each(|_| thread::yield_now());
-    let after = teams.iter().map(Spinners::ticks);
+    let after = teams.iter().map(CpuBoundThreads::ticks);
     after
         .zip(before)
         .map(|(after, before)| after - before)
@@ -84,11 +83,11 @@ pub fn hierarchy(threads: i32) {
     }
 }
 
-/// Over eight rounds, even one level makes a difference.
+/// Over eight rounds, even one step of priority makes a difference.
 pub fn shares() {
-    const LEVELS: [i32; 4] = [LOWEST, 30, 31, HIGHEST];
-    let ticks = contest(&teams(LEVELS.into_iter(), 1), 8);
-    for (level, ticks) in LEVELS.into_iter().zip(ticks) {
-        say!("Priority {level} got {ticks} ticks.");
+    const PRIORITIES: [i32; 4] = [LOWEST, 30, 31, HIGHEST];
+    let ticks = contest(&teams(PRIORITIES.into_iter(), 1), 8);
+    for (priority, ticks) in PRIORITIES.into_iter().zip(ticks) {
+        say!("Priority {priority} got {ticks} ticks.");
     }
 }

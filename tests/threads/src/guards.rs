@@ -21,5 +21,8 @@ pub fn out_of_order() {
     drop(second);
     journal.note(3);
     let order = journal.collect();
-    say!("One preemption guard left, the urgent thread, none left:{}", Spaced(&order));
+    say!(
+        "One preemption guard left, the urgent thread, none left:{}",
+        Spaced(&order)
+    );
 }

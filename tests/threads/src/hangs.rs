@@ -13,10 +13,10 @@ static FORK: Lock<()> = Lock::new(());
 
 /// Two threads take two locks in opposite orders, and then the third spins with interrupts off.
 pub fn deadlock_and_spin() {
-    stage::set_level(NORMAL + 1);
+    stage::set_priority(NORMAL + 1);
     stage::spawn("left", NORMAL, || take_both(&KNIFE, &FORK));
     stage::spawn("right", NORMAL, || take_both(&FORK, &KNIFE));
-    stage::set_level(NORMAL - 1);
+    stage::set_priority(NORMAL - 1);
     let _off = interrupt::disable();
     loop {
         hint::spin_loop();

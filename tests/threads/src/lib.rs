@@ -9,10 +9,11 @@ extern crate alloc;
 
 mod alarm;
 mod bench;
+mod boost;
 mod bsd_model;
 mod cancel;
 mod convoy;
-mod crowd;
+mod cpu_bound;
 mod donation;
 mod fair;
 mod fpu;
@@ -24,11 +25,10 @@ mod mlfqs;
 mod panics;
 mod priority;
 mod rwlock;
-mod spinners;
 mod stage;
+mod stress;
 mod string;
 mod synch;
-mod turns;
 
 use core::fmt;
 
@@ -40,7 +40,7 @@ pub struct Scenario {
     /// The scheduler that it needs, if only one will do.
     policy: Option<Policy>,
     /// How many threads it starts, if that is more than the usual RAM has room for.
-    crowd: usize,
+    threads: usize,
     body: fn(),
 }
 
@@ -90,7 +90,7 @@ const fn with_any(name: &'static str, body: fn()) -> Scenario {
     Scenario {
         name,
         policy: None,
-        crowd: 0,
+        threads: 0,
         body,
     }
 }
@@ -121,7 +121,7 @@ static SCENARIOS: &[Scenario] = &[
     with_priorities("priority-donate-sema", donation::to_a_sleeper),
     with_priorities("priority-donate-lower", donation::outlasts_lowering),
     with_priorities("priority-donate-chain", donation::chain),
-    with_priorities("priority-donate-heir", donation::to_the_heir),
+    with_priorities("priority-donate-heir", donation::to_the_next_owner),
     with_priorities("priority-preservation", donation::preserved),
     with_priorities("st-matmul", || matmul::multiply(1)),
     with_priorities("mt-matmul-2", || matmul::multiply(2)),
@@ -152,12 +152,12 @@ static SCENARIOS: &[Scenario] = &[
     with_mlfqs("mlfqs-nice-10", || mlfqs::shares(10, 1)),
     with_mlfqs("mlfqs-block", mlfqs::blocked),
     with_mlfqs("mlfqs-dodge", mlfqs::dodger),
-    with_mlfqs("mlfqs-turns", mlfqs::turns),
+    with_mlfqs("mlfqs-turns", mlfqs::round_robin),
     with_mlfqs("mlfqs-decay", mlfqs::decay_while_blocked),
-    with_priorities("turn-order", turns::order),
-    with_priorities("turn-overtime", turns::overtime),
-    with_priorities("turn-relay", turns::relay),
-    with_priorities("turn-launch", turns::launch),
+    with_priorities("turn-order", boost::order),
+    with_priorities("turn-overtime", boost::holder),
+    with_priorities("turn-relay", boost::relay),
+    with_priorities("turn-launch", boost::launch),
     with_any("convoy-handover", convoy::handovers),
     with_any("convoy-spawn", convoy::newcomers),
     with_priorities("convoy-disk", convoy::disk),
@@ -206,8 +206,8 @@ fn has_enough_heap() -> bool {
 }
 
 impl Scenario {
-    const fn starting(self, crowd: usize) -> Self {
-        Self { crowd, ..self }
+    const fn starting(self, threads: usize) -> Self {
+        Self { threads, ..self }
     }
 
     /// Returns once all of the scenario's threads are gone. `seed` decides its random choices.
@@ -215,7 +215,7 @@ impl Scenario {
         if let Some(needed) = self.policy.filter(|&needed| needed != thread::policy()) {
             return Err(Unfit::Needs(needed));
         }
-        if palloc::free_frames() < self.crowd * thread::STACK_PAGES || !has_enough_heap() {
+        if palloc::free_frames() < self.threads * thread::STACK_PAGES || !has_enough_heap() {
             return Err(Unfit::TooLittleRam);
         }
         stage::perform(self.name, seed, self.body);

@@ -42,7 +42,7 @@ pub fn multiply(workers: i32) {
         });
     }
     // No join: below the workers, this thread goes on only when all of them are done.
-    stage::set_level(NORMAL - 2);
+    stage::set_priority(NORMAL - 2);
     let cells = (0..).zip(product.iter());
     match cells
         .filter(|(cell, value)| value.load(Relaxed) != expected(cell / SIZE, cell % SIZE))

@@ -31,7 +31,7 @@ fn load_now() -> Real {
     thread::load_average().into()
 }
 
-/// One busy thread raises the load average past a half in about 42 seconds. Rest lowers it again.
+/// One CPU-bound thread raises the load average past a half in about 42 seconds. Rest lowers it again.
 pub fn load_of_one() {
     const REST_SECONDS: i32 = 10;
     const DUE_SECONDS: RangeInclusive<i32> = 38..=45;
@@ -78,15 +78,15 @@ pub fn load_of_a_ramp() {
 /// Follows the load average for three minutes, in which sixty threads each spin for one.
 /// `first_second` names the first update that finds a thread spinning.
 fn watch_load(nice: i32, first_second: fn(i32) -> i32) {
-    const SPINNERS: i32 = 60;
+    const THREADS: i32 = 60;
     let start = whole_second_ahead();
     let stopped = Arc::new(AtomicI32::new(0));
     thread::set_nice(MEANEST);
-    for number in 0..SPINNERS {
+    for number in 0..THREADS {
         let stopped = stopped.clone();
         // Halfway between two updates, so that there is no doubt which ones count the thread.
         let from = start + seconds(first_second(number)) - Ticks((SECOND / 2).into());
-        spawn(&numbered("spinner", number), NORMAL, move || {
+        spawn(&numbered("cpu-bound", number), NORMAL, move || {
             thread::set_nice(nice);
             thread::sleep_until(from);
             spin_until(from + seconds(60));
@@ -99,7 +99,7 @@ fn watch_load(nice: i32, first_second: fn(i32) -> i32) {
     for second in 0..180 {
         thread::sleep_until(start + seconds(second));
         // A thread is runnable from its alarm on, but stops only once it has had the CPU.
-        let started = (0..SPINNERS).filter(|&number| first_second(number) <= second);
+        let started = (0..THREADS).filter(|&number| first_second(number) <= second);
         model = bsd_model::next_load(model, started.count() as i32 - stopped.load(Relaxed));
         loads.add(load_now(), model);
         if second % 2 == 0 {
@@ -147,7 +147,7 @@ pub fn shares(thread_count: i32, nice_step: i32) {
     let received: Arc<Vec<_>> = Arc::new((0..thread_count).map(|_| AtomicI32::new(0)).collect());
     for number in 0..thread_count {
         let received = received.clone();
-        spawn(&numbered("spinner", number), NORMAL, move || {
+        spawn(&numbered("cpu-bound", number), NORMAL, move || {
             thread::set_nice(number * nice_step);
             thread::sleep_until(start);
             let ticks = count_ticks_until(start + seconds(CONTEST_SECONDS));
@@ -244,27 +244,27 @@ pub fn dodger() {
     let start = whole_second_ahead();
     let mut priorities = Comparison::default();
     thread::sleep_until(start);
-    for fourth_tick in (1..=50).map(|turn| start + Ticks(4 * turn)) {
+    for fourth_tick in (1..=50).map(|slice| start + Ticks(4 * slice)) {
         spin_until(fourth_tick - Ticks(1));
         let _off = interrupt::disable();
         thread::sleep_until(fourth_tick);
         let due = bsd_model::priority(thread::recent_cpu().into(), 0);
-        priorities.add(Real::whole(thread::priority().level()), Real::whole(due));
+        priorities.add(Real::whole(thread::priority().value()), Real::whole(due));
     }
     // The model sees `recent_cpu` only to a hundredth, which can tip the rounding.
     priorities.judge("priorities", Real::whole(1));
 }
 
 /// A thread whose priority has sunk to another's goes behind that one.
-pub fn turns() {
+pub fn round_robin() {
     let (start, runners) = (whole_second_ahead(), Journal::new());
     for number in 0..2 {
         let runners = runners.clone();
-        spawn(&numbered("spinner", number), NORMAL, move || {
+        spawn(&numbered("cpu-bound", number), NORMAL, move || {
             thread::sleep_until(start);
-            for turn in 0..6 {
-                // Only the thread that has this turn sees its second tick.
-                let second_tick = start + Ticks(4 * turn + 1);
+            for slice in 0..6 {
+                // Only the thread that has this time slice sees its second tick.
+                let second_tick = start + Ticks(4 * slice + 1);
                 spin_until(second_tick);
                 if thread::now() == second_tick {
                     runners.note(number);
@@ -274,10 +274,10 @@ pub fn turns() {
         });
     }
     let mut runners = runners.collect();
-    let turns = runners.len();
+    let slices = runners.len();
     runners.dedup();
     say!(
-        "In {turns} turns the CPU changed hands {} times.",
+        "In {slices} time slices the CPU changed hands {} times.",
         runners.len() - 1
     );
 }

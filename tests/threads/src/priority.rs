@@ -1,21 +1,21 @@
-//! Who runs: the most urgent thread at once, and equals in turn.
+//! Who runs: the most urgent thread at once, and equals by round robin.
 
 use threads::interrupt;
 use threads::synch::{Condvar, Lock, Semaphore};
 use threads::thread::{self, Ticks};
 
-use crate::stage::{self, Journal, LOWEST, NORMAL, Spaced, numbered, say, set_level, spawn};
+use crate::stage::{self, Journal, LOWEST, NORMAL, Spaced, numbered, say, set_priority, spawn};
 
 /// A thread that lowers its priority below another's stops there and then.
 pub fn change() {
     say!("Creating a high-priority thread 2.");
     spawn("thread 2", NORMAL + 1, || {
         say!("Thread 2 now lowering priority.");
-        set_level(NORMAL - 1);
+        set_priority(NORMAL - 1);
         say!("Thread 2 exiting.");
     });
     say!("Thread 2 should have just lowered its priority.");
-    set_level(NORMAL - 2);
+    set_priority(NORMAL - 2);
     say!("Thread 2 should have just exited.");
 }
 
@@ -36,45 +36,48 @@ pub fn preempt() {
 pub fn fifo() {
     const THREADS: i32 = 16;
     const ROUNDS: i32 = 16;
-    let turns = Journal::new();
+    let journal = Journal::new();
     for number in 0..THREADS {
-        let turns = turns.clone();
+        let journal = journal.clone();
         spawn(&numbered("yielder", number), NORMAL - 1, move || {
             for _ in 0..ROUNDS {
-                turns.note(number);
+                journal.note(number);
                 thread::yield_now();
             }
         });
     }
-    for round in turns.collect().chunks(THREADS as usize) {
+    for round in journal.collect().chunks(THREADS as usize) {
         say!("iteration:{}", Spaced(round));
     }
 }
 
-/// Equals that never yield are made to take turns.
+/// Equals that never yield are preempted when their time slices end.
 pub fn slice() {
     let start = stage::after_set_up();
-    let first_turns = Journal::new();
+    let first_ticks = Journal::new();
     for number in 0..6 {
-        let first_turns = first_turns.clone();
-        spawn(&numbered("spinner", number), NORMAL - 1, move || {
+        let first_ticks = first_ticks.clone();
+        spawn(&numbered("cpu-bound", number), NORMAL - 1, move || {
             // No tick can then come between getting the CPU and reading the clock.
             let off = interrupt::disable();
             thread::sleep_until(start);
-            first_turns.note((thread::now() - start).0 as i32);
+            first_ticks.note((thread::now() - start).0 as i32);
             drop(off);
             stage::spin_until(start + Ticks(40));
         });
     }
-    say!("Turns began at ticks:{}", Spaced(&first_turns.collect()));
+    say!(
+        "Time slices began at ticks:{}",
+        Spaced(&first_ticks.collect())
+    );
 }
 
 /// A semaphore wakes its most urgent waiter.
 pub fn semaphore() {
     static PERMITS: Semaphore = Semaphore::new(0);
-    set_level(LOWEST);
-    for level in stage::ten_levels_from(27) {
-        spawn(&numbered("priority", level), level, || {
+    set_priority(LOWEST);
+    for priority in stage::ten_priorities_from(27) {
+        spawn(&numbered("priority", priority), priority, || {
             PERMITS.down();
             say!("Thread {} woke up.", thread::name());
         });
@@ -88,24 +91,24 @@ pub fn semaphore() {
 /// So does a condition variable.
 pub fn condvar() {
     static LOCK: Lock<()> = Lock::new(());
-    static NOTICE: Condvar = Condvar::new();
-    set_level(LOWEST);
-    for level in stage::ten_levels_from(23) {
-        spawn(&numbered("priority", level), level, || {
+    static CHANGED: Condvar = Condvar::new();
+    set_priority(LOWEST);
+    for priority in stage::ten_priorities_from(23) {
+        spawn(&numbered("priority", priority), priority, || {
             let name = thread::name();
             say!("Thread {name} starting.");
-            let _held = NOTICE.wait(LOCK.lock());
+            let _held = CHANGED.wait(LOCK.lock());
             say!("Thread {name} woke up.");
         });
     }
     for _ in 0..10 {
         let _held = LOCK.lock();
         say!("Signaling...");
-        NOTICE.notify_one();
+        CHANGED.notify_one();
     }
 }
 
-/// The main thread rests while a busy thread and a less urgent one want the CPU.
+/// The main thread rests while a CPU-bound thread and a less urgent one want the CPU.
 fn rest_above(medium: fn(), low: fn()) {
     spawn("medium-priority", NORMAL - 1, move || {
         say!("The medium-priority thread has been given a chance to run!");
@@ -126,7 +129,7 @@ fn report_chance() {
     }
 }
 
-/// A busy thread keeps a less urgent one from the CPU, however many turns go by.
+/// A CPU-bound thread keeps a less urgent one from the CPU, however many time slices go by.
 pub fn starve() {
     rest_above(|| {}, report_chance);
 }
@@ -146,15 +149,15 @@ pub fn starve_after_waking() {
 
 /// Threads of different priorities yield to each other. Only a strict scheduler tells them apart.
 pub fn ignored() {
-    let turns = Journal::new();
+    let journal = Journal::new();
     let _off = interrupt::disable();
-    for level in [10, 50, 30] {
-        let turns = turns.clone();
-        spawn("yielder", level, move || {
-            turns.note(thread::priority().level());
+    for priority in [10, 50, 30] {
+        let journal = journal.clone();
+        spawn("yielder", priority, move || {
+            journal.note(thread::priority().value());
             thread::yield_now();
-            turns.note(thread::priority().level());
+            journal.note(thread::priority().value());
         });
     }
-    say!("The priorities that ran:{}", Spaced(&turns.collect()));
+    say!("The priorities that ran:{}", Spaced(&journal.collect()));
 }

@@ -1,4 +1,4 @@
-//! Reader-writer locks: readers share, a writer is alone, and nobody starves.
+//! Readers-writer locks: readers share, a writer excludes all others, and nobody starves.
 
 use alloc::sync::Arc;
 use core::sync::atomic::{AtomicI32, Ordering::SeqCst};
@@ -6,8 +6,8 @@ use core::sync::atomic::{AtomicI32, Ordering::SeqCst};
 use threads::synch::{RwLock, Semaphore};
 use threads::thread;
 
-use crate::crowd::{self, Gauge, dawdle};
 use crate::stage::{NORMAL, numbered, say, spawn};
+use crate::stress::{self, Gauge, dawdle};
 
 static LOCK: RwLock<()> = RwLock::new(());
 
@@ -75,7 +75,7 @@ pub fn stress() {
 
     let shared = Arc::new(Shared::default());
     let seen = shared.clone();
-    crowd::run(move |number| {
+    stress::run(move |number| {
         if number % 4 == 0 {
             let counts = seen
                 .counts

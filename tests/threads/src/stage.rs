@@ -18,9 +18,9 @@ use threads::synch::Semaphore;
 use threads::thread::{self, Name, Priority, ThreadId, Ticks};
 
 /// The priority at which a scenario starts.
-pub const NORMAL: i32 = Priority::DEFAULT.level();
-pub const HIGHEST: i32 = Priority::MAX.level();
-pub const LOWEST: i32 = Priority::MIN.level();
+pub const NORMAL: i32 = Priority::DEFAULT.value();
+pub const HIGHEST: i32 = Priority::MAX.value();
+pub const LOWEST: i32 = Priority::MIN.value();
 
 struct Stage {
     name: &'static str,
@@ -81,15 +81,15 @@ pub fn is_over() -> bool {
 }
 
 /// Starts a thread for [`join_all`] to wait for.
-pub fn spawn(name: &str, level: i32, body: impl FnOnce() + Send + 'static) -> ThreadId {
-    spawn_boxed(name, level, Box::new(body))
+pub fn spawn(name: &str, priority: i32, body: impl FnOnce() + Send + 'static) -> ThreadId {
+    spawn_boxed(name, priority, Box::new(body))
 }
 
 /// Not generic, so that the kernel has one copy of it.
 #[inline(never)]
-fn spawn_boxed(name: &str, level: i32, body: Box<dyn FnOnce() + Send>) -> ThreadId {
+fn spawn_boxed(name: &str, priority: i32, body: Box<dyn FnOnce() + Send>) -> ThreadId {
     STAGE.lock().unjoined += 1;
-    let spawned = thread::spawn(name, Priority::clamped(level), || {
+    let spawned = thread::spawn(name, Priority::clamped(priority), || {
         body();
         FINISHED.up();
     });
@@ -109,13 +109,13 @@ pub fn numbered(role: &str, number: i32) -> Name {
     name
 }
 
-pub fn set_level(level: i32) {
-    thread::set_priority(Priority::clamped(level));
+pub fn set_priority(priority: i32) {
+    thread::set_priority(Priority::clamped(priority));
 }
 
 /// The ten priorities just below [`NORMAL`], falling from `first` and then wrapping round. Threads
 /// made in this order come out sorted only if the kernel goes by priority.
-pub fn ten_levels_from(first: i32) -> impl Iterator<Item = i32> {
+pub fn ten_priorities_from(first: i32) -> impl Iterator<Item = i32> {
     (0..10).map(move |step| NORMAL - 1 - (NORMAL - 1 - first + step) % 10)
 }
 

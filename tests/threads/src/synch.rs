@@ -11,8 +11,8 @@ use threads::interrupt;
 use threads::synch::{Condvar, Lock, Semaphore};
 use threads::thread::{self, Policy};
 
-use crate::crowd::{self, Gauge, dawdle};
 use crate::stage::{self, Journal, NORMAL, Spaced, numbered, say, spawn};
+use crate::stress::{self, Gauge, dawdle};
 
 /// A thread that comes straight back for a lock goes behind those that were waiting.
 pub fn lock_goes_round() {
@@ -22,7 +22,7 @@ pub fn lock_goes_round() {
     for number in 0..4 {
         let holders = holders.clone();
         spawn(&numbered("taker", number), NORMAL, move || {
-            // So that it does not step aside for the heir, but tries to cut in.
+            // With interrupts off, this thread keeps the CPU, and tries to get the lock first.
             let _off = interrupt::disable();
             for _ in 0..4 {
                 let _held = LOCK.lock();
@@ -48,7 +48,7 @@ pub fn lock_stress() {
 
     let bank = Arc::new(Bank::default());
     let teller = bank.clone();
-    crowd::run(move |_| {
+    stress::run(move |_| {
         let own_priority = thread::priority();
         // Always the lower account first, or two threads could wait for each other.
         let low = stage::random_below(ACCOUNTS - 1);
@@ -81,7 +81,7 @@ pub fn lock_stress() {
 pub fn semaphore_stress() {
     let room = Arc::new((Semaphore::new(3), Gauge::default()));
     let visited = room.clone();
-    crowd::run(move |_| {
+    stress::run(move |_| {
         let (permits, inside) = &*visited;
         permits.down();
         inside.visit();
@@ -93,20 +93,22 @@ pub fn semaphore_stress() {
     say!("Permits left: {left}");
 }
 
-/// A notice wakes all who wait, most urgent first, and is not kept for those who come later.
+/// A notification wakes all who wait, most urgent first, and is not kept for those who come later.
 pub fn notify_all() {
     static LOCK: Lock<()> = Lock::new(());
-    static NOTICE: Condvar = Condvar::new();
-    let spawn_waiter = |level| {
-        spawn("waiter", level, move || {
-            let _held = NOTICE.wait(LOCK.lock());
-            say!("The waiter of priority {level} woke up.");
+    static CHANGED: Condvar = Condvar::new();
+    let spawn_waiter = |priority| {
+        spawn("waiter", priority, move || {
+            let _held = CHANGED.wait(LOCK.lock());
+            say!("The waiter of priority {priority} woke up.");
         });
     };
-    for levels in [[2, 4, 1, 3].as_slice(), &[5]] {
-        levels.iter().for_each(|step| spawn_waiter(NORMAL + step));
+    for priorities in [[2, 4, 1, 3].as_slice(), &[5]] {
+        priorities
+            .iter()
+            .for_each(|step| spawn_waiter(NORMAL + step));
         let _held = LOCK.lock();
-        NOTICE.notify_all();
+        CHANGED.notify_all();
         say!("Notified all.");
     }
 }
@@ -118,12 +120,12 @@ pub fn condvar_stress() {
         buffer: Lock<ArrayVec<i32, 2>>,
         has_room: Condvar,
         has_items: Condvar,
-        received: [AtomicI32; crowd::THREADS as usize / 2],
+        received: [AtomicI32; stress::THREADS as usize / 2],
     }
 
     let channel = Arc::new(Channel::default());
     let shared = channel.clone();
-    crowd::run(move |number| {
+    stress::run(move |number| {
         let mut buffer = shared.buffer.lock();
         let changed = if number % 2 == 0 {
             while buffer.try_push(number / 2).is_err() {

@@ -1,4 +1,4 @@
-//! The global descriptor table and the task-state segments.
+//! The global descriptor table (GDT) and the task-state segments (TSS).
 //!
 //! Every segment spans all memory, so segments only set the privilege level. The main task-state
 //! segment tells the CPU which stack to use when a program traps. The second one gives a double
@@ -12,8 +12,7 @@ use x86::bits32::task::TaskStateSegment;
 use x86::dtables::{self, DescriptorTablePointer};
 use x86::segmentation::SegmentSelector;
 
-use crate::{debug, pagedir};
-
+// A selector is an offset in the table, plus the privilege level.
 pub(crate) const KERNEL_CODE: u16 = 0x08;
 const KERNEL_DATA: u16 = 0x10;
 pub(crate) const USER_CODE: u16 = 0x18 | 3;
@@ -26,7 +25,7 @@ pub(crate) const DOUBLE_FAULT_TASK: u16 = 0x30;
 #[repr(C, align(8))]
 pub(crate) struct CpuTable<T>(UnsafeCell<T>);
 
-// SAFETY: the contents are reached only through raw pointers, whose users answer for them.
+// SAFETY: the contents are reached only through raw pointers, and each use says why it is sound.
 unsafe impl<T> Sync for CpuTable<T> {}
 
 impl<T> CpuTable<T> {
@@ -47,10 +46,12 @@ static DOUBLE_FAULT_STACK: CpuTable<[u32; 1024]> = CpuTable::new([0; 1024]);
 /// Where in [`TSS`] the stack pointer for traps from user mode lies.
 pub(crate) const TRAP_STACK_OFFSET: usize = core::mem::offset_of!(TaskStateSegment, esp0);
 
+// The type field of a descriptor.
 const CODE: u64 = 0b1_1010;
 const DATA: u64 = 0b1_0010;
 const TASK: u64 = 0b0_1001;
 
+/// Packs the fields of a segment descriptor into the layout that the CPU reads.
 fn descriptor(kind: u64, privilege: u64, base: u64, limit: u64) -> u64 {
     *0u64
         .set_bits(0..16, limit.get_bits(0..16))
@@ -62,7 +63,7 @@ fn descriptor(kind: u64, privilege: u64, base: u64, limit: u64) -> u64 {
         .set_bits(56..64, base.get_bits(24..32))
 }
 
-/// A 32-bit segment of 4 GiB.
+/// Returns the descriptor of a 32-bit segment of 4 GiB.
 fn flat(kind: u64, privilege: u64) -> u64 {
     *descriptor(kind, privilege, 0, 0xf_ffff).set_bits(54..56, 0b11)
 }
@@ -72,12 +73,14 @@ fn task(segment: &CpuTable<TaskStateSegment>) -> u64 {
     descriptor(TASK, 0, segment.get() as u64, limit as u64)
 }
 
+/// Loads the tables. A double fault will call `double_fault` with `kernel_directory` loaded.
+///
 /// # Safety
 ///
-/// Call once, with interrupts off.
-pub(crate) unsafe fn init() {
+/// Call once, with interrupts off, and with the physical address of the kernel's page directory.
+pub(crate) unsafe fn init(kernel_directory: usize, double_fault: extern "C" fn() -> !) {
     // SAFETY: the CPU does not know these tables yet, and nothing else runs.
-    let (gdt, main, rescue) = unsafe {
+    let (gdt, main, on_double_fault) = unsafe {
         (
             &mut *GDT.get(),
             &mut *TSS.get(),
@@ -89,11 +92,11 @@ pub(crate) unsafe fn init() {
     // A permission map that starts past the segment's end denies programs every port.
     main.iobp_offset = size_of::<TaskStateSegment>() as u16;
 
-    rescue.cr3 = pagedir::kernel_directory() as u32;
-    rescue.eip = double_fault as *const () as u32;
-    rescue.esp = DOUBLE_FAULT_STACK.get().wrapping_add(1) as u32;
-    (rescue.cs, rescue.ss) = (KERNEL_CODE, KERNEL_DATA);
-    (rescue.ds, rescue.es) = (USER_DATA, USER_DATA);
+    on_double_fault.cr3 = kernel_directory as u32;
+    on_double_fault.eip = double_fault as usize as u32;
+    on_double_fault.esp = DOUBLE_FAULT_STACK.get().wrapping_add(1) as u32;
+    (on_double_fault.cs, on_double_fault.ss) = (KERNEL_CODE, KERNEL_DATA);
+    (on_double_fault.ds, on_double_fault.es) = (USER_DATA, USER_DATA);
 
     *gdt = [
         0,
@@ -120,14 +123,4 @@ pub(crate) unsafe fn init() {
         );
         x86::task::load_tr(SegmentSelector::from_raw(MAIN_TASK));
     }
-}
-
-extern "C" fn double_fault() -> ! {
-    // SAFETY: the CPU has saved the faulting code's registers there, and that code never resumes.
-    let victim = unsafe { TSS.get().read() };
-    debug::report_double_fault(
-        victim.eip as usize,
-        victim.esp as usize,
-        victim.ebp as usize,
-    )
 }

@@ -1,28 +1,53 @@
-//! Turning interrupts off, data shared with handlers, and the dispatch of each interrupt.
+//! Turning interrupts off, and sharing data with interrupt handlers.
 //!
-//! A device's handler runs with interrupts off on the stack of whichever thread it interrupted.
-//! It may wake threads but never sleep; the switch to a woken thread happens as it returns.
+//! With one CPU, code that turns interrupts off cannot be preempted, and no handler can run in the
+//! middle of it. A device's handler runs with interrupts off, on the stack of the thread that it
+//! interrupted. A handler may wake threads but must never sleep. If a woken thread is to run at
+//! once, the context switch happens when the handler has returned.
+//!
+//! Nothing in this file sleeps.
 
 use core::arch::asm;
 use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut, Range};
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 use x86::bits32::eflags::EFlags;
-use x86::irq::{
-    DEBUG_VECTOR, DEVICE_NOT_AVAILABLE_VECTOR, NONMASKABLE_INTERRUPT_VECTOR, PAGE_FAULT_VECTOR,
-};
-
-use crate::intr_stubs::{InterruptFrame, Resume};
-use crate::{debug, fpu, scheduler, trace, user};
 
 /// The vectors that the interrupt controller is to use for its 16 lines.
 pub const DEVICE_VECTORS: Range<u8> = 0x20..0x30;
 
 static DEVICE_HANDLER: spin::Once<fn(u8)> = spin::Once::new();
 static IN_HANDLER: AtomicBool = AtomicBool::new(false);
-/// Whether the running handler interrupted a program rather than the kernel.
-pub(crate) static INTERRUPTED_USER: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED_USER_MODE: AtomicBool = AtomicBool::new(false);
+static IRQ_LOCKS_HELD: AtomicU32 = AtomicU32::new(0);
+
+/// The current thread's [`Nesting`].
+static NESTING: AtomicU32 = AtomicU32::new(0);
+
+/// How many [`InterruptsOff`] guards a thread holds, and whether interrupts were on before the
+/// first. The two share a word, so that a non-maskable interrupt never sees half of a change.
+#[derive(Clone, Copy)]
+pub(crate) struct Nesting(u32);
+
+impl Nesting {
+    const WERE_ON: u32 = 1;
+    const ONE_GUARD: u32 = 2;
+
+    /// The scheduler reads this before a context switch, and restores it when the thread resumes.
+    pub(crate) fn current() -> Self {
+        Self(NESTING.load(Relaxed))
+    }
+
+    pub(crate) fn restore(self) {
+        NESTING.store(self.0, Relaxed);
+    }
+
+    /// Returns whether dropping one guard will turn interrupts on.
+    pub(crate) fn is_outermost(self) -> bool {
+        self.0 == Self::ONE_GUARD | Self::WERE_ON
+    }
+}
 
 pub fn are_on() -> bool {
     let flags: usize;
@@ -41,35 +66,43 @@ pub(crate) unsafe fn enable() {
     unsafe { asm!("sti", options(nostack)) };
 }
 
-/// Proof that interrupts are off. Dropping it puts them back as they were, so guards must be
-/// dropped in the reverse order of their making.
+/// Proof that interrupts are off. Guards nest: when a thread drops its last one, in whatever
+/// order, interrupts go back to what they were before its first.
 pub struct InterruptsOff {
-    were_on: bool,
     _stays_on_its_thread: PhantomData<*const ()>,
 }
 
+/// Turns interrupts off for as long as the result lives.
 #[must_use]
 pub fn disable() -> InterruptsOff {
     let were_on = are_on();
     // SAFETY: masking interrupts is harmless. Without `nomem` this is a compiler barrier too.
     unsafe { asm!("cli", options(nostack)) };
+    let nesting = match Nesting::current().0 {
+        ..Nesting::ONE_GUARD => u32::from(were_on),
+        nested => nested,
+    };
+    Nesting(nesting + Nesting::ONE_GUARD).restore();
     InterruptsOff {
-        were_on,
         _stays_on_its_thread: PhantomData,
     }
 }
 
 impl Drop for InterruptsOff {
     fn drop(&mut self) {
-        if self.were_on {
-            // SAFETY: they were on when this guard was made, so it is the outermost one.
+        let nesting = Nesting::current();
+        Nesting(nesting.0 - Nesting::ONE_GUARD).restore();
+        if nesting.is_outermost() {
+            // SAFETY: this was the thread's last guard.
             unsafe { enable() };
         }
     }
 }
 
-/// Data shared with interrupt handlers. Interrupts are off for as long as it is locked, and the
-/// holder must not sleep.
+/// A lock for data that interrupt handlers use too. Interrupts are off while it is held.
+///
+/// This is what a spinlock comes to on one CPU. The holder must not sleep, so nobody else can
+/// run while the lock is held, and nobody ever has to spin.
 pub struct IrqLock<T>(spin::Mutex<T>);
 
 impl<T> IrqLock<T> {
@@ -77,44 +110,49 @@ impl<T> IrqLock<T> {
         Self(spin::Mutex::new(data))
     }
 
-    /// On one CPU the holder cannot run while we spin, so finding it held is a bug.
+    /// Takes the lock. Panics if it is held, since the holder can only be the caller.
     #[track_caller]
     pub fn lock(&self) -> IrqGuard<'_, T> {
         self.try_lock().expect("an IrqLock is already held")
     }
 
+    /// Takes the lock unless it is held, as it may be during a panic or a non-maskable interrupt.
     pub fn try_lock(&self) -> Option<IrqGuard<'_, T>> {
-        let off = disable();
+        let _off = disable();
         let data = self.0.try_lock()?;
-        Some(IrqGuard { data, off })
+        IRQ_LOCKS_HELD.store(irq_locks_held() + 1, Relaxed);
+        Some(IrqGuard { data, _off })
     }
 
-    /// Takes the lock from whoever has it.
+    /// Takes over the lock from its holder. The result is the caller's only guard of any kind, and
+    /// interrupts stay off when it drops.
     ///
     /// # Safety
     ///
-    /// The holder never runs again.
-    pub(crate) unsafe fn seize(&self) -> IrqGuard<'_, T> {
-        // SAFETY: the holder's guard is never used or dropped.
+    /// Interrupts are off, and the holder does not use its guard while the result lives.
+    pub(crate) unsafe fn take_over(&self) -> IrqGuard<'_, T> {
+        Nesting(0).restore();
+        IRQ_LOCKS_HELD.store(0, Relaxed);
+        // SAFETY: the caller promises that the holder's guard is out of use.
         unsafe { self.0.force_unlock() };
         self.lock()
     }
 }
 
+pub(super) fn irq_locks_held() -> u32 {
+    IRQ_LOCKS_HELD.load(Relaxed)
+}
+
+/// Gives access to the data of an [`IrqLock`], and releases the lock when dropped.
 pub struct IrqGuard<'a, T> {
     // Fields drop in this order: unlock first, and only then let handlers in.
     data: spin::MutexGuard<'a, T>,
-    off: InterruptsOff,
+    _off: InterruptsOff,
 }
 
-impl<T> IrqGuard<'_, T> {
-    pub(crate) fn interrupts_were_on(&self) -> bool {
-        self.off.were_on
-    }
-
-    /// Unlocks, but leaves interrupts off.
-    pub(crate) fn unlock(self) -> InterruptsOff {
-        self.off
+impl<T> Drop for IrqGuard<'_, T> {
+    fn drop(&mut self) {
+        IRQ_LOCKS_HELD.store(irq_locks_held() - 1, Relaxed);
     }
 }
 
@@ -132,70 +170,26 @@ impl<T> DerefMut for IrqGuard<'_, T> {
     }
 }
 
-/// Names the function that gets the line number of each device interrupt.
+/// Names the function that is called with the line number of each device interrupt.
 pub fn set_device_handler(handler: fn(u8)) {
     DEVICE_HANDLER.call_once(|| handler);
 }
 
+pub(crate) fn run_device_handler(line: u8, interrupted_user_mode: bool) {
+    INTERRUPTED_USER_MODE.store(interrupted_user_mode, Relaxed);
+    IN_HANDLER.store(true, Relaxed);
+    DEVICE_HANDLER.get().expect("an interrupt with no handler")(line);
+    IN_HANDLER.store(false, Relaxed);
+}
+
+/// Returns whether the caller is a device's interrupt handler.
 pub fn in_handler() -> bool {
     IN_HANDLER.load(Relaxed)
 }
 
-/// Holds a function to its word, also on the calls where it happens not to sleep.
-#[track_caller]
-pub(crate) fn assert_may_sleep() {
-    assert!(!in_handler(), "an interrupt handler must not sleep");
-}
-
-/// Called by `intr_entry` for every interrupt, exception and system call.
-pub(crate) unsafe extern "C" fn dispatch(frame: *mut InterruptFrame) -> Resume {
-    // SAFETY: `intr_entry` has just built this frame on our stack.
-    let registers = unsafe { &*frame };
-    match registers.vector as u8 {
-        vector if DEVICE_VECTORS.contains(&vector) => {
-            handle_device(vector - DEVICE_VECTORS.start, registers);
-            if registers.is_from_user() {
-                // SAFETY: a thread that was in user mode holds no guard.
-                return unsafe { user::resume_unless_cancelled() };
-            }
-        }
-        NONMASKABLE_INTERRUPT_VECTOR => trace::snapshot::take(registers),
-        DEVICE_NOT_AVAILABLE_VECTOR if fpu::is_present() => fpu::take_over(),
-        // SAFETY: the frame is this trap's.
-        PAGE_FAULT_VECTOR => return unsafe { page_fault(frame) },
-        // SAFETY: only `user::run` enters user mode, so the frame is the start of a `UserFrame`.
-        _ if registers.is_from_user() => return unsafe { user::deliver(frame.cast()) },
-        // `mov ss` delays a program's single-step trap until after its `int $0x30`.
-        DEBUG_VECTOR => {}
-        _ => debug::report_kernel_exception(registers),
-    }
-    Resume::InterruptedCode
-}
-
-/// It has a plain symbol, so that `break page_fault` stops at each one, as in every Pintos.
-///
-/// # Safety
-///
-/// `frame` is the frame of that fault.
-#[inline(never)]
-#[unsafe(no_mangle)]
-unsafe fn page_fault(frame: *mut InterruptFrame) -> Resume {
-    // SAFETY: as in `dispatch`.
-    unsafe {
-        // Not `is_from_user`, or the breakpoint would seem to be in that.
-        match (*frame).cs & 3 {
-            3 => user::deliver(frame.cast()),
-            _ => debug::report_kernel_exception(&*frame),
-        }
-    }
-}
-
-fn handle_device(line: u8, registers: &InterruptFrame) {
-    INTERRUPTED_USER.store(registers.is_from_user(), Relaxed);
-    IN_HANDLER.store(true, Relaxed);
-    DEVICE_HANDLER.get().expect("an interrupt with no handler")(line);
-    IN_HANDLER.store(false, Relaxed);
-    scheduler::lock().preempt();
+/// Returns whether the running handler interrupted a program rather than the kernel.
+pub(crate) fn interrupted_user_mode() -> bool {
+    INTERRUPTED_USER_MODE.load(Relaxed)
 }
 
 /// Stops the CPU for good.

@@ -1,32 +1,37 @@
-//! Keeping the CPU for a moment.
+//! Critical sections that leave interrupts on.
 //!
-//! With preemption off, interrupts still come and threads are still woken, but a switch is put off
-//! until the guard drops. On one CPU that is enough to be alone with whatever no handler touches,
-//! such as page tables, and it costs two stores where `cli` and `sti` are slow.
+//! With preemption off, handlers still run and may wake threads, but any context switch is
+//! deferred until the last guard drops. On one CPU that protects whatever no handler touches, such
+//! as page tables. It is much cheaper than `cli` and `sti`, which are slow under QEMU.
+//!
+//! Nothing in this file sleeps.
 
 use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use core::sync::atomic::{AtomicBool, compiler_fence};
+use core::sync::atomic::{AtomicBool, AtomicU32, compiler_fence};
 
-use crate::{interrupt, scheduler};
+use super::interrupt;
 
-static IS_OFF: AtomicBool = AtomicBool::new(false);
-static IS_DUE: AtomicBool = AtomicBool::new(false);
+/// How many [`PreemptionOff`] guards exist. No context switch happens unless this is 0, so they
+/// all belong to the current thread.
+static GUARDS: AtomicU32 = AtomicU32::new(0);
+/// Whether the scheduler was kept from looking for a better thread to run.
+static IS_SWITCH_DEFERRED: AtomicBool = AtomicBool::new(false);
+static RESCHEDULE: spin::Once<fn()> = spin::Once::new();
 
-/// Proof that no other thread runs. The holder must not sleep.
+/// Proof that no other thread runs. Guards nest. The kernel panics if the holder tries to sleep.
 pub struct PreemptionOff {
-    was_off: bool,
     _stays_on_its_thread: PhantomData<*const ()>,
 }
 
+/// Turns preemption off for as long as the result lives.
 #[must_use]
 pub fn disable() -> PreemptionOff {
-    let was_off = IS_OFF.load(Relaxed);
-    IS_OFF.store(true, Relaxed);
+    // Whatever runs between this load and this store leaves the count as it found it.
+    GUARDS.store(GUARDS.load(Relaxed) + 1, Relaxed);
     compiler_fence(SeqCst);
     PreemptionOff {
-        was_off,
         _stays_on_its_thread: PhantomData,
     }
 }
@@ -34,28 +39,40 @@ pub fn disable() -> PreemptionOff {
 impl Drop for PreemptionOff {
     fn drop(&mut self) {
         compiler_fence(SeqCst);
-        IS_OFF.store(self.was_off, Relaxed);
-        if IS_DUE.load(Relaxed) {
-            catch_up();
+        GUARDS.store(GUARDS.load(Relaxed) - 1, Relaxed);
+        compiler_fence(SeqCst);
+        if IS_SWITCH_DEFERRED.load(Relaxed) {
+            reschedule();
         }
     }
 }
 
-fn catch_up() {
+pub(super) fn is_off() -> bool {
+    GUARDS.load(Relaxed) != 0
+}
+
+/// Names the scheduler's function that makes a deferred context switch.
+pub(crate) fn set_reschedule(reschedule: fn()) {
+    RESCHEDULE.call_once(|| reschedule);
+}
+
+/// With interrupts off, the caller is in another critical section, perhaps the scheduler's own.
+fn reschedule() {
     if interrupt::are_on() {
-        scheduler::lock().preempt();
+        RESCHEDULE
+            .get()
+            .expect("only the scheduler defers a switch")();
     }
 }
 
-/// Asked by the scheduler before it preempts. If so, it is called again when the guard drops.
-pub(crate) fn puts_off_switch() -> bool {
-    let is_off = IS_OFF.load(Relaxed);
-    IS_DUE.store(is_off, Relaxed);
-    is_off
+/// Returns whether preemption is off. If so, the scheduler is called again when a guard drops.
+pub(crate) fn defers_switch() -> bool {
+    IS_SWITCH_DEFERRED.store(is_off(), Relaxed);
+    is_off()
 }
 
-/// Data that no handler touches. Preemption is off for as long as it is locked, so nobody ever
-/// waits for it, and the holder must not sleep.
+/// A lock for data that no handler uses. Preemption is off while it is held, so nobody ever waits
+/// for it. The allocators are behind such locks.
 pub(crate) struct PreemptionLock<T>(spin::Mutex<T>);
 
 impl<T> PreemptionLock<T> {
@@ -70,17 +87,17 @@ impl<T> PreemptionLock<T> {
         );
         let _off = disable();
         let data = self.0.try_lock().expect("a PreemptionLock is already held");
-        Guard { data, _off }
+        PreemptionGuard { data, _off }
     }
 }
 
-struct Guard<'a, T> {
+struct PreemptionGuard<'a, T> {
     // Fields drop in this order: unlock first, and only then let other threads in.
     data: spin::MutexGuard<'a, T>,
     _off: PreemptionOff,
 }
 
-impl<T> Deref for Guard<'_, T> {
+impl<T> Deref for PreemptionGuard<'_, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
@@ -88,7 +105,7 @@ impl<T> Deref for Guard<'_, T> {
     }
 }
 
-impl<T> DerefMut for Guard<'_, T> {
+impl<T> DerefMut for PreemptionGuard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
         &mut self.data
     }

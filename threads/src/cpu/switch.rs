@@ -1,16 +1,35 @@
-//! The switch from one kernel stack to another.
+//! The context switch: leaving one thread's kernel stack, and going on with another's.
 //!
-//! A thread that is not running is inside [`switch_threads`], with a [`SwitchFrame`] on top of
-//! its stack. A new thread is given a made-up one.
+//! [`switch_threads`] pushes the registers that a called function must preserve, saves the stack
+//! pointer, loads that of the next thread, pops that thread's registers, and returns. So the call
+//! returns in a different thread, at the place where that thread once called it.
+//!
+//! ```text
+//!    thread A's stack                     thread B's stack
+//!   | ...              |                 | ...              |
+//!   | schedule's frame |                 | schedule's frame |
+//!   | return address   |  1. push        | return address   |  4. pop, and return
+//!   | ebp ebx esi edi  |     |           | ebp ebx esi edi  |     ^
+//!   | fs gs trap stack |     v           | fs gs trap stack |     |
+//!   +------------------+ -> 2. save esp  +------------------+ <- 3. load esp
+//! ```
+//!
+//! The other registers need no saving here. The compiler has saved those that the caller needs, and
+//! a program's registers are in the interrupt frame further up the same stack. A new thread has
+//! never called `switch_threads`, so [`prepare`] puts a frame on its stack as if it had.
+//!
+//! The scheduler changes the page directory just before the call, in `switch_to`.
 
 use core::arch::naked_asm;
+use core::mem::offset_of;
 
-use crate::stack::KernelStack;
-use crate::{fpu, gdt};
+use super::gdt;
 
+/// What lies on top of the stack of a thread that is not running, lowest address first.
 #[repr(C)]
 #[derive(Default)]
 struct SwitchFrame {
+    /// Where the CPU is to put the stack pointer when the thread traps from user mode.
     trap_stack: usize,
     // The kernel never uses these two, so they still hold the program's values.
     gs: usize,
@@ -20,33 +39,30 @@ struct SwitchFrame {
     ebx: usize,
     ebp: usize,
     return_address: usize,
-    /// Only in a new thread: zero, where its call stack ends.
+    /// Only a new thread has this word. It is 0, which ends the thread's call stack.
     caller: usize,
 }
 
-/// Prepares `stack` so that a switch to the returned stack pointer calls `entry`.
-pub(crate) fn prepare(stack: &mut KernelStack, entry: extern "C" fn() -> !) -> usize {
-    let frame = fpu::save_area(stack).cast::<SwitchFrame>().wrapping_sub(1);
+/// Where a backtrace of a thread that is not running starts, counted from its stack pointer.
+pub(crate) const SAVED_EIP_OFFSET: usize = offset_of!(SwitchFrame, return_address);
+pub(crate) const SAVED_EBP_OFFSET: usize = offset_of!(SwitchFrame, ebp);
+
+/// Prepares a new thread's stack, and returns the stack pointer at which it will call `entry`.
+///
+/// # Safety
+///
+/// `top` is the aligned upper end of a stack that is mapped, and that nobody runs on yet.
+pub(crate) unsafe fn prepare(top: usize, entry: extern "C" fn() -> !) -> usize {
+    let frame = (top as *mut SwitchFrame).wrapping_sub(1);
     let contents = SwitchFrame {
         gs: gdt::USER_DATA.into(),
         fs: gdt::USER_DATA.into(),
         return_address: entry as usize,
         ..SwitchFrame::default()
     };
-    // SAFETY: the top of the stack is mapped, and nobody runs on it yet.
+    // SAFETY: the caller has promised that this memory is there and unused.
     unsafe { frame.write(contents) };
     frame as usize
-}
-
-/// The instruction and the frame pointer with which a thread will go on.
-///
-/// # Safety
-///
-/// `stack_pointer` is the saved one of a thread whose stack is still there.
-pub(crate) unsafe fn parked_at(stack_pointer: usize) -> (usize, usize) {
-    // SAFETY: a frame lies there.
-    let frame = unsafe { (stack_pointer as *const SwitchFrame).read() };
-    (frame.return_address, frame.ebp)
 }
 
 /// Stores the current stack pointer in `save`, and resumes the thread whose pointer is `resume`.
@@ -61,6 +77,7 @@ pub(crate) unsafe extern "C" fn switch_threads(save: *mut usize, resume: usize) 
         .cfi_startproc
         mov 4(%esp), %eax
         mov 8(%esp), %edx
+        # Push a SwitchFrame onto the old thread's stack.
         .irp register, ebp, ebx, esi, edi
         pushl %\register
         .cfi_adjust_cfa_offset 4
@@ -70,6 +87,7 @@ pub(crate) unsafe extern "C" fn switch_threads(save: *mut usize, resume: usize) 
         pushl \word
         .cfi_adjust_cfa_offset 4
         .endr
+        # Change stacks. From here on, the other thread runs, and pops its own SwitchFrame.
         mov %esp, (%eax)
         mov %edx, %esp
         # A debugger starts here to unwind a thread that is not running.

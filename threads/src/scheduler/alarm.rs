@@ -5,20 +5,12 @@
 
 use core::cmp::Reverse;
 
-use super::table::State;
-use super::{Place, Scheduler};
-use crate::interrupt::IrqGuard;
-use crate::thread::{self, ThreadId, Ticks};
+use super::state::{Alarm, Scheduler, SchedulerGuard};
+use super::table::ThreadState;
+use super::units::Ticks;
+use crate::cpu::current::current;
 
-/// Alarms for the same moment ring in the order in which they were set.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Alarm {
-    moment: Ticks,
-    sequence: u32,
-    thread: ThreadId,
-}
-
-impl IrqGuard<'_, Scheduler> {
+impl SchedulerGuard {
     /// Blocks the current thread until the tick `moment`. Returns at once if that has come.
     pub(crate) fn sleep_until(mut self, moment: Ticks) {
         if moment > self.now {
@@ -26,24 +18,22 @@ impl IrqGuard<'_, Scheduler> {
             let alarm = Alarm {
                 moment,
                 sequence: self.alarms_set,
-                thread: thread::current(),
+                thread: current(),
             };
-            self.sleepers.push(Reverse(alarm));
-            self.block(State::Sleeping);
+            self.alarms.push(Reverse(alarm));
+            self.block(ThreadState::Sleeping);
         }
     }
 }
 
 impl Scheduler {
-    /// Puts each sleeper that is due at the back of its ready queue. Runs on every tick, in the
-    /// timer's handler.
+    /// Wakes each sleeping thread that is due. Runs on every tick, in the timer's handler.
     pub(super) fn ring_alarms(&mut self) {
-        while let Some(Reverse(alarm)) = self.sleepers.peek()
+        while let Some(Reverse(alarm)) = self.alarms.peek()
             && alarm.moment <= self.now
         {
-            self.ready
-                .push(&mut self.threads, alarm.thread, Place::Back);
-            self.sleepers.pop();
+            self.wake(alarm.thread);
+            self.alarms.pop();
         }
     }
 }

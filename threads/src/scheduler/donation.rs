@@ -1,89 +1,122 @@
-//! Waiting for locks, and priority donation.
+//! Priority donation, which textbooks also call priority inheritance.
 //!
-//! Each thread has a chain of the wait lists of the locks that it holds. Its priority is the
-//! highest of its own and those at the front of these lists.
+//! Suppose that an urgent thread H waits for a lock that a lowly thread L holds. Any thread of a
+//! priority in between keeps L off the CPU, and so holds up H for as long as it likes. That is
+//! *priority inversion*. The cure is to run L at H's priority until it releases the lock.
+//!
+//! A thread's effective priority is the highest of its own and those of the threads that wait for
+//! its locks. Each waiter is in the lock's turnstile, each turnstile names the lock's holder, and
+//! each holder has a list of the turnstiles of its locks:
+//!
+//! ```text
+//!        waits in            holder        waits in            holder
+//!   H ------------> lock B ---------> M ------------> lock A ---------> L
+//!                 turnstile <-------- |             turnstile <-------- |
+//!                       contended_locks                   contended_locks
+//!   own priority:  H 33               M 32                              L 31
+//!   effective:     H 33               M 33                              L 33
+//! ```
+//!
+//! When H came to wait for B, M rose to 33. M was itself waiting, so L rose too: a *nested*
+//! donation. When L releases A, it falls back to 31, and M gets the lock and runs. A donation is
+//! never stored or undone. Each priority is worked out afresh from the turnstiles.
 
 use core::iter;
 
-use super::Scheduler;
-use super::wait_list::{HeldLock, ListId};
-use crate::interrupt::IrqGuard;
-use crate::thread::{self, Priority, ThreadId};
+use super::queue::End;
+use super::state::Scheduler;
+use super::table::{IDLE, ThreadState, TurnstileId};
+use super::units::Priority;
+use crate::cpu::current::{ThreadId, current};
 
 impl Scheduler {
-    /// The highest priority among the threads that wait for a lock of `holder`'s, if any do.
+    /// Adds the current thread to the waiters for the lock at the address `lock`, and donates its
+    /// priority to `holder`. Returns the lock's turnstile, in which the caller blocks it next.
+    pub fn add_lock_waiter(&mut self, lock: usize, holder: ThreadId) -> TurnstileId {
+        let turnstile = self.turnstile_of(lock, holder).unwrap_or_else(|| {
+            let turnstile = self.turnstiles.allocate(lock);
+            self.add_contended_lock(holder, turnstile);
+            turnstile
+        });
+        self.turnstiles.add_current(&mut self.threads, turnstile);
+        self.refresh_priority(holder);
+        turnstile
+    }
+
+    /// Passes the lock at the address `lock` from the current thread to its most urgent waiter.
+    /// Returns that next owner, for the caller to make ready, and whether others still wait.
+    pub fn transfer_lock(&mut self, lock: usize) -> (ThreadId, bool) {
+        let turnstile = self.turnstile_of(lock, current());
+        let turnstile = turnstile.expect("a contended lock has a turnstile");
+        self.remove_contended_lock(current(), turnstile);
+        let (next_owner, others) = self.turnstiles.take_first(&mut self.threads, turnstile);
+        if let Some(turnstile) = others {
+            // None of them is more urgent than the next owner, so its priority stays as it is.
+            self.add_contended_lock(next_owner, turnstile);
+        }
+        self.refresh_priority(current());
+        (next_owner, others.is_some())
+    }
+
+    /// Returns the highest priority among the threads that wait for a lock of `holder`'s.
     pub(super) fn donation_to(&self, holder: ThreadId) -> Option<Priority> {
-        (self.contended_locks(holder))
-            .filter_map(|list| self.wait_lists[list].waiters.front())
+        self.contended_locks(holder)
+            .filter_map(|turnstile| self.turnstiles[turnstile].waiters.front())
             .map(|donor| self.threads[donor].priority)
             .max()
     }
 
-    /// Passes the lock at `address` from the current thread to its most urgent waiter, and wakes
-    /// that one. Returns the heir, and whether others still wait.
-    pub fn bequeath(&mut self, address: usize) -> (ThreadId, bool) {
-        let holder = thread::current();
-        let list = self
-            .list_of(HeldLock { address, holder })
-            .expect("the lock has a waiter");
-        self.unchain(list, holder);
-        let (heir, others) = self.take_waiter(list);
-        if let Some(list) = others {
-            self.chain(
-                list,
-                HeldLock {
-                    address,
-                    holder: heir,
-                },
-            );
+    /// Works out a thread's effective priority and queue level again, and moves the thread in the
+    /// queue that it is in. If it waits for a lock, the change passes on to the lock's holder.
+    pub fn refresh_priority(&mut self, id: ThreadId) {
+        let mut next = Some(id).filter(|&id| id != IDLE);
+        while let Some(id) = next.take() {
+            let priority = self.policy().priority(self, id);
+            let level = self.policy().queue_level(priority);
+            self.threads[id].priority = priority;
+            self.trace_priority(id);
+            if level == self.threads[id].level {
+                return;
+            }
+            match self.threads[id].state {
+                ThreadState::Ready => {
+                    self.dequeue(id);
+                    self.threads[id].level = level;
+                    self.enqueue(id, End::Back);
+                }
+                ThreadState::Waiting(turnstile) => {
+                    let turnstile = &mut self.turnstiles[turnstile];
+                    turnstile.waiters.remove(&mut self.threads, id);
+                    self.threads[id].level = level;
+                    turnstile.waiters.insert_by_level(&mut self.threads, id);
+                    next = turnstile.holder;
+                }
+                _ => self.threads[id].level = level,
+            }
         }
-        // If the heir only ran later, two busy threads would each find the lock handed to the
-        // other, and switch on every use of it.
-        self.hand_over_to(heir);
-        self.refresh_priority(holder);
-        (heir, others.is_some())
     }
 
-    fn contended_locks(&self, holder: ThreadId) -> impl Iterator<Item = ListId> {
-        iter::successors(self.threads[holder].contended_locks, |&list| {
-            self.wait_lists[list].next
-        })
+    fn contended_locks(&self, holder: ThreadId) -> impl Iterator<Item = TurnstileId> {
+        let first = self.threads[holder].contended_locks;
+        iter::successors(first, |&turnstile| self.turnstiles[turnstile].next)
     }
 
-    fn list_of(&self, lock: HeldLock) -> Option<ListId> {
-        self.contended_locks(lock.holder)
-            .find(|&list| self.wait_lists[list].lock == Some(lock))
+    fn turnstile_of(&self, lock: usize, holder: ThreadId) -> Option<TurnstileId> {
+        self.contended_locks(holder)
+            .find(|&turnstile| self.turnstiles[turnstile].object == lock)
     }
 
-    fn chain(&mut self, list: ListId, lock: HeldLock) {
-        self.wait_lists[list].lock = Some(lock);
-        self.wait_lists[list].next = self.threads[lock.holder].contended_locks.replace(list);
+    fn add_contended_lock(&mut self, holder: ThreadId, turnstile: TurnstileId) {
+        self.turnstiles[turnstile].holder = Some(holder);
+        self.turnstiles[turnstile].next = self.threads[holder].contended_locks.replace(turnstile);
     }
 
-    fn unchain(&mut self, list: ListId, holder: ThreadId) {
-        let next = self.wait_lists[list].next;
-        let previous = self
-            .contended_locks(holder)
-            .take_while(|&other| other != list)
-            .last();
-        match previous {
-            Some(previous) => self.wait_lists[previous].next = next,
+    fn remove_contended_lock(&mut self, holder: ThreadId, turnstile: TurnstileId) {
+        let next = self.turnstiles[turnstile].next;
+        let before = self.contended_locks(holder);
+        match before.take_while(|&other| other != turnstile).last() {
+            Some(previous) => self.turnstiles[previous].next = next,
             None => self.threads[holder].contended_locks = next,
         }
-    }
-}
-
-impl IrqGuard<'_, Scheduler> {
-    /// Sleeps until the lock at `address` is bequeathed to the current thread.
-    pub(crate) fn await_lock(mut self, address: usize, holder: ThreadId) {
-        let lock = HeldLock { address, holder };
-        let existing = self.list_of(lock);
-        let list = self.join(existing, address);
-        if existing.is_none() {
-            self.chain(list, lock);
-        }
-        self.refresh_priority(holder);
-        self.hurry(holder);
-        self.wait_in(list);
     }
 }

@@ -1,29 +1,27 @@
-//! Queues of threads, linked through the thread table so that waiting never allocates.
+//! A doubly linked list of threads.
+//!
+//! The links are fields of the threads themselves, so joining a queue never allocates, and a thread
+//! is in at most one queue at a time.
 
 use core::iter;
 
 use super::table::ThreadTable;
-use crate::thread::ThreadId;
+use crate::cpu::current::ThreadId;
 
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Links {
-    previous: Option<ThreadId>,
-    next: Option<ThreadId>,
-}
-
+/// Which end of a queue a thread joins.
 #[derive(Clone, Copy)]
-pub(crate) enum End {
+pub(super) enum End {
     Front,
     Back,
 }
 
 #[derive(Default)]
-pub(crate) struct Queue {
+pub(super) struct ThreadQueue {
     front: Option<ThreadId>,
     back: Option<ThreadId>,
 }
 
-impl Queue {
+impl ThreadQueue {
     pub const fn new() -> Self {
         Self {
             front: None,
@@ -45,16 +43,16 @@ impl Queue {
     }
 
     pub fn remove(&mut self, threads: &mut ThreadTable, id: ThreadId) {
-        let Links { previous, next } = threads[id].links;
+        let (previous, next) = (threads[id].previous, threads[id].next);
         self.link(threads, previous, next);
     }
 
-    /// Puts a thread behind all those of its rank or higher. The search starts at the back,
-    /// and so ends at once among equals.
-    pub fn insert_by_rank(&mut self, threads: &mut ThreadTable, id: ThreadId) {
-        let previous = iter::successors(self.back, |&other| threads[other].links.previous)
-            .find(|&other| threads[other].rank >= threads[id].rank);
-        let next = previous.map_or(self.front, |previous| threads[previous].links.next);
+    /// Puts a thread behind all those of its queue level or higher. The search starts at the back,
+    /// so among equals it ends at once.
+    pub fn insert_by_level(&mut self, threads: &mut ThreadTable, id: ThreadId) {
+        let previous = iter::successors(self.back, |&other| threads[other].previous)
+            .find(|&other| threads[other].level >= threads[id].level);
+        let next = previous.map_or(self.front, |previous| threads[previous].next);
         self.link(threads, previous, Some(id));
         self.link(threads, Some(id), next);
     }
@@ -67,11 +65,11 @@ impl Queue {
         second: Option<ThreadId>,
     ) {
         match first {
-            Some(id) => threads[id].links.next = second,
+            Some(id) => threads[id].next = second,
             None => self.front = second,
         }
         match second {
-            Some(id) => threads[id].links.previous = first,
+            Some(id) => threads[id].previous = first,
             None => self.back = first,
         }
     }

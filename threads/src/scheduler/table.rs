@@ -1,145 +1,176 @@
-//! The thread table. Threads refer to each other by their place in it, so the scheduler's lists
-//! need no pointers.
+//! The thread control block, and the table that holds one for each thread.
+//!
+//! Threads refer to each other by their index in the table, so the scheduler needs no pointers.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::ops::{Index, IndexMut};
 
+use arrayvec::ArrayString;
 use pintos_lib::fixed_point::Fixed;
 
-use super::queue::Links;
-use super::turns::{Place, Turn};
-use super::wait_list::ListId;
-use crate::OutOfMemory;
-use crate::stack::KernelStack;
-use crate::thread::{Name, Priority, ThreadId};
+use super::units::{Priority, QueueLevel};
+use crate::cpu::current::ThreadId;
+use crate::memory::OutOfMemory;
+use crate::memory::stack::KernelStack;
+use crate::trace::WaitLabel;
+
+/// The thread that booted the machine. It runs when no other thread can, and is in no queue.
+pub(super) const IDLE: ThreadId = ThreadId(0);
+
+/// A thread's name. Longer names are cut short.
+pub type Name = ArrayString<16>;
+
+/// The index of a turnstile, which is a list of waiting threads. See `turnstile.rs`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct TurnstileId(pub u16);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum State {
+pub(crate) enum ThreadState {
     Running,
-    Ready(Place),
-    /// Until an alarm rings.
+    /// The thread is in a ready queue.
+    Ready,
+    /// The thread is blocked until its alarm rings.
     Sleeping,
-    /// For a lock, a semaphore or a condition variable.
-    Waiting(ListId),
-    /// Not started yet, or ended.
+    /// The thread is blocked in the turnstile of a lock, a semaphore or a condition variable.
+    Waiting(TurnstileId),
+    /// The scheduler is about to put the thread in a queue. This lasts only while it is locked.
+    Unqueued,
+    /// The thread has exited, or its slot in the table is free.
     Dead,
 }
 
+/// The thread control block: all that the scheduler knows about one thread.
 pub(crate) struct Thread {
     pub name: Name,
-    pub state: State,
-    /// What the thread asked for.
+    pub state: ThreadState,
+    /// The thread's neighbours in the one queue that it is in.
+    pub previous: Option<ThreadId>,
+    pub next: Option<ThreadId>,
+
+    // What a context switch needs.
+    /// The kernel stack. Only the idle thread has none, because it keeps the boot stack.
+    pub stack: Option<KernelStack>,
+    /// The saved stack pointer, while the thread is not running.
+    pub stack_pointer: usize,
+    /// The physical address of the page directory, if the thread runs a program.
+    pub directory: Option<usize>,
+    /// Whether the thread has ever used floating point, and so has registers to keep.
+    pub uses_fpu: bool,
+    /// What a new thread will run. The thread takes this out when it starts.
+    pub body: Option<Box<dyn FnOnce() + Send>>,
+
+    // Priorities.
+    /// The priority that the thread asked for.
     pub base_priority: Priority,
-    /// What it has now: donated, or computed by the 4.4BSD scheduler.
+    /// The effective priority: with donations, or as the 4.4BSD scheduler computes it.
     pub priority: Priority,
-    /// What the queues go by. See [`super::Rules::rank`].
-    pub rank: Priority,
+    /// What the queues go by. It must not change while the thread is in a queue.
+    pub level: QueueLevel,
+    /// The first of the turnstiles of the locks that this thread holds and others wait for.
+    pub contended_locks: Option<TurnstileId>,
     pub nice: i8,
     pub recent_cpu: Fixed,
-    /// `None` while it shares the turn of the new threads.
-    pub turn: Option<Turn>,
-    /// How many ticks have found it running since it last waited.
-    pub ticks_since_wait: u8,
-    /// For how many more turns it counts as busy.
-    pub busy_turns: u8,
-    /// Whether it has floating-point registers to keep.
-    pub uses_fpu: bool,
-    pub cancelled: bool,
-    /// It has begun a cancellable wait, and nobody has cut that short.
+
+    // The time slice.
+    pub ticks_left: u8,
+    /// How many time slices the thread has been given. The count wraps round.
+    pub slice_count: u8,
+    /// Whether the thread has been woken during this time slice. See `boost.rs`.
+    pub was_woken: bool,
+    /// Which kind of queue the thread is in, while it is ready.
+    pub in_boost_queue: bool,
+
+    // Cancellation.
+    pub is_cancelled: bool,
+    /// Whether the thread has begun a cancellable wait that nobody has cut short.
     pub in_cancellable_wait: bool,
-    /// Its neighbours in the one queue that it is in.
-    pub links: Links,
-    /// The first of the lists of threads that wait for its locks.
-    pub contended_locks: Option<ListId>,
-    /// The physical address of its page directory, if it runs a program.
-    pub directory: Option<usize>,
-    /// The address of what it runs in user mode. Only a debugger reads this.
+
+    // For gdb and the side channel only. See `debug.rs`.
     pub debug_tag: usize,
-    /// For the side channel: the id that programs know it by, and the address of its `UserWait`.
-    /// Either is 0 if it has none.
-    pub user_id: u32,
-    pub wait_label: Option<crate::trace::WaitLabel>,
-    pub stack: Option<KernelStack>,
-    pub stack_pointer: usize,
-    /// What it will run, until it starts.
-    pub body: Option<Box<dyn FnOnce() + Send>>,
+    pub user_id: Option<u32>,
+    pub wait_label: Option<WaitLabel>,
 }
 
 impl Thread {
-    pub fn new(name: Name, priority: Priority) -> Self {
+    pub fn new(name: Name, priority: Priority, state: ThreadState) -> Self {
         Self {
             name,
-            state: State::Dead,
-            base_priority: priority,
-            priority,
-            rank: priority,
-            nice: 0,
-            recent_cpu: Fixed::ZERO,
-            turn: None,
-            ticks_since_wait: 0,
-            busy_turns: 0,
-            uses_fpu: false,
-            cancelled: false,
-            in_cancellable_wait: false,
-            links: Links::default(),
-            contended_locks: None,
-            directory: None,
-            debug_tag: 0,
-            user_id: 0,
-            wait_label: None,
+            state,
+            previous: None,
+            next: None,
             stack: None,
             stack_pointer: 0,
+            directory: None,
+            uses_fpu: false,
             body: None,
+            base_priority: priority,
+            priority,
+            level: QueueLevel::of(priority),
+            contended_locks: None,
+            nice: 0,
+            recent_cpu: Fixed::ZERO,
+            ticks_left: 0,
+            slice_count: 0,
+            was_woken: false,
+            in_boost_queue: false,
+            is_cancelled: false,
+            in_cancellable_wait: false,
+            debug_tag: 0,
+            user_id: None,
+            wait_label: None,
         }
     }
 }
 
-/// Neither vector grows past the capacity that it gets at boot.
+/// The table of all threads. Neither vector grows past the capacity that it gets at boot, so the
+/// table never allocates or moves.
 pub(crate) struct ThreadTable {
     slots: Vec<Thread>,
-    vacant: Vec<ThreadId>,
+    free_slots: Vec<ThreadId>,
 }
 
 impl ThreadTable {
     pub const fn new() -> Self {
         Self {
             slots: Vec::new(),
-            vacant: Vec::new(),
+            free_slots: Vec::new(),
         }
     }
 
+    /// Makes room for `limit` threads, and enters the running code as the idle thread.
     pub fn init(&mut self, limit: usize) {
         self.slots.reserve_exact(limit);
-        self.vacant.reserve_exact(limit);
-        self.slots.push(Thread {
-            state: State::Running,
-            ..Thread::new(Name::from("idle").unwrap_or_default(), Priority::MIN)
-        });
+        self.free_slots.reserve_exact(limit);
+        let name = Name::from("idle").unwrap_or_default();
+        let idle = Thread::new(name, Priority::MIN, ThreadState::Running);
+        self.slots.push(idle);
     }
 
-    /// Claims a place for a new thread.
-    pub fn vacancy(&mut self) -> Result<ThreadId, OutOfMemory> {
-        if let Some(id) = self.vacant.pop() {
+    /// Claims a free slot for a new thread.
+    pub fn allocate(&mut self) -> Result<ThreadId, OutOfMemory> {
+        if let Some(id) = self.free_slots.pop() {
             return Ok(id);
         }
         if self.slots.len() == self.slots.capacity() {
             return Err(OutOfMemory);
         }
-        self.slots.push(Thread::new(Name::new(), Priority::MIN));
+        let blank = Thread::new(Name::new(), Priority::MIN, ThreadState::Dead);
+        self.slots.push(blank);
         Ok(ThreadId(self.slots.len() as u16 - 1))
     }
 
-    pub fn vacate(&mut self, id: ThreadId) {
+    /// Frees a dead thread's stack and slot.
+    pub fn free(&mut self, id: ThreadId) {
         self[id].stack = None;
-        self.vacant.push(id);
+        self.free_slots.push(id);
     }
 
     pub fn count(&self) -> usize {
-        self.slots.len() - self.vacant.len()
+        self.slots.len() - self.free_slots.len()
     }
 
-    /// Every place but the idle thread's, vacant ones included.
+    /// Returns the id of every slot but the idle thread's, free slots included.
     pub fn ids(&self) -> impl Iterator<Item = ThreadId> + use<> {
         (1..self.slots.len() as u16).map(ThreadId)
     }

@@ -1,12 +1,15 @@
-//! Waiting for the data under a lock to change.
+//! The condition variable: waiting for the data under a lock to change.
 //!
-//! Another thread may take the lock between the notice and the waiter's return, so a waiter
-//! checks its condition in a loop.
+//! It has Mesa semantics. A notified thread has to take the lock again like any other, and by then
+//! the data may have changed once more. So a waiter checks its condition in a loop.
 
-use super::LockGuard;
+use super::lock::LockGuard;
 use super::wait_queue::WaitQueue;
-use crate::interrupt::{self, InterruptsOff};
+use crate::cpu::interrupt::{self, InterruptsOff};
+use crate::cpu::may_sleep::assert_may_sleep;
+use crate::scheduler;
 use crate::thread::Cancelled;
+use crate::trace::WaitLabel;
 
 pub struct Condvar {
     waiters: WaitQueue,
@@ -19,51 +22,55 @@ impl Condvar {
         }
     }
 
-    /// Releases the lock and sleeps in one step, then takes the lock again.
+    /// Releases the lock and sleeps, in one step. Once notified, takes the lock again.
     pub fn wait<'a, T>(&self, guard: LockGuard<'a, T>) -> LockGuard<'a, T> {
-        unlocked(guard, |off| self.waiters.wait(off)).0
+        sleep_unlocked(guard, |off| self.waiters.wait(off)).0
     }
 
-    /// Like [`Self::wait`], but a cancelled thread does not sleep. On `Err` it has used up no notice.
+    /// Like [`Self::wait`], but fails if the thread is cancelled. A wait that fails has used up no
+    /// notification, and holds the lock again too.
     pub fn wait_cancellable<'a, T>(
         &self,
         guard: LockGuard<'a, T>,
     ) -> (LockGuard<'a, T>, Result<(), Cancelled>) {
-        unlocked(guard, |off| self.waiters.wait_cancellable(off))
+        sleep_unlocked(guard, |off| self.waiters.wait_cancellable(off))
     }
 
-    /// Like [`Self::wait_cancellable`], and tells the side channel what the wait is for.
-    pub fn wait_labelled<'a, T>(
-        &self,
-        guard: LockGuard<'a, T>,
-        label: crate::trace::WaitLabel,
-    ) -> (LockGuard<'a, T>, Result<(), Cancelled>) {
-        crate::scheduler::lock().current_mut().wait_label = Some(label);
-        let outcome = self.wait_cancellable(guard);
-        crate::scheduler::lock().current_mut().wait_label = None;
-        outcome
-    }
-
-    /// Tells the side channel that those who wait here now wait for the thread with this user id.
-    pub fn relabel_holder(&self, holder: u32) {
-        self.waiters.relabel_holder(holder);
-    }
-
+    /// Wakes the most urgent waiter, if there is one. Textbooks call this *signal*. Never sleeps.
     pub fn notify_one(&self) {
         self.waiters.wake_one();
     }
 
+    /// Wakes every waiter. Textbooks call this *broadcast*. Never sleeps.
     pub fn notify_all(&self) {
         self.waiters.wake_all();
     }
+
+    /// Like [`Self::wait_cancellable`], with a label that tells a trace what the wait is for.
+    pub fn wait_labelled<'a, T>(
+        &self,
+        guard: LockGuard<'a, T>,
+        label: WaitLabel,
+    ) -> (LockGuard<'a, T>, Result<(), Cancelled>) {
+        scheduler::lock().current_mut().wait_label = Some(label);
+        let outcome = self.wait_cancellable(guard);
+        scheduler::lock().current_mut().wait_label = None;
+        outcome
+    }
+
+    /// Changes the holder in the labels of all waiters, until the next notification.
+    pub fn relabel_holder(&self, user_id: u32) {
+        self.waiters.relabel_holder(user_id);
+    }
 }
 
-/// Interrupts are off from the release until `sleep` sleeps, so that no notice comes between.
-fn unlocked<T, R>(
+/// Releases the lock, calls `sleep`, and takes the lock again. Interrupts are off from the release
+/// until the thread is asleep, so no notification can come in between and be lost.
+fn sleep_unlocked<T, R>(
     guard: LockGuard<'_, T>,
     sleep: impl FnOnce(&InterruptsOff) -> R,
 ) -> (LockGuard<'_, T>, R) {
-    interrupt::assert_may_sleep();
+    assert_may_sleep();
     let lock = guard.lock;
     let off = interrupt::disable();
     drop(guard);

@@ -1,67 +1,82 @@
-//! A lock whose waiters sleep, and lend their priority to its holder.
+//! The lock, or mutex: its waiters sleep, and donate their priority to its holder.
 //!
-//! The lock is one word. Taking and releasing it are one compare-exchange each, until a second
-//! thread wants it; only then is the scheduler involved. A released lock passes straight to a
-//! waiter, so that no thread starves behind an equal that keeps coming back for it.
+//! A lock is one word. Acquiring and releasing it are one compare-and-swap each, until a second
+//! thread wants it. Only then is the scheduler involved, in `scheduler/donation.rs`.
+//!
+//! A released lock passes straight to a waiter, without ever being free. So no thread starves
+//! behind an equal that keeps coming back for the lock.
 
 use core::cell::UnsafeCell;
 use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
-use crate::thread::{self, ThreadId};
-use crate::{interrupt, scheduler};
+use crate::cpu::current::{ThreadId, current};
+use crate::cpu::may_sleep::assert_may_sleep;
+use crate::scheduler::{self, ThreadState};
 
 const FREE: u32 = 0;
-/// The low 16 bits then name the holder.
+/// The lock is held, and the low 16 bits are the holder's id.
 const HELD: u32 = 1 << 16;
+/// Other threads wait. This bit makes the holder's compare-and-swap fail when it releases the lock.
 const CONTENDED: u32 = 1 << 17;
 
 fn held_by(thread: ThreadId) -> u32 {
     HELD | u32::from(thread.0)
 }
 
-/// The part of a lock that does not depend on its data, so that the kernel has one copy of it.
+/// The part of a lock that does not depend on its data, so that the kernel has one copy of the code.
 struct LockWord(AtomicU32);
 
 impl LockWord {
     fn try_acquire(&self) -> bool {
-        let mine = held_by(thread::current());
+        let mine = held_by(current());
         self.0.compare_exchange(FREE, mine, SeqCst, SeqCst).is_ok()
     }
 
     fn acquire(&self) {
-        interrupt::assert_may_sleep();
+        assert_may_sleep();
         if !self.try_acquire() {
-            self.wait();
+            self.acquire_contended();
         }
     }
 
-    fn wait(&self) {
-        let scheduler = scheduler::lock();
-        // The holder may have left before interrupts went off.
-        if !self.try_acquire() {
-            let holder = ThreadId(self.0.fetch_or(CONTENDED, SeqCst) as u16);
-            assert!(
-                holder != thread::current(),
-                "a thread waits for its own lock"
-            );
-            scheduler.await_lock(self.address(), holder);
+    /// Sleeps until the holder passes the lock to this thread.
+    fn acquire_contended(&self) {
+        let mut scheduler = scheduler::lock();
+        // The holder may have released the lock before interrupts went off.
+        if self.try_acquire() {
+            return;
         }
+        let holder = ThreadId(self.0.fetch_or(CONTENDED, SeqCst) as u16);
+        assert!(holder != current(), "a thread waits for its own lock");
+        let turnstile = scheduler.add_lock_waiter(self.address(), holder);
+        scheduler.boost_holder(holder);
+        scheduler.block(ThreadState::Waiting(turnstile));
+        // Without this check, a bug in the scheduler would give two threads the same data.
+        assert!(
+            self.0.load(SeqCst) & !CONTENDED == held_by(current()),
+            "a thread was woken without the lock that it waits for"
+        );
     }
 
     fn release(&self) {
-        let mine = held_by(thread::current());
+        let mine = held_by(current());
         if self.0.compare_exchange(mine, FREE, SeqCst, SeqCst).is_err() {
-            self.hand_over();
+            self.release_contended();
         }
     }
 
-    fn hand_over(&self) {
+    /// Passes the lock to the most urgent waiter, and wakes that thread.
+    fn release_contended(&self) {
         let mut scheduler = scheduler::lock();
-        let (heir, others_wait) = scheduler.bequeath(self.address());
+        let (next_owner, others_wait) = scheduler.transfer_lock(self.address());
         let contended = if others_wait { CONTENDED } else { 0 };
-        self.0.store(held_by(heir) | contended, SeqCst);
+        self.0.store(held_by(next_owner) | contended, SeqCst);
+        scheduler.wake_next_owner(next_owner);
+        // If the next owner only ran later, two threads that use the lock in a loop would each find
+        // it passed to the other, and would need a context switch for every use.
+        scheduler.request_hand_off(next_owner);
         scheduler.preempt_if_allowed();
     }
 
@@ -70,7 +85,8 @@ impl LockWord {
     }
 }
 
-/// The word comes first, so that a debugger shows the lock's own address as the one awaited.
+/// A lock around a value, which only the holder can reach.
+// The word comes first, so that a debugger shows the lock's own address as the one waited for.
 #[repr(C)]
 pub struct Lock<T> {
     word: LockWord,
@@ -88,12 +104,13 @@ impl<T> Lock<T> {
         }
     }
 
-    /// May sleep. The current thread must not hold the lock already.
+    /// Acquires the lock. May sleep. Panics if the current thread holds the lock already.
     pub fn lock(&self) -> LockGuard<'_, T> {
         self.word.acquire();
         self.guard()
     }
 
+    /// Acquires the lock if it is free. Never sleeps.
     pub fn try_lock(&self) -> Option<LockGuard<'_, T>> {
         self.word.try_acquire().then(|| self.guard())
     }
@@ -116,6 +133,7 @@ impl<T: Default> Default for Lock<T> {
     }
 }
 
+/// Gives access to the data of a [`Lock`], and releases the lock when dropped.
 #[must_use]
 pub struct LockGuard<'a, T> {
     pub(super) lock: &'a Lock<T>,
@@ -126,14 +144,14 @@ impl<T> Deref for LockGuard<'_, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
-        // SAFETY: this guard is the only one.
+        // SAFETY: the lock has no other guard.
         unsafe { &*self.lock.data.get() }
     }
 }
 
 impl<T> DerefMut for LockGuard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: this guard is the only one, and is borrowed exclusively.
+        // SAFETY: the lock has no other guard, and this one is borrowed exclusively.
         unsafe { &mut *self.lock.data.get() }
     }
 }

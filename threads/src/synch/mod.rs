@@ -1,8 +1,11 @@
-//! Ways for threads to wait for each other.
+//! Synchronization: semaphores, locks, condition variables and readers-writer locks.
 //!
-//! Locks own their data and release on drop. Whenever one of several waiters is woken, it is the
-//! one of the highest priority. Nothing here allocates. For data that an interrupt handler also
-//! uses, see [`crate::interrupt::IrqLock`].
+//! Read [`Semaphore`] first, then [`Lock`]. A lock owns the data that it protects, and is released
+//! when its guard drops. Whenever one of several waiters is woken, it is the most urgent one.
+//! Nothing here allocates.
+//!
+//! An interrupt handler cannot sleep, so it can take none of these locks. Data that it shares with
+//! threads goes in an [`IrqLock`](crate::interrupt::IrqLock).
 
 mod condvar;
 mod lock;

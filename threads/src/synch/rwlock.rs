@@ -1,50 +1,55 @@
-//! A lock for many readers or one writer.
+//! The readers-writer lock: many readers, or one writer.
 //!
-//! A writer takes the gate, an ordinary lock, and waits for the readers inside to leave. Whoever
-//! comes later queues at the gate and lends the writer its priority. So writers do not starve,
-//! and a thread must not take a read lock that it already holds.
+//! A writer first takes an ordinary lock, and then waits for the active readers to finish. Any
+//! reader or writer that comes later waits for that ordinary lock, and donates its priority to the
+//! writer. So writers do not starve. It also follows that a thread must not take a read lock that
+//! it already holds, because a writer may come in between.
 
 use core::cell::UnsafeCell;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
+use super::lock::{Lock, LockGuard};
 use super::wait_queue::WaitQueue;
-use super::{Lock, LockGuard};
-use crate::interrupt;
+use crate::cpu::interrupt;
+use crate::cpu::may_sleep::assert_may_sleep;
 
-/// The part that does not depend on the data.
-struct Admission {
-    gate: Lock<()>,
+/// The part of the lock that does not depend on its data.
+struct RawRwLock {
+    /// A writer holds this from before it waits for the readers until it is done.
+    writer_lock: Lock<()>,
     readers: AtomicU32,
-    writer: WaitQueue,
+    /// Where the writer sleeps until the last reader is done.
+    waiting_writer: WaitQueue,
 }
 
-impl Admission {
-    /// Counts the reader first and looks second, so that a writer who comes between sees it.
-    fn try_enter(&self) -> bool {
+impl RawRwLock {
+    /// Counts the reader before it looks for a writer, so that a writer who comes between the two
+    /// steps sees the reader.
+    fn try_start_read(&self) -> bool {
         self.readers.fetch_add(1, SeqCst);
-        let barred = self.gate.is_held();
-        if barred {
-            self.leave();
+        let has_writer = self.writer_lock.is_held();
+        if has_writer {
+            self.end_read();
         }
-        !barred
+        !has_writer
     }
 
-    fn enter(&self) {
-        interrupt::assert_may_sleep();
-        if !self.try_enter() {
-            self.enter_by_the_gate();
+    fn start_read(&self) {
+        assert_may_sleep();
+        if !self.try_start_read() {
+            self.start_read_after_writer();
         }
     }
 
-    fn enter_by_the_gate(&self) {
-        let _gate = self.gate.lock();
+    fn start_read_after_writer(&self) {
+        let _writer = self.writer_lock.lock();
         self.readers.fetch_add(1, SeqCst);
     }
 
-    fn leave(&self) {
+    fn end_read(&self) {
         if self.readers.fetch_sub(1, SeqCst) == 1 {
-            self.writer.wake_one();
+            self.waiting_writer.wake_one();
         }
     }
 
@@ -52,59 +57,63 @@ impl Admission {
         self.readers.load(SeqCst) != 0
     }
 
-    fn exclude(&self) -> LockGuard<'_, ()> {
-        let gate = self.gate.lock();
+    fn start_write(&self) -> LockGuard<'_, ()> {
+        let writer_lock = self.writer_lock.lock();
         if self.has_readers() {
             let off = interrupt::disable();
             while self.has_readers() {
-                self.writer.wait(&off);
+                self.waiting_writer.wait(&off);
             }
         }
-        gate
+        writer_lock
     }
 }
 
+/// A lock around a value that many threads may read at once. The `try_` methods never sleep.
 pub struct RwLock<T> {
-    admission: Admission,
+    raw: RawRwLock,
     data: UnsafeCell<T>,
 }
 
-// SAFETY: threads share the data only to read it, and a writer has it alone.
+// SAFETY: threads share the data only to read it, and a writer is its only user.
 unsafe impl<T: Send + Sync> Sync for RwLock<T> {}
 
 impl<T> RwLock<T> {
     pub const fn new(data: T) -> Self {
         Self {
-            admission: Admission {
-                gate: Lock::new(()),
+            raw: RawRwLock {
+                writer_lock: Lock::new(()),
                 readers: AtomicU32::new(0),
-                writer: WaitQueue::new(),
+                waiting_writer: WaitQueue::new(),
             },
             data: UnsafeCell::new(data),
         }
     }
 
-    /// May sleep.
+    /// Acquires the lock for reading. May sleep.
     pub fn read(&self) -> ReadGuard<'_, T> {
-        self.admission.enter();
+        self.raw.start_read();
         ReadGuard { lock: self }
     }
 
     pub fn try_read(&self) -> Option<ReadGuard<'_, T>> {
-        self.admission.try_enter().then(|| ReadGuard { lock: self })
+        self.raw.try_start_read().then(|| ReadGuard { lock: self })
     }
 
-    /// May sleep.
+    /// Acquires the lock for writing. May sleep.
     pub fn write(&self) -> WriteGuard<'_, T> {
         WriteGuard {
             lock: self,
-            _gate: self.admission.exclude(),
+            _writer: self.raw.start_write(),
         }
     }
 
     pub fn try_write(&self) -> Option<WriteGuard<'_, T>> {
-        let _gate = self.admission.gate.try_lock()?;
-        (!self.admission.has_readers()).then_some(WriteGuard { lock: self, _gate })
+        let _writer = self.raw.writer_lock.try_lock()?;
+        (!self.raw.has_readers()).then_some(WriteGuard {
+            lock: self,
+            _writer,
+        })
     }
 }
 
@@ -123,27 +132,27 @@ impl<T> Deref for ReadGuard<'_, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
-        // SAFETY: no writer gets in while we are counted as a reader.
+        // SAFETY: no writer gets in while this guard is counted as a reader.
         unsafe { &*self.lock.data.get() }
     }
 }
 
 impl<T> Drop for ReadGuard<'_, T> {
     fn drop(&mut self) {
-        self.lock.admission.leave();
+        self.lock.raw.end_read();
     }
 }
 
 #[must_use]
 pub struct WriteGuard<'a, T> {
     lock: &'a RwLock<T>,
-    _gate: LockGuard<'a, ()>,
+    _writer: LockGuard<'a, ()>,
 }
 
 impl<'a, T> WriteGuard<'a, T> {
     /// Turns a writer into a reader, with no other writer in between.
     pub fn downgrade(guard: Self) -> ReadGuard<'a, T> {
-        guard.lock.admission.readers.fetch_add(1, SeqCst);
+        guard.lock.raw.readers.fetch_add(1, SeqCst);
         ReadGuard { lock: guard.lock }
     }
 }
@@ -152,7 +161,7 @@ impl<T> Deref for WriteGuard<'_, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
-        // SAFETY: we hold the gate, and the readers have left.
+        // SAFETY: this guard holds the writers' lock, and the readers are done.
         unsafe { &*self.lock.data.get() }
     }
 }

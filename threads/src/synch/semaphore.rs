@@ -1,11 +1,13 @@
-//! A count that threads wait to take one from.
+//! The counting semaphore.
 
 use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
 use super::wait_queue::WaitQueue;
-use crate::interrupt;
+use crate::cpu::interrupt;
+use crate::cpu::may_sleep::assert_may_sleep;
 use crate::thread::Cancelled;
 
+/// A count that is never negative. A thread that wants to lower it from 0 sleeps until it can.
 pub struct Semaphore {
     value: AtomicU32,
     waiters: WaitQueue,
@@ -19,18 +21,18 @@ impl Semaphore {
         }
     }
 
-    /// Takes one, sleeping until there is one to take.
+    /// Sleeps until the value is positive, and lowers it by 1. Textbooks call this *P* or *wait*.
     pub fn down(&self) {
-        interrupt::assert_may_sleep();
+        assert_may_sleep();
         let off = interrupt::disable();
         while !self.try_down() {
             self.waiters.wait(&off);
         }
     }
 
-    /// Like [`Self::down`], but a cancelled thread does not sleep. On `Err` it has taken nothing.
+    /// Like [`Self::down`], but fails instead of sleeping if the thread is cancelled.
     pub fn down_cancellable(&self) -> Result<(), Cancelled> {
-        interrupt::assert_may_sleep();
+        assert_may_sleep();
         let off = interrupt::disable();
         while !self.try_down() {
             self.waiters.wait_cancellable(&off)?;
@@ -38,7 +40,7 @@ impl Semaphore {
         Ok(())
     }
 
-    /// Takes one if there is one. May run in a handler.
+    /// Lowers the value if it is positive. Never sleeps, so an interrupt handler may call it.
     pub fn try_down(&self) -> bool {
         let taken = self
             .value
@@ -46,7 +48,8 @@ impl Semaphore {
         taken.is_ok()
     }
 
-    /// Adds one and wakes a waiter. May run in a handler.
+    /// Raises the value by 1, and wakes a waiter. Textbooks call this *V* or *signal*. Never
+    /// sleeps, so an interrupt handler may call it.
     pub fn up(&self) {
         self.value.fetch_add(1, SeqCst);
         self.waiters.wake_one();

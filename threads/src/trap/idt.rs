@@ -1,4 +1,4 @@
-//! The interrupt descriptor table: where the CPU goes for each vector.
+//! The interrupt descriptor table (IDT): where the CPU goes for each vector.
 //!
 //! The table ends at the system-call vector, the only one that a program may raise with `int`.
 //! Any other `int` becomes a general-protection fault.
@@ -8,19 +8,19 @@ use pintos_lib::syscall;
 use x86::dtables::{self, DescriptorTablePointer};
 use x86::irq::DOUBLE_FAULT_VECTOR;
 
-use crate::gdt::{self, CpuTable};
-use crate::intr_stubs;
-
-pub(crate) const VECTORS: usize = syscall::INTERRUPT_VECTOR as usize + 1;
+use super::intr_stubs::{self, VECTORS};
+use crate::cpu::gdt::{self, CpuTable};
 
 static IDT: CpuTable<[u64; VECTORS]> = CpuTable::new([0; VECTORS]);
 
+/// A task gate changes to another task-state segment, and so to another stack.
 const TASK_GATE: u64 = 0x5;
-/// Turns interrupts off on the way in.
+/// An interrupt gate turns interrupts off on the way in.
 const INTERRUPT_GATE: u64 = 0xe;
-/// Leaves interrupts on.
+/// A trap gate leaves interrupts on.
 const TRAP_GATE: u64 = 0xf;
 
+/// Packs the fields of a gate. `privilege` is 3 if a program may raise the vector with `int`.
 fn gate(kind: u64, privilege: u64, selector: u16, entry: usize) -> u64 {
     *0u64
         .set_bits(0..16, entry.get_bits(0..16) as u64)
@@ -31,6 +31,8 @@ fn gate(kind: u64, privilege: u64, selector: u16, entry: usize) -> u64 {
         .set_bits(48..64, entry.get_bits(16..32) as u64)
 }
 
+/// Fills in the table and loads it.
+///
 /// # Safety
 ///
 /// Call once, with interrupts off, after [`gdt::init`].

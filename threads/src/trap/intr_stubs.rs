@@ -1,67 +1,30 @@
-//! The assembly between the CPU and [`interrupt::dispatch`].
+//! The assembly between the CPU and [`dispatch`].
 //!
-//! Each vector has a stub that evens out what the CPU pushed and jumps to `intr_entry`, which
-//! completes an [`InterruptFrame`]. `enter_user` is the way out to user mode: it leaves its
-//! caller's registers on the stack and has traps land just below them, so that when the program
-//! is done `intr_entry` can drop the frame and return from `enter_user`.
+//! Each vector has a stub that pushes its number and jumps to `intr_entry`. That completes an
+//! [`InterruptFrame`], calls `dispatch`, and restores the registers from the frame. `enter_user`
+//! shares the second half to start a program: `user.rs` explains it, with a picture of the stack.
 //!
-//! The `unwind_*` and `.cfi_*` lines are for debuggers, and are no instructions.
+//! The `unwind_*` and `.cfi_*` lines tell a debugger where the registers are. They are not
+//! instructions, and a reader can skip them.
 
 use core::arch::global_asm;
 
-use crate::user::Registers;
-use crate::{gdt, idt, interrupt};
+use pintos_lib::syscall;
 
-/// The registers of interrupted code, lowest address first.
-#[repr(C)]
-#[derive(Clone, Default)]
-pub(crate) struct InterruptFrame {
-    pub edi: u32,
-    pub esi: u32,
-    pub ebp: u32,
-    pub ebx: u32,
-    pub edx: u32,
-    pub ecx: u32,
-    pub eax: u32,
-    pub es: u32,
-    pub ds: u32,
-    pub vector: u32,
-    pub error_code: u32,
-    pub eip: u32,
-    pub cs: u32,
-    pub eflags: u32,
-}
+use super::dispatch::dispatch;
+use super::frame::{InterruptFrame, Registers, UserFrame};
+use crate::cpu::gdt;
 
-impl InterruptFrame {
-    pub(crate) fn is_from_user(&self) -> bool {
-        self.cs & 3 == 3
-    }
-}
-
-/// What stands on the stack after a trap from user mode.
-#[repr(C)]
-pub(crate) struct UserFrame {
-    pub registers: Registers,
-    /// The last argument of `enter_user`.
-    pub handler: *mut (),
-}
-
-/// Where `intr_entry` goes once the interrupt is handled.
-#[repr(u32)]
-#[derive(Clone, Copy)]
-pub(crate) enum Resume {
-    InterruptedCode = 0,
-    CallerOfEnterUser = 1,
-}
-
+/// The system call's vector is the last one in use.
+pub(super) const VECTORS: usize = syscall::INTERRUPT_VECTOR as usize + 1;
 const STUB_SIZE: usize = 16;
 
 unsafe extern "C" {
     fn intr_stubs();
-    pub(crate) fn enter_user(registers: &Registers, handler: *mut ());
 }
 
-pub(crate) fn entry(vector: u8) -> usize {
+/// Returns the address of a vector's stub.
+pub(super) fn entry(vector: u8) -> usize {
     intr_stubs as *const () as usize + usize::from(vector) * STUB_SIZE
 }
 
@@ -137,6 +100,7 @@ intr_entry:
     call {dispatch}
     add $12, %esp
     unwind_depth 11
+    # `dispatch` has returned a `Resume`.
     test %eax, %eax
     jnz leave_user
 .Lresume:
@@ -160,6 +124,7 @@ intr_entry:
     movw {es}(%esp), %es
     movw {ds}(%esp), %ds
     jmp .Lreturn
+    # Drop the program's frame, and return from `enter_user`.
     # A breakpoint here shows where a program was when it ended.
 leave_user:
     add ${user_frame_size}, %esp
@@ -189,6 +154,7 @@ enter_user:
     .endr
     lea 12(%esp), %ebp
     .cfi_def_cfa %ebp, 8
+    # Push the handler, and have the program's traps land just below it.
     pushl 12(%ebp)
     mov %esp, {tss} + {trap_stack}
     # The program starts as if it were returning from a trap.
@@ -202,7 +168,7 @@ enter_user:
     .size enter_user, . - enter_user
     "#,
     stub_size = const STUB_SIZE,
-    vectors = const idt::VECTORS,
+    vectors = const VECTORS,
     user_data = const gdt::USER_DATA,
     register_words = const size_of::<Registers>() / 4,
     user_frame_size = const size_of::<UserFrame>(),
@@ -211,6 +177,6 @@ enter_user:
     eip = const core::mem::offset_of!(InterruptFrame, eip),
     trap_stack = const gdt::TRAP_STACK_OFFSET,
     tss = sym gdt::TSS,
-    dispatch = sym interrupt::dispatch,
+    dispatch = sym dispatch,
     options(att_syntax),
 );

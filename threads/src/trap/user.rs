@@ -1,22 +1,45 @@
-//! Running a program in user mode.
+//! Entering user mode, and coming back from it.
 //!
-//! [`run`] is an ordinary call that returns when the thread is done with the program, so whatever
-//! it owns can live in local variables and be dropped like any other.
+//! The x86 has no instruction that calls a program. It can only return to one, with `iret`, as if
+//! from a trap. So `enter_user` builds the frame that a trap would have left, and returns from it.
+//! First it points `esp0` in the task-state segment at its own stack pointer, so that the program's
+//! traps build their frames in the same place. During a system call, the kernel stack is this:
+//!
+//! ```text
+//!   high  | thread_entry                 |
+//!         | the caller of `run`          |  owns the process, in local variables
+//!         | run                          |
+//!         | return address into `run`    |
+//!         | ebp ebx esi edi              |  pushed by enter_user
+//!         | pointer to the handler       |
+//!   esp0  +------------------------------+  in user mode, the stack ends here
+//!         | ss esp eflags cs eip         |  pushed by the CPU         \
+//!         | error code, vector           |  pushed by the stub         } `Registers`
+//!         | ds es eax ecx ... edi        |  pushed by intr_entry      /
+//!         | dispatch, deliver            |
+//!   low   | the handler: a system call   |
+//! ```
+//!
+//! When the handler is done, there are two ways out. To resume the program, `intr_entry` pops the
+//! `Registers` and executes `iret`. If the program is over, as after `exit`, it discards them, pops
+//! what `enter_user` pushed, and returns into [`run`]. So `run` is an ordinary call, and whatever
+//! the thread owns is dropped by ordinary returns.
 
 use core::ops::ControlFlow;
 
 use bit_field::BitField;
 use pintos_lib::syscall;
-use x86::bits32::eflags::EFlags;
 use x86::irq::PAGE_FAULT_VECTOR;
 
-use crate::intr_stubs::{self, InterruptFrame, Resume, UserFrame};
-use crate::pagedir::{self, Access, PageDirectory};
+pub use super::frame::Registers;
+use super::frame::{Resume, UserFrame};
+use crate::cpu::interrupt;
+use crate::memory::pagedir::{self, Access, PageDirectory};
+use crate::memory::vaddr::UserAddress;
+use crate::scheduler;
 use crate::thread::{self, Cancelled};
-use crate::vaddr::UserAddress;
-use crate::{gdt, interrupt, scheduler};
 
-/// Why a program stopped for the kernel.
+/// Why a program has entered the kernel.
 pub enum Trap {
     SystemCall,
     PageFault {
@@ -29,62 +52,16 @@ pub enum Trap {
     },
 }
 
-/// A program's registers. Safe code cannot give them any privilege.
-#[repr(C)]
-#[derive(Clone)]
-pub struct Registers {
-    frame: InterruptFrame,
-    esp: u32,
-    ss: u32,
-}
-
-impl Registers {
-    /// For a new thread, which learns nothing from what the kernel left in the others.
-    pub fn new(entry: UserAddress, stack_pointer: UserAddress) -> Self {
-        let data = gdt::USER_DATA.into();
-        Self {
-            frame: InterruptFrame {
-                eip: entry.0 as u32,
-                cs: gdt::USER_CODE.into(),
-                ds: data,
-                es: data,
-                eflags: EFlags::FLAGS_IF.bits(),
-                ..InterruptFrame::default()
-            },
-            esp: stack_pointer.0 as u32,
-            ss: data,
-        }
-    }
-
-    pub fn instruction_pointer(&self) -> UserAddress {
-        UserAddress(self.frame.eip as usize)
-    }
-
-    pub fn stack_pointer(&self) -> UserAddress {
-        UserAddress(self.esp as usize)
-    }
-
-    pub fn frame_pointer(&self) -> UserAddress {
-        UserAddress(self.frame.ebp as usize)
-    }
-
-    /// Returns where the current program is, and then its return addresses, for a report.
-    pub fn call_stack(&self) -> arrayvec::ArrayVec<[u8; 4], { crate::trace::REPORT_DEPTH }> {
-        let off = interrupt::disable();
-        crate::trace::stack(crate::trace::peek::Memory::current(&off).calls_of_program(self))
-    }
-
-    /// Sets what a system call returns.
-    pub fn set_result(&mut self, result: u32) {
-        self.frame.eax = result;
-    }
-}
-
 type Handler<'a> = &'a mut dyn FnMut(Trap, &mut Registers) -> Resume;
+
+unsafe extern "C" {
+    /// The assembly is in `intr_stubs.rs`. `handler` points to a [`Handler`].
+    fn enter_user(registers: &Registers, handler: *mut ());
+}
 
 /// Runs a program in `directory`, until `handle` breaks or the thread is cancelled.
 ///
-/// `handle` gets each trap. It runs with interrupts on, and may sleep.
+/// `handle` is called for each of the program's traps. It runs with interrupts on, and may sleep.
 pub fn run<T>(
     directory: &PageDirectory,
     registers: &Registers,
@@ -100,27 +77,25 @@ pub fn run<T>(
         }
     };
     if !thread::is_cancelled() {
-        let _active = Active::new(directory);
+        let _active = ActiveDirectory::new(directory);
         // SAFETY: the registers are those of user mode, which reaches only what `directory` maps.
-        // `handler` outlives the call, and `Active` has checked that this is not a nested one.
-        unsafe { intr_stubs::enter_user(registers, (&raw mut handler).cast()) };
+        // `handler` outlives the call, and `ActiveDirectory` has checked that it is not nested.
+        unsafe { enter_user(registers, (&raw mut handler).cast()) };
     }
     outcome
 }
 
-/// While this lives, the scheduler loads the directory whenever the current thread runs.
-struct Active<'a> {
+/// While this lives, each context switch to the current thread loads the page directory.
+struct ActiveDirectory<'a> {
     _directory: &'a PageDirectory,
 }
 
-impl<'a> Active<'a> {
+impl<'a> ActiveDirectory<'a> {
     fn new(directory: &'a PageDirectory) -> Self {
         assert!(interrupt::are_on());
         let mut scheduler = scheduler::lock();
-        let previous = scheduler
-            .current_mut()
-            .directory
-            .replace(directory.physical());
+        let thread = scheduler.current_mut();
+        let previous = thread.directory.replace(directory.physical());
         assert_eq!(previous, None, "a thread runs one program at a time");
         // SAFETY: interrupts are off, and the directory is borrowed for as long as it is recorded.
         unsafe { pagedir::load(directory.physical()) };
@@ -130,22 +105,23 @@ impl<'a> Active<'a> {
     }
 }
 
-impl Drop for Active<'_> {
+impl Drop for ActiveDirectory<'_> {
     fn drop(&mut self) {
         scheduler::lock().current_mut().directory = None;
     }
 }
 
-/// Ends a device interrupt that came in user mode. This is how a thread that spins is ended.
+/// Chooses where to go after a device interrupt in user mode. A cancelled thread returns from
+/// [`run`], which is how the kernel ends a program that loops and makes no system calls.
 ///
 /// # Safety
 ///
 /// The current thread holds no guard that has interrupts off.
-pub(crate) unsafe fn resume_unless_cancelled() -> Resume {
+pub(super) unsafe fn resume_unless_cancelled() -> Resume {
     if !thread::is_cancelled() {
         return Resume::InterruptedCode;
     }
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller has promised that there is no guard.
     unsafe { interrupt::enable() };
     Resume::CallerOfEnterUser
 }
@@ -155,19 +131,21 @@ pub(crate) unsafe fn resume_unless_cancelled() -> Resume {
 /// # Safety
 ///
 /// `frame` is the frame of that trap.
-pub(crate) unsafe fn deliver(frame: *mut UserFrame) -> Resume {
+pub(super) unsafe fn deliver(frame: *mut UserFrame) -> Resume {
     // SAFETY: the frame is ours, and `run` is still waiting with its handler further up the stack.
     let (frame, handler) = unsafe { (&mut *frame, &mut *(*frame).handler.cast::<Handler<'_>>()) };
     let registers = &mut frame.registers;
     let trap = match registers.frame.vector as u8 {
         syscall::INTERRUPT_VECTOR => Trap::SystemCall,
-        vector => exception(vector, registers.frame.error_code),
+        vector => decode_exception(vector, registers.frame.error_code),
     };
     handler(trap, registers)
 }
 
-/// Exceptions arrive with interrupts off, so that no other fault overwrites `cr2` first.
-fn exception(vector: u8, error_code: u32) -> Trap {
+/// Describes an exception, and turns interrupts on. They have been off since the trap, so that no
+/// other thread's page fault could overwrite the faulting address in `cr2`.
+fn decode_exception(vector: u8, error_code: u32) -> Trap {
+    const WRITE_BIT: usize = 1;
     // SAFETY: reading `cr2` changes nothing.
     let address = UserAddress(unsafe { x86::controlregs::cr2() });
     // SAFETY: a thread that was in user mode holds no guard.
@@ -175,9 +153,11 @@ fn exception(vector: u8, error_code: u32) -> Trap {
     if vector != PAGE_FAULT_VECTOR {
         return Trap::Exception { vector };
     }
-    let access = match error_code.get_bit(1) {
-        true => Access::Write,
-        false => Access::Read,
+    let is_write = error_code.get_bit(WRITE_BIT);
+    let access = if is_write {
+        Access::Write
+    } else {
+        Access::Read
     };
     Trap::PageFault { address, access }
 }

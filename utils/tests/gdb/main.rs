@@ -47,7 +47,7 @@ fn backtraces_across_interrupts_and_an_overflow(session: &Session) -> String {
     let script = in_checkout("utils/tests/gdb/interrupt.gdb");
     fs::copy(script, session.folder().join("interrupt.gdb")).unwrap();
     let idle = line_with("threads/src/thread.rs", "hlt");
-    let tick = line_with("threads/src/scheduler/mod.rs", "self.now.0 += 1");
+    let tick = line_with("threads/src/scheduler/schedule.rs", "self.now.0 += 1");
     format!(
         "
         (gdb) tbreak thread_tests::stage::perform
@@ -55,21 +55,21 @@ fn backtraces_across_interrupts_and_an_overflow(session: &Session) -> String {
         (gdb) tbreak thread_tests::stage::say_line
         (gdb) continue
         (gdb) source interrupt.gdb
-        (gdb) tbreak threads::cpu::interrupt::dispatch
+        (gdb) tbreak threads::trap::dispatch::dispatch
         (gdb) continue
         (gdb) backtrace
             <timer interrupt>
             thread_tests::stage::say_line
             thread_tests::stage::perform
             kernel::actions::ActionRunner::perform
-            threads::thread::thread_entry
+            threads::scheduler::lifecycle::thread_entry
         (gdb) tbreak {idle}
         (gdb) continue
         (gdb) tbreak {tick}
         (gdb) continue
             {tick}
         (gdb) backtrace
-            threads::cpu::interrupt::dispatch
+            threads::trap::dispatch::dispatch
             <timer interrupt>
             threads::thread::start
             kernel::main
@@ -99,7 +99,7 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
         (gdb) continue
             threads::thread::spawn<
         (gdb) delete
-        (gdb) tbreak threads::scheduler::Scheduler::bequeath
+        (gdb) tbreak threads::scheduler::state::Scheduler::transfer_lock
         (gdb) continue
         (gdb) dumpthreads
             0 idle Ready 0 0
@@ -111,12 +111,12 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
             Thread 0 (idle):
             kernel::main (
             Thread 1 (main):
-            ::bequeath
+            ::transfer_lock
             thread_tests::donation::nested
             Thread 2 (medium):
             #0 ..switch_threads
             threads::synch::lock::Lock<
-            threads::thread::thread_entry
+            threads::scheduler::lifecycle::thread_entry
             Thread 3 (high):
             thread_tests::donation::visit
         (gdb) frame
@@ -128,7 +128,7 @@ fn threads_show_their_locks_and_call_stacks_and_run_on_unharmed() {
             donation::visit
         (gdb) btthread nobody
             There is no thread 'nobody'.
-        (gdb) print threads::scheduler::SCHEDULER
+        (gdb) print threads::scheduler::state::SCHEDULER
             slots: Vec(len=4) = ..name: "idle"..name: "high"
         (gdb) dumpfds
             Thread 1 (main) runs no program.
@@ -390,7 +390,7 @@ fn mistakes_get_a_remedy_and_the_names_of_a_c_pintos_lead_to_the_kernel() {
             main (..) at boot/src/main.rs
         {breaks}
         (gdb) info breakpoints
-            in threads::cpu::interrupt::page_fault
+            in threads::trap::dispatch::page_fault
             ! at tests/threads/
         "
     ));

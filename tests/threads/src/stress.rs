@@ -20,7 +20,7 @@ fn run_shared(step: Arc<dyn Fn(i32) + Send + Sync>) {
         let step = step.clone();
         stage::spawn(&numbered("worker", number), NORMAL - 1, move || {
             for _ in 0..ROUNDS {
-                stage::set_level(NORMAL - 1 - random_below(3) as i32);
+                stage::set_priority(NORMAL - 1 - random_below(3) as i32);
                 step(number);
                 dawdle();
             }
