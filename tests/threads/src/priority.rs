@@ -61,6 +61,8 @@ pub fn slice() {
             // No tick can then come between getting the CPU and reading the clock.
             let off = interrupt::disable();
             thread::sleep_until(start);
+            // Yielding ends the wake-up boost, which would change the order.
+            thread::yield_now();
             first_ticks.note((thread::now() - start).0 as i32);
             drop(off);
             stage::spin_until(start + Ticks(40));

@@ -9,14 +9,14 @@
 //!
 //! # The rule
 //!
-//! **A thread that has been woken during its time slice runs the rest of that slice ahead of its
-//! equals.** Such a thread is *boosted*, and so is the holder of a lock that others wait for. Each
-//! level has a second queue for them. This scheme is known as *virtual round robin*.
+//! **A thread that is new or has been woken goes ahead of its equals, until it yields or computes
+//! for a whole time slice.** Such a thread is *boosted*, and so is the holder of a lock that others
+//! wait for. Each level has a second queue for boosted threads, as in *virtual round robin*.
 //!
 //! ```text
-//!   new, or woken ----------> boost queue  [ A B ] --- first ---+
-//!                                                               +--> CPU
-//!   slice over, or yields --> ready queue  [ S T ] --- then ----+
+//!   new, or woken --------> boost queue  [ A B ] --- first ---+
+//!                                                             +--> CPU
+//!   CPU-bound, or yields -> ready queue  [ S T ] --- then ----+
 //! ```
 //!
 //! 1. A holds the disk's lock and waits for the drive. B waits for the lock. S runs.
@@ -48,12 +48,14 @@ const BUDGET: u8 = 2 * TIME_SLICE - 1;
 
 impl Scheduler {
     pub(super) fn is_boosted(&self, id: ThreadId) -> bool {
-        self.threads[id].was_woken || self.threads[id].contended_locks.is_some()
+        self.threads[id].boosted_slices > 0 || self.threads[id].contended_locks.is_some()
     }
 
-    /// Boosts a thread that is in no queue, for the rest of its time slice.
+    /// Boosts a thread that is in no queue, until it has used one whole time slice.
     pub(super) fn boost(&mut self, id: ThreadId) {
-        self.threads[id].was_woken = true;
+        let thread = &mut self.threads[id];
+        let is_partly_used = thread.ticks_left < TIME_SLICE;
+        thread.boosted_slices = 1 + u8::from(is_partly_used);
     }
 
     /// Moves a lock's holder to the boost queue, now that a thread waits for the lock.
@@ -66,12 +68,16 @@ impl Scheduler {
         }
     }
 
-    /// Notes that a thread's time slice is over. That ends its boost, or else renews the budget.
-    pub(super) fn end_boost(&mut self, id: ThreadId) {
+    pub(super) fn end_boost_with_this_slice(&mut self, id: ThreadId) {
+        self.threads[id].boosted_slices = self.threads[id].boosted_slices.min(1);
+    }
+
+    /// Counts a time slice against a thread's boost. If it has none, the budget is renewed.
+    pub(super) fn age_boost(&mut self, id: ThreadId) {
         if !self.is_boosted(id) {
             self.boost_ticks_used[self.threads[id].level.index()] = 0;
         }
-        self.threads[id].was_woken = false;
+        self.threads[id].boosted_slices = self.threads[id].boosted_slices.saturating_sub(1);
     }
 
     /// Counts a tick against the budget, if it found a boosted thread running.

@@ -31,9 +31,15 @@ impl SchedulerGuard {
         self.schedule();
     }
 
-    /// Ends the current thread's time slice, and puts it at the back of its queue.
+    /// Lets all ready equals of the current thread run before it does.
     pub(crate) fn yield_now(mut self) {
-        self.end_boost(current());
+        self.end_boost_with_this_slice(current());
+        self.end_time_slice();
+    }
+
+    /// Gives the current thread a new time slice, and puts it at the back of its queue.
+    fn end_time_slice(mut self) {
+        self.age_boost(current());
         self.renew_time_slice(current());
         self.enqueue_current(End::Back);
         self.schedule();
@@ -57,7 +63,7 @@ impl SchedulerGuard {
             self.threads[IDLE].state = ThreadState::Ready;
             self.schedule();
         } else if self.current().ticks_left == 0 {
-            self.yield_now();
+            self.end_time_slice();
         } else if self.highest_ready_level() > Some(self.current().level)
             || self.is_over_boost_budget(current())
         {

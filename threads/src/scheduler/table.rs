@@ -76,8 +76,8 @@ pub(crate) struct Thread {
     pub ticks_left: u8,
     /// How many time slices the thread has been given. The count wraps round.
     pub slice_count: u8,
-    /// Whether the thread has been woken during this time slice. See `boost.rs`.
-    pub was_woken: bool,
+    /// For how many more time slices the thread is boosted, this one included. See `boost.rs`.
+    pub boosted_slices: u8,
     /// Which kind of queue the thread is in, while it is ready.
     pub in_boost_queue: bool,
 
@@ -112,7 +112,7 @@ impl Thread {
             recent_cpu: Fixed::ZERO,
             ticks_left: 0,
             slice_count: 0,
-            was_woken: false,
+            boosted_slices: 0,
             in_boost_queue: false,
             is_cancelled: false,
             in_cancellable_wait: false,
