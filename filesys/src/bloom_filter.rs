@@ -1,7 +1,8 @@
 //! Bloom filters, which let a search skip a full directory block without reading it.
 //!
-//! This file is for speed only, and nothing of it is on the disk. `Directory::search_block` is its
-//! one user. `docs/filesystem.md` has the measurements under "Large directories".
+//! This file is for speed only, and nothing of it is on the disk. With the filters, creating 2,000
+//! files in one directory takes 908 disk commands instead of 2,001. They gain nothing with 200
+//! files. `Directory::search_block` uses them, and `Directory::write_entry` drops stale ones.
 //!
 //! Before `create` adds a name, it must check one block of each level of the directory. In a
 //! directory of 2,000 names all levels but the last are full, and together they are larger than the
@@ -24,7 +25,7 @@ use pintos_lib::block::Sector;
 use crate::error::Error;
 use crate::platform::{Lock, try_vec};
 
-/// The table takes 6 kB. It covers the first seven levels of one directory, or 3,500 names.
+/// The table takes 6 kB. It covers the first seven levels of one directory: about 3,500 names.
 const TABLE_SIZE: usize = 128;
 
 /// The blocks that get a filter. Levels 0 and 1 (blocks 0 to 2) are read so often that they stay

@@ -4,7 +4,7 @@ use super::files::explore_disk;
 use super::in_parallel;
 use crate::{Damage, Error};
 
-/// If both succeeded, the two would form a ring that the root does not lead to.
+/// If both succeeded, the two would form a cycle that the root does not lead to.
 #[test]
 fn two_directories_do_not_move_into_each_other() {
     explore_disk(|fs| {
