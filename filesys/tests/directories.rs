@@ -115,7 +115,7 @@ fn create_numbered(dir: &Dir, number: u32) -> Result<(), Error> {
     dir.create(format!("n{number}").as_bytes(), 0)
 }
 
-/// Numbers whose names have the last block of each of the first 12 levels.
+/// Returns numbers whose names all hash to the last block of each of the first 12 levels.
 fn colliding() -> impl Iterator<Item = u32> {
     (0..).filter(|number| {
         let step = |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
@@ -124,7 +124,7 @@ fn colliding() -> impl Iterator<Item = u32> {
     })
 }
 
-/// There are more of these than all 14 levels have room for.
+/// There are more colliding names than all 14 levels have room for.
 #[test]
 fn colliding_names_take_a_few_sectors_each_and_give_them_back() {
     let disk = RamDisk::formatted(700);
@@ -174,7 +174,7 @@ fn removing_and_creating_forces_no_sync() {
     }
 }
 
-/// It takes more than one command each if full blocks are read, or lie between the inodes.
+/// This fails without the Bloom filters, and without `FreeMap::allocate_for_directory`.
 #[test]
 fn two_thousand_creates_take_few_disk_commands() {
     let disk = RamDisk::formatted(4000);
@@ -183,7 +183,7 @@ fn two_thousand_creates_take_few_disk_commands() {
     let commands = disk.take_counts().commands;
     assert!(commands < 1200, "{commands}");
 
-    // A block that has changed is not passed over on the word of its old filter.
+    // A block that has changed must not be skipped because of its old Bloom filter.
     for number in 0..2000 {
         assert_eq!(create_numbered(&root, number), Err(Error::Exists));
         root.remove(format!("n{number}").as_bytes()).unwrap();

@@ -39,7 +39,7 @@ fn a_full_disk_has_the_same_capacity_each_time() {
     let fs = RamDisk::formatted(2048).mount_default();
     let root = fs.root();
     for round in 0..3 {
-        // Growing in turns leaves each file in a thousand pieces.
+        // Growing alternately leaves each file in a thousand pieces.
         let files = ["a", "b"].map(|name| put(&root, name, &[]));
         let append = |index: usize| {
             let file = &files[index % 2];

@@ -44,7 +44,7 @@ impl World {
         self.tree.keys().nth(index as usize).unwrap().clone()
     }
 
-    /// Mostly small, and now and then large enough for each kind of index sector.
+    /// Mostly small, and now and then large enough for each kind of indirect block.
     fn size(&mut self) -> u32 {
         let bound = *self
             .random

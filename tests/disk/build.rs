@@ -1,7 +1,7 @@
 //! Makes the *mutant*: a copy of the `filesys` sources in which each rule of `rules.rs` can be
 //! broken at run time. The kernel's own code needs no switches for that.
 //!
-//! The mutant can also be made to write back before any one use of the cache, as another thread might.
+//! The mutant can also write back before any one use of the cache, as another thread might.
 
 use std::cmp::Reverse;
 use std::path::Path;
@@ -13,7 +13,7 @@ use rules::{RULES, Rule};
 
 const SOURCES: &str = "../../filesys/src";
 
-/// Where a call comes to the cache for a sector, holding none.
+/// This line begins each use of the cache, at which the caller holds no slot.
 const CACHE_USE: &str = "let found = self.table.lock().look_up(tag);";
 const INTERRUPTION: &str = "if crate::mutants::is_write_back_due() { let _ = self.sync(); }";
 

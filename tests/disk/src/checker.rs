@@ -2,7 +2,7 @@
 
 use filesys::{Error, Node};
 use pintos_utils::fsck::format::{self, ENTRY_BYTES, UNWRITTEN, put_word};
-use pintos_utils::fsck::{self, State};
+use pintos_utils::fsck::{self, ShutdownState};
 
 use crate::harness::disk::{Disk, Image};
 use crate::harness::proof::Proof;
@@ -19,7 +19,7 @@ struct Sample {
     file: u32,
     data: u32,
     long: u32,
-    leaf: u32,
+    indirect: u32,
 }
 
 impl Sample {
@@ -42,7 +42,7 @@ impl Sample {
             file: file.inode,
             data: file.blocks[0].unwrap(),
             long: long.inode,
-            leaf: long.index_sectors[2],
+            indirect: long.indirect_blocks[2],
         }
     }
 
@@ -56,9 +56,9 @@ impl Sample {
         self.with(sector, |bytes| put_word(bytes, index, value))
     }
 
-    fn with_entry(&self, place: usize, inode: u32, name: &[u8]) -> Disk {
+    fn with_entry(&self, index: usize, inode: u32, name: &[u8]) -> Disk {
         self.with(self.entries, |bytes| {
-            let entry = &mut bytes[place * ENTRY_BYTES..][..ENTRY_BYTES];
+            let entry = &mut bytes[index * ENTRY_BYTES..][..ENTRY_BYTES];
             entry.fill(0);
             put_word(entry, 0, inode);
             entry[4..][..name.len()].copy_from_slice(name);
@@ -90,7 +90,7 @@ fn assert_fault(disk: &Disk, sector: u32, rest: &str) {
     );
 }
 
-/// The call that meets the damage must fail too, on a disk that was mounted without a look.
+/// The call that meets the damage must fail too, on a disk that was mounted without recovery.
 #[track_caller]
 fn assert_fault_and_error(disk: &Disk, sector: u32, path: &str, problem: &str) {
     assert_fault(disk, sector, &format!(" ({path}): {problem}"));
@@ -112,7 +112,7 @@ fn bad_inodes_and_pointers() {
         dir,
         file,
         long,
-        leaf,
+        indirect,
         ..
     } = sample;
     for (sector, index, value, path, problem) in [
@@ -132,7 +132,7 @@ fn bad_inodes_and_pointers() {
             "points to sector 2147483947,",
         ),
         (long, 127, 0, "/long", "points to sector 0,"),
-        (leaf, 8, 300, "/long", "points to sector 300,"),
+        (indirect, 8, 300, "/long", "points to sector 300,"),
     ] {
         assert_fault_and_error(
             &sample.with_word(sector, index, value),
@@ -142,7 +142,7 @@ fn bad_inodes_and_pointers() {
         );
     }
     assert_fault(
-        &sample.with_word(leaf, 0, sample.data),
+        &sample.with_word(indirect, 0, sample.data),
         sample.data,
         " (/d/f): also belongs to /long",
     );
@@ -233,7 +233,7 @@ fn version_1_has_no_holes_and_a_clean_disk_no_name_twice() {
         let mut image = image.clone();
         put_word(&mut image[0], 2, version);
         put_word(&mut image[0], 4, clean);
-        judge::sound(&Disk::new(image)).map(|report| report.repeated_names)
+        judge::sound(&Disk::new(image)).map(|report| report.duplicate_names)
     };
     assert_eq!(verdict(&with_hole, 2, 0), Ok(0));
     assert!(
@@ -297,10 +297,16 @@ fn bad_superblocks_and_free_maps() {
 fn what_a_power_cut_may_leave_is_sound() {
     let sample = Sample::new();
     for (disk, state) in [
-        (sample.with_word(sample.file, 5, u32::MAX), State::Clean),
-        (sample.with_word(sample.leaf, 9, sample.file), State::Clean),
-        (sample.with_word(0, 4, 0), State::Unclean),
-        (sample.with_word(1, 0, 0), State::MapUnusable),
+        (
+            sample.with_word(sample.file, 5, u32::MAX),
+            ShutdownState::Clean,
+        ),
+        (
+            sample.with_word(sample.indirect, 9, sample.file),
+            ShutdownState::Clean,
+        ),
+        (sample.with_word(0, 4, 0), ShutdownState::Unclean),
+        (sample.with_word(1, 0, 0), ShutdownState::MapUnusable),
     ] {
         assert_eq!(require(judge::sound(&disk)).state, state);
     }

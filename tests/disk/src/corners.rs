@@ -5,38 +5,46 @@ use pintos_utils::fsck::format::name_hash;
 use crate::failing::fail_each_command;
 use crate::harness::Verdict;
 use crate::harness::disk::{Event, formatted};
-use crate::harness::long_directory::{self, BRIMFUL};
+use crate::harness::long_directory::{self, FILLS_LEVELS};
 use crate::harness::proof::{Proof, Start};
-use crate::harness::workload::{Call, EDGES, Offset};
+use crate::harness::workload::{Call, INDIRECT_THRESHOLDS, Offset};
 use crate::power_loss::{alone, prepared};
 
 fn write(offset: u32, count: u32) -> Call {
     Call::Write("/f".into(), Offset::At(offset), count)
 }
 
-/// Tries `calls` on a disk whose file `/f` has two leaves, and nothing written.
+/// Tries `calls` on a disk whose file `/f` has two indirect blocks, and nothing written.
 fn on_a_long_file(proof: &mut Proof, slots: &[usize], calls: Vec<Call>) -> Verdict {
     let start = prepared(
         proof,
         340,
-        vec![Call::Create("/f".into(), EDGES[1] + 30_000)],
+        vec![Call::Create("/f".into(), INDIRECT_THRESHOLDS[1] + 30_000)],
     )?;
     let workload = alone(proof, slots, calls);
     proof.try_workload(&start.into(), &workload, 5).map(drop)
 }
 
-/// A block that is used twice stays cached, while a pass over the next leaf evicts its own leaf.
-pub fn data_outlasts_its_leaf(proof: &mut Proof) -> Verdict {
-    let (twice, once) = (write(EDGES[0], 1), write(EDGES[0] + 5000, 1));
-    let calls = vec![twice.clone(), once, twice, write(EDGES[1], 30_000)];
+/// A data block that is used twice stays cached, while a long write evicts its indirect block.
+pub fn data_outlasts_its_indirect_block(proof: &mut Proof) -> Verdict {
+    let (twice, once) = (
+        write(INDIRECT_THRESHOLDS[0], 1),
+        write(INDIRECT_THRESHOLDS[0] + 5000, 1),
+    );
+    let calls = vec![
+        twice.clone(),
+        once,
+        twice,
+        write(INDIRECT_THRESHOLDS[1], 30_000),
+    ];
     on_a_long_file(proof, &[12, 16, 24], calls)
 }
 
-pub fn removal_with_a_dirty_leaf(proof: &mut Proof) -> Verdict {
+pub fn removal_with_a_dirty_indirect_block(proof: &mut Proof) -> Verdict {
     on_a_long_file(
         proof,
         &[64],
-        vec![write(EDGES[0], 1), Call::Remove("/f".into())],
+        vec![write(INDIRECT_THRESHOLDS[0], 1), Call::Remove("/f".into())],
     )
 }
 
@@ -58,14 +66,14 @@ pub fn directory_grows_through_one_slot(proof: &mut Proof) -> Verdict {
         .map(drop)
 }
 
-/// Block 507 is stored first, so the length already covers 379 when that gets its index sector.
+/// Block 507 is stored first, so the length already covers 379 when that gets its indirect block.
 pub fn hole_under_a_stored_index_sector(proof: &mut Proof) -> Verdict {
     let [in_507, in_379] = [252, 124].map(|low_byte| {
         let mut names = (0..).map(|number| format!("x{number}"));
         let name = names.find(|name| name_hash(name.as_bytes()) % 256 == low_byte);
         Call::Create(format!("/long/{}", name.unwrap()), 0)
     });
-    let mut setup = long_directory::setup(BRIMFUL[2]);
+    let mut setup = long_directory::setup(FILLS_LEVELS[2]);
     setup.push(in_507);
     let start = prepared(proof, 280, setup)?.into();
     let workload = alone(proof, &[64], vec![in_379]);

@@ -1,7 +1,7 @@
-//! Mount, repair and every call, on disks with wild pointers, cycles and bad lengths and names.
+//! Fuzzing: mount, recovery and every call, on disks with wild pointers, cycles and bad fields.
 //!
 //! Whatever the disk holds, there is no panic, no hang and no access outside it. The checker is
-//! held against the kernel as well: a disk that it calls sound must work, and stay sound.
+//! compared with the kernel as well: a disk that it calls sound must work, and stay sound.
 
 use std::collections::HashSet;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -11,11 +11,11 @@ use std::time::Duration;
 use filesys::{Dir, Error, File, FileSystem, LENGTH_MAX, Node, Options};
 use pintos_lib::random::Random;
 use pintos_utils::fsck::format::put_word;
-use pintos_utils::fsck::{self, Fault, Problem, Report, State};
+use pintos_utils::fsck::{self, Fault, Problem, Report, ShutdownState};
 
 use crate::harness::corrupt::corrupt;
 use crate::harness::disk::{Disk, Image};
-use crate::harness::long_directory::{self, BRIMFUL};
+use crate::harness::long_directory::{self, FILLS_LEVELS};
 use crate::harness::proof::Proof;
 use crate::harness::system::KERNEL;
 use crate::harness::workload::{self, Call};
@@ -27,7 +27,7 @@ const HANG: Duration = Duration::from_secs(60);
 
 const IMAGES_PER_DISK: usize = 100;
 
-/// Calls the file system, and remembers whether it spoke of damage.
+/// Calls the file system, and remembers whether it reported damage.
 struct Visitor<'a> {
     random: &'a mut Random,
     met_damage: bool,
@@ -151,7 +151,7 @@ fn visit(image: Image, random: &mut Random, tally: &mut Tally) -> Verdict {
         }
         _ => &report,
     };
-    if mounted_tree.as_ref().is_none_or(repair_must_refuse) {
+    if mounted_tree.as_ref().is_none_or(recovery_must_refuse) {
         return Err(format!("the disk was mounted in spite of {faults:?}"));
     }
 
@@ -183,8 +183,8 @@ fn visit(image: Image, random: &mut Random, tally: &mut Tally) -> Verdict {
     }
 }
 
-/// A free map that is built from such a tree would hand out sectors that are in use.
-fn repair_must_refuse(report: &Report) -> bool {
+/// Returns whether a free map that is rebuilt from this tree would hand out sectors in use.
+fn recovery_must_refuse(report: &Report) -> bool {
     use Problem::*;
     // An entry for sector 0 counts as free, and hides what it led to from both.
     let is_grave = |problem: &_| {
@@ -198,7 +198,7 @@ fn repair_must_refuse(report: &Report) -> bool {
         .iter()
         .all(|fault| fault.problem != Superblock);
     knows_state
-        && report.state != State::Clean
+        && report.state != ShutdownState::Clean
         && report.faults.iter().any(|fault| is_grave(&fault.problem))
 }
 
@@ -212,7 +212,7 @@ fn sound_disk(proof: &mut Proof) -> Verdict<Image> {
         return prepared(
             proof,
             700,
-            [long_directory::setup(BRIMFUL[2] + 4), calls].concat(),
+            [long_directory::setup(FILLS_LEVELS[2] + 4), calls].concat(),
         );
     }
     let sectors = *proof.random.pick(&[100, 600]);

@@ -1,6 +1,7 @@
-//! A disk that reports errors. Each read, write and flush of a workload gets its turn to fail.
+//! A disk that reports errors. Each read, write and flush of a workload fails in some run.
 //!
-//! `session` says which calls must then fail and which may, and no call may do more than it says.
+//! `harness/actor.rs` says which calls must then fail and which may. No call may change more than
+//! it reports.
 //! Once the disk works again, a shutdown must store all that any call claimed to have done, unless
 //! a flush has failed. And the power may go at any moment around the error.
 
@@ -42,7 +43,7 @@ fn fail(
 
 fn used_disk_and_workload(proof: &mut Proof) -> Verdict<(Start, Workload)> {
     let mut setup = workload::mixed(&mut proof.random, 0, 30);
-    // A removed file that is open at shutdown makes the next mount a repair.
+    // A removed file that is open at shutdown makes the next mount run recovery.
     if proof.random.below(2) == 0 {
         setup.extend([Call::Create("/x".into(), 0), Call::RemoveOpen("/x".into())]);
     }
@@ -62,7 +63,7 @@ fn fail_everywhere(proof: &mut Proof, errors_in_a_row: usize) -> Verdict {
     fail_each_command(proof, &start, &workload, errors_in_a_row)
 }
 
-/// Each sector that a workload writes gets its turn to be unwritable.
+/// Runs a workload once for each sector that it writes, with that sector unwritable.
 pub fn one_bad_sector(proof: &mut Proof) -> Verdict {
     let (start, mut workload) = used_disk_and_workload(proof)?;
     workload.cache.slots = *proof.random.pick(&[8, 32, 64]);

@@ -3,7 +3,7 @@
 use filesys::{FileSystem, MountError, Options};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_utils::fsck::format::put_word;
-use pintos_utils::fsck::{self, Refusal, State};
+use pintos_utils::fsck::{self, CheckError, ShutdownState};
 
 use crate::harness::disk::{Disk, Image, formatted};
 use crate::harness::{judge, require};
@@ -78,7 +78,7 @@ fn version_1_is_read_repaired_and_changed() {
         root.create(b"/many/new", 100_000).unwrap();
         mounted.unmount().unwrap();
         let report = require(judge::sound(&disk));
-        assert_eq!((report.version, report.state), (2, State::Clean));
+        assert_eq!((report.version, report.state), (2, ShutdownState::Clean));
     }
 }
 
@@ -96,7 +96,7 @@ fn an_emptied_directory_of_version_1_gives_all_its_blocks_back() {
     require(judge::sound(&disk));
 }
 
-/// `/long` has holes and all kinds of index sectors. `/from/moved` was on its way to `/to/here`.
+/// `/long` has holes and all kinds of indirect blocks. `/from/moved` was on its way to `/to/here`.
 #[test]
 fn version_2_is_read_and_its_rename_finished() {
     let disk = Disk::new(VERSION_2.as_chunks().0.to_vec());
@@ -107,7 +107,7 @@ fn version_2_is_read_and_its_rename_finished() {
         .iter()
         .find(|node| node.name == b"long")
         .unwrap();
-    assert_eq!((long.blocks.len(), long.index_sectors.len()), (252, 3));
+    assert_eq!((long.blocks.len(), long.indirect_blocks.len()), (252, 3));
     require(judge::reads_alike(
         &require(judge::mounts(&disk, &report)),
         &disk,
@@ -123,7 +123,10 @@ fn version_2_is_read_and_its_rename_finished() {
     mounted.root().remove(b"/from").unwrap();
     mounted.unmount().unwrap();
     let after = require(judge::sound(&disk));
-    assert_eq!((after.state, after.nodes.len()), (State::Clean, 202));
+    assert_eq!(
+        (after.state, after.nodes.len()),
+        (ShutdownState::Clean, 202)
+    );
 }
 
 /// Disks that are not ours, each with the words for its cause and for its remedy.
@@ -152,7 +155,7 @@ fn foreign_disks_are_refused_untouched() {
             message.contains(cause) && message.contains(remedy),
             "{message}"
         );
-        assert_eq!(fsck::check(&disk).unwrap_err(), Refusal::Foreign);
+        assert_eq!(fsck::check(&disk).unwrap_err(), CheckError::Foreign);
         assert!(!disk.was_written());
     }
 }

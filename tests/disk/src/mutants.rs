@@ -1,11 +1,11 @@
-//! The proof can fail: it catches the file system with any one of the rules in `rules.rs` broken.
+//! Mutation testing: the proof must fail if any one of the rules in `rules.rs` is broken.
 
 use std::cell::Cell;
 
 use crate::harness::disk::formatted;
 use crate::harness::proof::Proof;
 use crate::harness::system::MUTANT;
-use crate::harness::workload::{Call, EDGES};
+use crate::harness::workload::{Call, INDIRECT_THRESHOLDS};
 use crate::harness::{Verdict, require};
 use crate::power_loss::{self, Scenario};
 use crate::{corners, failing};
@@ -27,9 +27,9 @@ const SCENARIOS: &[Scenario] = &[
 const SHORTCUTS: &[(&str, &[Scenario])] = &[
     ("half-built directory", &[write_back_at_each_step]),
     ("new metadata", &[corners::hole_under_a_stored_index_sector]),
-    ("data before an evicted leaf", &[corners::data_outlasts_its_leaf]),
-    ("leaf", &[corners::data_outlasts_its_leaf, power_loss::long_files]),
-    ("dropped together", &[corners::removal_with_a_dirty_leaf]),
+    ("data before an evicted leaf", &[corners::data_outlasts_its_indirect_block]),
+    ("leaf", &[corners::data_outlasts_its_indirect_block, power_loss::long_files]),
+    ("dropped together", &[corners::removal_with_a_dirty_indirect_block]),
     ("tail", &[corners::growth_over_cut_off_bytes]),
     ("block is zeroed", &[corners::directory_grows_through_one_slot]),
     ("may have dropped", &[corners::reading_after_a_failed_flush]),
@@ -39,8 +39,8 @@ const SHORTCUTS: &[(&str, &[Scenario])] = &[
     ("bad sector", &[failing::one_bad_sector]),
     ("waits for the superblock", &[failing::one_bad_sector]),
     ("clears the clean flag", &[power_loss::one_call]),
-    ("recovery redoes", &[power_loss::repair_with_edits]),
-    ("recovery drops", &[power_loss::repair_with_edits]),
+    ("recovery redoes", &[power_loss::recovery_with_edits]),
+    ("recovery drops", &[power_loss::recovery_with_edits]),
     ("rename", &[power_loss::replacing]),
     ("unnamed file", &[power_loss::replacing]),
     ("shortening", &[power_loss::replacing]),
@@ -67,12 +67,12 @@ pub fn is_write_back_due() -> bool {
     left == Some(0)
 }
 
-/// Each call that makes an inode, with another thread's write-back at each of its steps in turn.
+/// Runs each call that makes an inode, with another thread's write-back before each of its steps.
 fn write_back_at_each_step(proof: &mut Proof) -> Verdict {
     let start = formatted(140).into();
     for call in [
         Call::Mkdir("/d".into()),
-        Call::Create("/f".into(), EDGES[0] + 1),
+        Call::Create("/f".into(), INDIRECT_THRESHOLDS[0] + 1),
         Call::Replace("/f".into(), 800),
     ] {
         let workload = power_loss::alone(proof, &[64], vec![call]);

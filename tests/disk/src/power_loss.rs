@@ -5,12 +5,12 @@
 
 use std::time::Instant;
 
-use pintos_utils::fsck::{self, Refusal, format};
+use pintos_utils::fsck::{self, CheckError, format};
 
 use crate::formats::version_1;
 use crate::harness::cuts::Cutter;
 use crate::harness::disk::{Disk, Event, Image, formatted};
-use crate::harness::long_directory::{self, BRIMFUL};
+use crate::harness::long_directory::{self, FILLS_LEVELS};
 use crate::harness::proof::{Proof, Start};
 use crate::harness::system::KERNEL;
 use crate::harness::workload::{self, Call, Offset, SHORT_SET, Workload};
@@ -33,7 +33,7 @@ pub fn alone(proof: &mut Proof, slots: &[usize], calls: Vec<Call>) -> Workload {
     }
 }
 
-/// The disk that these calls and a shutdown leave.
+/// Returns the disk that these calls and a shutdown leave.
 pub fn prepared(proof: &mut Proof, sectors: u32, calls: Vec<Call>) -> Verdict<Image> {
     let (disk, workload) = (Disk::new(formatted(sectors)), alone(proof, &[64], calls));
     proof.record(&disk, &workload)?;
@@ -86,7 +86,7 @@ pub fn replacing(proof: &mut Proof) -> Verdict {
 }
 
 pub fn long_directory(proof: &mut Proof) -> Verdict {
-    let count = *proof.random.pick(&BRIMFUL);
+    let count = *proof.random.pick(&FILLS_LEVELS);
     let start = prepared(proof, 280, long_directory::setup(count))?.into();
     let calls = long_directory::churn(&mut proof.random, count, 30);
     try_alone(proof, &start, calls)
@@ -99,7 +99,7 @@ pub fn one_call(proof: &mut Proof) -> Verdict {
 }
 
 /// The first changes to a disk of version 1. For the checker, such a disk has no holes, no intent
-/// and no name twice, so none of those may come before the new version number.
+/// and no duplicate name, so none of those may come before the new version number.
 fn upgrade(proof: &mut Proof) -> Verdict {
     let mut calls = vec![
         Call::Rename("/a/b".into(), "/empty".into()),
@@ -107,7 +107,7 @@ fn upgrade(proof: &mut Proof) -> Verdict {
         Call::Mkdir("/many/new".into()),
     ];
     calls.extend((40..70).map(|number| Call::Remove(format!("/many/{number}"))));
-    // Each kind of call gets its turn to be the first, on a clean disk and on an unclean one.
+    // Each kind of call is tried as the first, on a clean disk and on an unclean one.
     for _ in 0..4 {
         for clean in [0, 1] {
             try_alone(proof, &version_1(clean).into(), calls.clone())?;
@@ -117,8 +117,8 @@ fn upgrade(proof: &mut Proof) -> Verdict {
     Ok(())
 }
 
-/// A machine starts on a disk with a rename to finish or a name that is there twice.
-pub fn repair_with_edits(proof: &mut Proof) -> Verdict {
+/// A machine starts on a disk with a rename to finish or a duplicate name.
+pub fn recovery_with_edits(proof: &mut Proof) -> Verdict {
     let mut start = Start::from(formatted(451));
     let is_crowded = proof.random.below(2) == 0;
     for _ in 0..4 {
@@ -137,7 +137,7 @@ fn try_alone(proof: &mut Proof, start: &Start, calls: Vec<Call>) -> Verdict {
     proof.try_workload(start, &workload, subsets()).map(drop)
 }
 
-/// A machine starts on what the last cut left, repairs it, works on, and is cut off in its turn.
+/// A machine starts on what the last cut left, recovers, works on, and loses power as well.
 /// Every other time only the kernel restarts, and the drive keeps its unflushed writes.
 pub fn cut_again(proof: &mut Proof) -> Verdict {
     let mut start = Start::from(formatted(500));
@@ -151,7 +151,7 @@ pub fn cut_again(proof: &mut Proof) -> Verdict {
             0 => start.after(&events[..restart]),
             _ => proof.survivor.take().expect("a workload has states").into(),
         };
-        // A disk that was shut down and whose free map was damaged since needs repair too.
+        // A disk that was shut down and whose free map was damaged since needs recovery too.
         if start.unflushed.is_empty()
             && proof.random.below(4) == 0
             && !judge::sound(&start.disk())?.needs_edits()
@@ -163,7 +163,7 @@ pub fn cut_again(proof: &mut Proof) -> Verdict {
 }
 
 /// Three threads share the root directory, the cache and the free sectors, and all of them sync.
-/// The read-ahead worker runs beside them.
+/// The read-ahead thread runs beside them.
 /// The host's scheduler decides the order, so the seed does not repeat it.
 fn concurrent(proof: &mut Proof) -> Verdict {
     let random = &mut proof.random;
@@ -192,7 +192,7 @@ pub fn formatting(proof: &mut Proof) -> Verdict {
         |_| usize::MAX,
         |cut| {
             let is_old = cut.disk.state().image == old;
-            let is_blank = matches!(fsck::check(cut.disk), Err(Refusal::Foreign));
+            let is_blank = matches!(fsck::check(cut.disk), Err(CheckError::Foreign));
             if !cut.must_be_clean && (is_old || is_blank)
                 || judge::sound(cut.disk)?.nodes.len() == 1
             {
@@ -249,7 +249,7 @@ fn prove_short(name: &str, sectors: u32, slots: usize, last_step: Call) {
     prove_all(name, (sectors, slots), setup, workloads);
 }
 
-/// The share of each of the eight main random scenarios.
+/// Returns how many crash states each of the eight main random scenarios must reach.
 fn share() -> usize {
     effort(7_000, 1_250_000)
 }
@@ -271,7 +271,7 @@ fn every_short_workload_on_a_nearly_full_disk() {
 
 #[test]
 fn every_short_workload_in_a_long_directory() {
-    for (count, slots) in BRIMFUL.into_iter().zip([64, 64, 3]) {
+    for (count, slots) in FILLS_LEVELS.into_iter().zip([64, 64, 3]) {
         let choices = sequences(long_directory::SHORT_SET, effort(2, 3));
         let workloads = choices.map(|choices| long_directory::short(count, &choices));
         let name = format!("short, {count} colliding names");
@@ -297,7 +297,7 @@ fn cut_while_upgrading() {
 
 #[test]
 fn cut_again_while_repair_edits_a_directory() {
-    prove("repair with edits", share() / 3, repair_with_edits);
+    prove("recovery with edits", share() / 3, recovery_with_edits);
 }
 
 #[test]

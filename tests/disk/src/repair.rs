@@ -1,11 +1,11 @@
-//! What a mount costs, by the disk's and the cache's counters, and what it does if the disk refuses
-//! the repair.
+//! What recovery costs, by the disk's and the cache's counters, and what a mount does if the disk
+//! refuses recovery's writes.
 
 use std::collections::HashSet;
 
 use filesys::{Dir, DiskState, Error, FileSystem, Options};
 use pintos_utils::fsck::format::{ENTRY_BYTES, INTENT_BYTES, put_word, word};
-use pintos_utils::fsck::{self, Kind, Problem};
+use pintos_utils::fsck::{self, FileKind, Problem};
 
 use crate::harness::disk::{Disk, Image, formatted};
 use crate::harness::{judge, require};
@@ -23,7 +23,7 @@ fn grow(sectors: u32, tree: impl Fn(&Dir)) -> (Disk, FileSystem) {
     (disk, mounted)
 }
 
-/// The sectors that a mount reads, and how often it looks into the cache.
+/// Returns the sectors that a mount reads, and its number of cache lookups.
 fn cost_of_mount(disk: &Disk) -> (Vec<u32>, usize) {
     disk.state().reads = Some(Vec::new());
     let stats = mount(disk).cache_stats();
@@ -66,20 +66,20 @@ fn assert_linear(sectors_each: u32, tree: impl Fn(&Dir, usize)) {
     assert_growth(10.0, sectors_each, tree);
 }
 
-/// Repair reads nothing but metadata, at most three times over, and a tree of 8 times the size
-/// takes at most `growth` times the looks into the cache.
+/// Requires that recovery reads nothing but metadata, at most three times over, and that a tree of
+/// 8 times the size takes at most `growth` times as many cache lookups.
 fn assert_growth(growth: f64, sectors_each: u32, tree: impl Fn(&Dir, usize)) {
     let [small, large] = [1, 8].map(|scale| {
         let (disk, _running) = grow(sectors_each * scale, |root| tree(root, scale as usize));
         let mut metadata = HashSet::from([0]);
         for node in require(judge::sound(&disk)).nodes {
             metadata.insert(node.inode);
-            metadata.extend(node.index_sectors);
+            metadata.extend(node.indirect_blocks);
             metadata.extend(
                 node.blocks
                     .iter()
                     .flatten()
-                    .filter(|_| node.kind == Kind::Directory),
+                    .filter(|_| node.kind == FileKind::Directory),
             );
         }
         let (reads, looks) = cost_of_mount(&disk);
@@ -116,7 +116,7 @@ fn is_linear_in_a_deep_tree() {
     assert_linear(2100, |root, scale| chain(root, "d", 500 * scale, 2));
 }
 
-/// Coming back from each deep branch, the walk has to find its place in the wide root again.
+/// Coming back from each deep branch, the walk has to find its position in the wide root again.
 #[test]
 fn is_linear_in_a_wide_directory_of_deep_trees() {
     assert_linear(15_500, |root, scale| {
@@ -139,8 +139,9 @@ fn block_of(disk: &Disk, name: &[u8], block: usize) -> u32 {
     nodes.iter().find(|node| node.name == name).unwrap().blocks[block].unwrap()
 }
 
-/// While `bad` is unwritable, each mount can read `path` and change nothing. Then one repairs.
-fn assert_readable_until_repaired(disk: &Disk, bad: u32, path: &[u8]) {
+/// While `bad` is unwritable, each mount can read `path` and change nothing. After that, recovery
+/// succeeds.
+fn assert_readable_until_recovered(disk: &Disk, bad: u32, path: &[u8]) {
     for _ in 0..2 {
         disk.state().unwritable = Some(bad);
         let mounted = mount(disk);
@@ -173,10 +174,10 @@ fn a_rename_into_an_unwritable_block_leaves_the_disk_readable() {
     disk.state().unwritable = Some(bad);
     let renamed = mounted.root().rename(b"a/f0", b"b/moved");
     assert_eq!(renamed, Err(Error::UnfinishedRename));
-    assert_readable_until_repaired(&disk, bad, b"b/moved");
+    assert_readable_until_recovered(&disk, bad, b"b/moved");
 }
 
-/// The walk evicts the first edit, so the cache already refuses changes when it comes to the second.
+/// The walk evicts the first edit, so the cache already refuses changes at the second.
 #[test]
 fn repeated_names_in_an_unwritable_block_leave_the_disk_readable() {
     let (disk, _running) = two_directories(200);
@@ -186,10 +187,10 @@ fn repeated_names_in_an_unwritable_block_leave_the_disk_readable() {
         first_name.fill(0);
         first_name[..2].copy_from_slice(b"f0");
     }
-    assert_readable_until_repaired(&disk, blocks[0], b"b/f0");
+    assert_readable_until_recovered(&disk, blocks[0], b"b/f0");
 }
 
-const OLD_PLACE_WORD: usize = INTENT_BYTES.start / 4 + 1;
+const OLD_INDEX_WORD: usize = INTENT_BYTES.start / 4 + 1;
 
 /// The superblock says that `a/f0` is becoming `b/moved`.
 fn in_mid_rename() -> Image {
@@ -202,8 +203,8 @@ fn in_mid_rename() -> Image {
 #[test]
 fn a_rename_whose_old_place_holds_another_file_is_refused_as_damage() {
     let mut image = in_mid_rename();
-    let next_place = word(&image[0], OLD_PLACE_WORD) + 1;
-    put_word(&mut image[0], OLD_PLACE_WORD, next_place);
+    let next_index = word(&image[0], OLD_INDEX_WORD) + 1;
+    put_word(&mut image[0], OLD_INDEX_WORD, next_index);
 
     let disk = Disk::new(image);
     assert!(FileSystem::mount(Box::new(disk.clone()), Default::default()).is_err());
@@ -227,8 +228,8 @@ fn a_stray_byte_in_the_superblock_hides_no_rename_from_the_checker() {
 fn a_rename_is_finished_though_the_name_that_it_erases_is_damaged() {
     let mut image = in_mid_rename();
     let block = block_of(&Disk::new(image.clone()), b"a", 0);
-    let old_entry = word(&image[0], OLD_PLACE_WORD) as usize * ENTRY_BYTES;
-    let moved_inode = word(&image[0], OLD_PLACE_WORD + 3);
+    let old_entry = word(&image[0], OLD_INDEX_WORD) as usize * ENTRY_BYTES;
+    let moved_inode = word(&image[0], OLD_INDEX_WORD + 3);
     let entry = &mut image[block as usize][old_entry..];
     put_word(entry, 0, moved_inode);
     entry[4] = b'/';

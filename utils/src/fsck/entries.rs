@@ -1,23 +1,23 @@
-//! The checker's look at the entries of one directory.
+//! Checks the entries of one directory.
 
 use std::collections::HashMap;
 
 use pintos_lib::block::SectorBytes;
 
-use super::format::{ENTRIES_PER_BLOCK, ENTRY_BYTES, may_stand_in, put_word, read, word};
+use super::format::{ENTRIES_PER_BLOCK, ENTRY_BYTES, is_candidate_block, put_word, read, word};
 use super::report::{Node, Problem};
-use super::tree::{Stop, Walk};
+use super::tree::{NodeError, Walk};
 
 impl Walk<'_> {
     /// Checks the entries of a directory, and queues what they lead to.
-    pub fn list(&mut self, node: usize) -> Result<(), Stop> {
+    pub fn check_directory(&mut self, node: usize) -> Result<(), NodeError> {
         let Node { inode, parent, .. } = self.report.nodes[node];
         let dots = [(".", inode), ("..", self.report.nodes[parent].inode)];
         let mut first_blocks = HashMap::new();
         for block in 0..self.report.nodes[node].blocks.len() as u32 {
             let Some(sector) = self.report.nodes[node].blocks[block as usize] else {
                 if block == 0 {
-                    return Err(Stop::Fault(inode, Problem::Dots(".", inode)));
+                    return Err(NodeError::Fault(inode, Problem::Dots(".", inode)));
                 }
                 continue;
             };
@@ -25,23 +25,23 @@ impl Walk<'_> {
             self.finish_rename(inode, block, &mut bytes);
             let (entries, rest) = bytes.as_chunks::<ENTRY_BYTES>();
             let mut problems = Vec::new();
-            for (place, entry) in entries.iter().enumerate() {
-                if *entry == [0; ENTRY_BYTES] && (block > 0 || place >= dots.len()) {
+            for (index, entry) in entries.iter().enumerate() {
+                if *entry == [0; ENTRY_BYTES] && (block > 0 || index >= dots.len()) {
                     continue;
                 }
                 let [_, _, _, _, padded @ ..] = *entry;
                 let (target, name) = (word(entry, 0), without_padding(&padded));
-                if let Some(&(dots, expected)) = dots.get(place).filter(|_| block == 0) {
+                if let Some(&(dots, expected)) = dots.get(index).filter(|_| block == 0) {
                     if (name, target) != (dots.as_bytes(), expected) {
                         problems.push(Problem::Dots(dots, expected));
                     }
                     continue;
                 }
-                problems.extend(self.judge_entry(name, target, block));
+                problems.extend(self.check_entry(name, target, block));
                 match first_blocks.get(&padded) {
                     None => drop(first_blocks.insert(padded, block)),
                     Some(&first) if first < block && self.superblock.may_need_edits() => {
-                        self.report.repeated_names += 1;
+                        self.report.duplicate_names += 1;
                         continue;
                     }
                     Some(_) => problems.push(Problem::Duplicate(name.to_vec())),
@@ -61,15 +61,15 @@ impl Walk<'_> {
         Ok(())
     }
 
-    /// Makes, in a copy of a block, the edits that the superblock's intent asks for.
+    /// Redoes the superblock's rename, if any, in `bytes`, which is a copy of a directory's block.
     fn finish_rename(&mut self, directory: u32, block: u32, bytes: &mut SectorBytes) {
         let Some(intent) = self.superblock.intent else {
             return;
         };
         let entries = bytes.as_chunks_mut::<ENTRY_BYTES>().0;
-        let here = |(owner, place): (u32, u32)| {
-            let is_here = owner == directory && place / ENTRIES_PER_BLOCK == block && place >= 2;
-            is_here.then_some((place % ENTRIES_PER_BLOCK) as usize)
+        let here = |(owner, index): (u32, u32)| {
+            let is_here = owner == directory && index / ENTRIES_PER_BLOCK == block && index >= 2;
+            is_here.then_some((index % ENTRIES_PER_BLOCK) as usize)
         };
         if let Some(index) = here(intent.from) {
             let fits = [0, intent.inode()].contains(&word(&entries[index], 0));
@@ -85,13 +85,13 @@ impl Walk<'_> {
         }
     }
 
-    fn judge_entry(&self, name: &[u8], target: u32, block: u32) -> Option<Problem> {
+    fn check_entry(&self, name: &[u8], target: u32, block: u32) -> Option<Problem> {
         if !self.data_area.contains(&target) {
             Some(Problem::Pointer(target))
         } else if matches!(name, b"" | b"." | b"..") || name.contains(&0) || name.contains(&b'/') {
             Some(Problem::BadName(name.to_vec()))
         } else {
-            (!may_stand_in(name, block)).then(|| Problem::Misplaced(name.to_vec()))
+            (!is_candidate_block(name, block)).then(|| Problem::Misplaced(name.to_vec()))
         }
     }
 }

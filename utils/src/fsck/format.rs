@@ -1,4 +1,4 @@
-//! The numbers of the disk format, as `docs/filesystem.md` gives them.
+//! The constants of the disk format, as `docs/filesystem.md` gives them.
 
 use std::ops::Range;
 
@@ -14,7 +14,7 @@ pub const LENGTH_WORD: usize = 2;
 pub const DIRECT_WORDS: Range<usize> = 3..126;
 pub const INDIRECT_WORD: usize = 126;
 pub const DOUBLY_INDIRECT_WORD: usize = 127;
-pub const INDEX_WORDS: Range<usize> = 0..128;
+pub const INDIRECT_BLOCK_WORDS: Range<usize> = 0..128;
 
 pub const ENTRY_BYTES: usize = 18;
 pub const ENTRIES_PER_BLOCK: u32 = 28;
@@ -46,7 +46,7 @@ pub fn fnv1a(bytes: &[u8]) -> u32 {
 }
 
 /// Whether a search for `name` looks in this block of a directory.
-pub fn may_stand_in(name: &[u8], block: u32) -> bool {
+pub fn is_candidate_block(name: &[u8], block: u32) -> bool {
     let level = (block + 1).ilog2();
     level >= LEVELS || block + 1 == (1 << level) + name_hash(name) % (1 << level)
 }
@@ -58,14 +58,14 @@ pub fn name_hash(name: &[u8]) -> u32 {
 
 /// A rename that the next mount will finish.
 #[derive(Clone, Copy)]
-pub struct Intent {
-    /// The inode of a directory, and the number of an entry in it.
+pub struct RenameIntent {
+    /// The inode of a directory, and the index of an entry in it.
     pub from: (u32, u32),
     pub to: (u32, u32),
     pub entry: [u8; ENTRY_BYTES],
 }
 
-impl Intent {
+impl RenameIntent {
     fn parse(superblock: &SectorBytes) -> Self {
         let bytes = &superblock[INTENT_BYTES];
         Self {
@@ -87,12 +87,12 @@ pub struct Superblock {
     pub stored_map_sectors: u32,
     pub map_hash: u32,
     pub version: u32,
-    pub intent: Option<Intent>,
+    pub intent: Option<RenameIntent>,
     pub rest_is_zero: bool,
 }
 
 impl Superblock {
-    /// `None` for another format or a later version.
+    /// Returns `None` for another format or a later version.
     pub fn parse(bytes: &SectorBytes) -> Option<Self> {
         (bytes.starts_with(b"PintosFS") && word(bytes, 2) <= VERSION).then(|| Self {
             version: word(bytes, 2),
@@ -100,7 +100,7 @@ impl Superblock {
             clean: word(bytes, 4),
             stored_map_sectors: word(bytes, 5),
             map_hash: word(bytes, 6),
-            intent: (bytes[INTENT_BYTES] != [0; 34]).then(|| Intent::parse(bytes)),
+            intent: (bytes[INTENT_BYTES] != [0; 34]).then(|| RenameIntent::parse(bytes)),
             rest_is_zero: bytes[INTENT_BYTES.end..] == [0; SECTOR_SIZE - INTENT_BYTES.end],
         })
     }
@@ -113,12 +113,12 @@ impl Superblock {
             && (self.intent.is_none() || self.may_need_edits())
     }
 
-    /// Whether the tree may have a rename to finish, and names that are there twice.
+    /// Whether the tree may have a rename to finish, and duplicate names.
     pub fn may_need_edits(&self) -> bool {
         self.version >= 2 && self.clean == 0
     }
 
-    /// The root's inode, which starts the data area.
+    /// Returns the root's inode, which starts the data area.
     pub fn root(&self) -> u32 {
         self.sectors.div_ceil(BITS_PER_SECTOR) + 1
     }

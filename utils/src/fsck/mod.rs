@@ -1,9 +1,12 @@
-//! The judge of a disk, for `pintos-fs check` and for the crash tests.
+//! An offline file-system checker (fsck), for `pintos-fs check` and for the crash tests.
 //!
-//! It follows the format in `docs/filesystem.md` and uses nothing of the `filesys` crate, so that
-//! a mistake there is not repeated here. It only reads, and it reads no file data.
+//! The checker follows the format in `docs/filesystem.md` and uses nothing of the `filesys` crate,
+//! so that a mistake there is not repeated here. It repairs nothing, and reads no file data. It
+//! checks an unclean disk as the next mount's recovery will leave it.
 //!
-//! It judges an unclean disk as the next mount will leave it.
+//! [`check`] looks at the superblock, walks the inodes (`tree`) and directories (`entries`), and
+//! compares the stored free map with what it found. `format` has the constants, and `report` the
+//! result.
 
 mod entries;
 pub mod format;
@@ -13,33 +16,34 @@ mod tree;
 use pintos_lib::block::{BlockDevice, IoError};
 
 use format::{BITS_PER_SECTOR, Superblock, fnv1a, read};
-pub use report::{Fault, Kind, Node, Problem, Report, State, printable};
+pub use report::{Fault, FileKind, Node, Problem, Report, ShutdownState, printable};
 use tree::Walk;
 
-/// Why a device got no report.
+/// Why a device could not be checked at all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Refusal {
-    /// It is unformatted, or has another format or version.
+pub enum CheckError {
+    /// The device is unformatted, or has another format or version.
     Foreign,
     Io(IoError),
 }
 
-impl From<IoError> for Refusal {
+impl From<IoError> for CheckError {
     fn from(error: IoError) -> Self {
         Self::Io(error)
     }
 }
 
-pub fn check(device: &dyn BlockDevice) -> Result<Report, Refusal> {
+/// Checks the file system on `device`. Damage is not an error: it is listed in the report.
+pub fn check(device: &dyn BlockDevice) -> Result<Report, CheckError> {
     if device.sector_count() == 0 {
-        return Err(Refusal::Foreign);
+        return Err(CheckError::Foreign);
     }
-    let superblock = Superblock::parse(&read(device, 0)?).ok_or(Refusal::Foreign)?;
+    let superblock = Superblock::parse(&read(device, 0)?).ok_or(CheckError::Foreign)?;
     let mut report = Report::new(superblock.version, superblock.sectors);
     if !superblock.is_valid() || !superblock.rest_is_zero {
         report.add_fault(0, None, Problem::Superblock);
     }
-    // A mount passes over stray bytes, so those must not hide what it will find and do.
+    // A mount ignores stray bytes in the superblock, so the check goes on in spite of those.
     if !superblock.is_valid() {
         return Ok(report);
     }
@@ -56,18 +60,19 @@ pub fn check(device: &dyn BlockDevice) -> Result<Report, Refusal> {
             map.extend(read(device, sector)?);
         }
         if fnv1a(&map) == superblock.map_hash {
-            walk.report.state = State::Clean;
+            walk.report.state = ShutdownState::Clean;
             compare_map(&mut walk, &map, superblock.root() + 2);
         } else {
-            walk.report.state = State::MapUnusable;
+            walk.report.state = ShutdownState::MapUnusable;
         }
     }
     Ok(walk.report)
 }
 
-/// Holds the stored free map against the tree, and reports each run of wrong bits once.
+/// Compares the stored free map with the tree from sector `first` on, and reports each run of
+/// wrong bits once.
 fn compare_map(walk: &mut Walk<'_>, map: &[u8], first: u32) {
-    // The sectors of a damaged file would all show up as lost.
+    // The sectors of a damaged file would all show up as leaked.
     let tree_is_whole = walk.report.faults.is_empty();
     let mut previous = None;
     for sector in first..walk.report.sectors {
@@ -83,7 +88,7 @@ fn compare_map(walk: &mut Walk<'_>, map: &[u8], first: u32) {
                 }
                 Some(None) if tree_is_whole => {
                     walk.report
-                        .add_fault(sector, None, Problem::Lost(map_sector))
+                        .add_fault(sector, None, Problem::Leaked(map_sector))
                 }
                 _ => {}
             }

@@ -1,4 +1,4 @@
-//! What the checker found, and its words for it.
+//! The result of a check, and the messages that describe it.
 
 use std::fmt::Write;
 
@@ -8,21 +8,21 @@ use super::format::LENGTH_MAX;
 pub struct Report {
     pub version: u32,
     pub sectors: u32,
-    /// The superblock, the free map and all that the tree leads to.
+    /// Counts the superblock, the free map and all that the tree leads to.
     pub used_sectors: u32,
-    pub state: State,
+    pub state: ShutdownState,
     /// The next mount will finish a rename. `nodes` shows it finished.
     pub has_unfinished_rename: bool,
     /// How many entries the next mount will drop, because an earlier one has the same name.
-    pub repeated_names: usize,
+    pub duplicate_names: usize,
     /// The root comes first, and a directory before what it holds.
     pub nodes: Vec<Node>,
-    /// Empty on a sound disk.
+    /// This is empty on a sound disk, which means a consistent one.
     pub faults: Vec<Fault>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum State {
+pub enum ShutdownState {
     Clean,
     Unclean,
     /// The disk is marked clean, but its free map does not have the hash that it should.
@@ -30,7 +30,7 @@ pub enum State {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum FileKind {
     File,
     Directory,
 }
@@ -42,13 +42,14 @@ pub struct Node {
     pub parent: usize,
     pub name: Vec<u8>,
     pub inode: u32,
-    pub kind: Kind,
+    pub kind: FileKind,
     pub length: u32,
     /// The sector of each block, or `None` if the block is unwritten or a hole.
     pub blocks: Vec<Option<u32>>,
-    pub index_sectors: Vec<u32>,
+    pub indirect_blocks: Vec<u32>,
 }
 
+/// One inconsistency: where it is, and which of `Report::nodes` it belongs to.
 #[derive(Debug)]
 pub struct Fault {
     pub sector: u32,
@@ -73,11 +74,13 @@ pub enum Problem {
     Dots(&'static str, u32),
     Garbage,
     BadName(Vec<u8>),
+    /// The name is not in one of the blocks that its hash picks.
     Misplaced(Vec<u8>),
     Duplicate(Vec<u8>),
-    /// With the sector of the free map that says so.
+    /// The sector is in use, but this sector of the free map marks it as free.
     MarkedFree(u32),
-    Lost(u32),
+    /// The sector belongs to nothing, but this sector of the free map marks it as used.
+    Leaked(u32),
 }
 
 impl Report {
@@ -86,9 +89,9 @@ impl Report {
             version,
             sectors,
             used_sectors: 0,
-            state: State::Unclean,
+            state: ShutdownState::Unclean,
             has_unfinished_rename: false,
-            repeated_names: 0,
+            duplicate_names: 0,
             nodes: Vec::new(),
             faults: Vec::new(),
         }
@@ -104,7 +107,7 @@ impl Report {
 
     /// Whether the next mount will write to a directory.
     pub fn needs_edits(&self) -> bool {
-        self.has_unfinished_rename || self.repeated_names > 0
+        self.has_unfinished_rename || self.duplicate_names > 0
     }
 
     pub fn path(&self, mut node: usize) -> Vec<u8> {
@@ -117,7 +120,7 @@ impl Report {
         [&b"/"[..], &names.join(&b'/')].concat()
     }
 
-    /// One line: `sector N (PATH): PROBLEM`.
+    /// Returns one line: `sector N (PATH): PROBLEM`.
     pub fn describe(&self, fault: &Fault) -> String {
         let path = |node| printable(&self.path(node));
         let problem = match &fault.problem {
@@ -146,7 +149,9 @@ impl Report {
             }
             Problem::Duplicate(name) => format!("'{}' is there twice", printable(name)),
             Problem::MarkedFree(map) => format!("is in use, but marked free in sector {map}"),
-            Problem::Lost(map) => format!("belongs to nothing, but is marked used in sector {map}"),
+            Problem::Leaked(map) => {
+                format!("belongs to nothing, but is marked used in sector {map}")
+            }
         };
         match fault.node {
             Some(node) => format!("sector {} ({}): {problem}", fault.sector, path(node)),
@@ -155,7 +160,8 @@ impl Report {
     }
 }
 
-/// A name from a disk, with `\xNN` for each byte that could break a line or steer a terminal.
+/// Returns a name from a disk with `\xNN` for each byte that could break a line or control a
+/// terminal.
 pub fn printable(name: &[u8]) -> String {
     let mut text = String::new();
     let escape = |text: &mut String, bytes: &[u8]| {

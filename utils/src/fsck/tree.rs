@@ -1,4 +1,4 @@
-//! The checker's walk: breadth first, noting the owner of every sector.
+//! Walks the directory tree breadth first, checks each inode, and records the owner of each sector.
 //!
 //! `entries` has the part for directories. A sector that has an owner already is not followed
 //! again, so the walk ends on any disk.
@@ -8,7 +8,7 @@ use std::ops::Range;
 use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, SectorBytes};
 
 use super::format::*;
-use super::report::{Kind, Node, Problem, Report};
+use super::report::{FileKind, Node, Problem, Report};
 
 pub struct Walk<'a> {
     pub device: &'a dyn BlockDevice,
@@ -16,18 +16,18 @@ pub struct Walk<'a> {
     /// How many of the two entries of an unfinished rename have been found.
     pub renamed_entries: usize,
     pub data_area: Range<u32>,
-    /// For each sector: 0, or 1 more than the index of its node.
+    /// For each sector: 0 if it has no owner yet, or else 1 + the index of its node.
     owners: Vec<u32>,
     pub report: Report,
 }
 
 /// Why the walk gave up on a node.
-pub enum Stop {
+pub enum NodeError {
     Fault(u32, Problem),
     Io(IoError),
 }
 
-impl From<IoError> for Stop {
+impl From<IoError> for NodeError {
     fn from(error: IoError) -> Self {
         Self::Io(error)
     }
@@ -56,10 +56,10 @@ impl<'a> Walk<'a> {
         while node < self.report.nodes.len() {
             match self.examine(node) {
                 Ok(()) => {}
-                Err(Stop::Fault(sector, problem)) => {
+                Err(NodeError::Fault(sector, problem)) => {
                     self.report.add_fault(sector, Some(node), problem)
                 }
-                Err(Stop::Io(error)) => return Err(error),
+                Err(NodeError::Io(error)) => return Err(error),
             }
             node += 1;
         }
@@ -70,97 +70,113 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
-    /// Queues a node, which counts as an empty file until its turn comes.
+    /// Queues a node, which counts as an empty file until it is examined.
     pub fn add_node(&mut self, parent: usize, name: &[u8], inode: u32) {
         self.report.nodes.push(Node {
             parent,
             name: name.to_vec(),
             inode,
-            kind: Kind::File,
+            kind: FileKind::File,
             length: 0,
             blocks: Vec::new(),
-            index_sectors: Vec::new(),
+            indirect_blocks: Vec::new(),
         });
     }
 
-    fn examine(&mut self, node: usize) -> Result<(), Stop> {
+    fn examine(&mut self, node: usize) -> Result<(), NodeError> {
         let sector = self.report.nodes[node].inode;
         self.claim(node, sector, sector)?;
         let inode = read(self.device, sector)?;
-        let fault = |problem| Err(Stop::Fault(sector, problem));
+        let fault = |problem| Err(NodeError::Fault(sector, problem));
         if !inode.starts_with(b"inod") {
             return fault(Problem::NotAnInode);
         }
         let kind = match word(&inode, KIND_WORD) {
-            1 => Kind::File,
-            2 => Kind::Directory,
+            1 => FileKind::File,
+            2 => FileKind::Directory,
             other => return fault(Problem::Kind(other)),
         };
         let length = word(&inode, LENGTH_WORD);
         let whole_blocks = length > 0 && length.is_multiple_of(SECTOR_SIZE as u32);
-        if length > LENGTH_MAX || kind == Kind::Directory && !whole_blocks {
+        if length > LENGTH_MAX || kind == FileKind::Directory && !whole_blocks {
             return fault(Problem::Length(length));
         }
-        if node == 0 && (kind == Kind::File || word(&inode, DIRECT_WORDS.start) != sector + 1) {
+        if node == 0 && (kind == FileKind::File || word(&inode, DIRECT_WORDS.start) != sector + 1) {
             return fault(Problem::Root);
         }
         (self.report.nodes[node].kind, self.report.nodes[node].length) = (kind, length);
 
-        self.take_all_blocks(node, &inode)?;
+        self.claim_all_blocks(node, &inode)?;
         match kind {
-            Kind::File => Ok(()),
-            Kind::Directory => self.list(node),
+            FileKind::File => Ok(()),
+            FileKind::Directory => self.check_directory(node),
         }
     }
 
+    /// Returns how many of the blocks that the node's length calls for have not been claimed yet.
     fn blocks_missing(&self, node: usize) -> usize {
         let node = &self.report.nodes[node];
         (node.length as usize).div_ceil(SECTOR_SIZE) - node.blocks.len()
     }
 
-    fn take_all_blocks(&mut self, node: usize, inode: &SectorBytes) -> Result<(), Stop> {
+    fn claim_all_blocks(&mut self, node: usize, inode: &SectorBytes) -> Result<(), NodeError> {
         let sector = self.report.nodes[node].inode;
-        self.take_blocks(node, sector, inode, DIRECT_WORDS)?;
+        self.claim_blocks(node, sector, inode, DIRECT_WORDS)?;
         if self.blocks_missing(node) > 0 {
-            self.take_leaf(node, sector, word(inode, INDIRECT_WORD))?;
+            self.claim_indirect_and_blocks(node, sector, word(inode, INDIRECT_WORD))?;
         }
         if self.blocks_missing(node) > 0 {
             let top = word(inode, DOUBLY_INDIRECT_WORD);
-            let leaves = self.take_index(node, sector, top)?;
-            for index in 0..self.blocks_missing(node).div_ceil(INDEX_WORDS.len()) {
-                self.take_leaf(node, top, word(&leaves, index))?;
+            let doubly_indirect = self.claim_indirect(node, sector, top)?;
+            for index in 0..self
+                .blocks_missing(node)
+                .div_ceil(INDIRECT_BLOCK_WORDS.len())
+            {
+                self.claim_indirect_and_blocks(node, top, word(&doubly_indirect, index))?;
             }
         }
         Ok(())
     }
 
-    fn take_leaf(&mut self, node: usize, holder: u32, sector: u32) -> Result<(), Stop> {
-        let pointers = self.take_index(node, holder, sector)?;
-        self.take_blocks(node, sector, &pointers, INDEX_WORDS)
+    /// Claims the indirect block in `sector`, and the blocks that it points to.
+    fn claim_indirect_and_blocks(
+        &mut self,
+        node: usize,
+        found_in: u32,
+        sector: u32,
+    ) -> Result<(), NodeError> {
+        let pointers = self.claim_indirect(node, found_in, sector)?;
+        self.claim_blocks(node, sector, &pointers, INDIRECT_BLOCK_WORDS)
     }
 
-    fn take_index(&mut self, node: usize, holder: u32, sector: u32) -> Result<SectorBytes, Stop> {
+    /// Claims and reads an indirect or doubly indirect block. A hole reads as more holes.
+    fn claim_indirect(
+        &mut self,
+        node: usize,
+        found_in: u32,
+        sector: u32,
+    ) -> Result<SectorBytes, NodeError> {
         if self.is_hole(node, sector) {
             return Ok([0; SECTOR_SIZE]);
         }
-        self.claim(node, holder, sector)?;
-        self.report.nodes[node].index_sectors.push(sector);
+        self.claim(node, found_in, sector)?;
+        self.report.nodes[node].indirect_blocks.push(sector);
         Ok(read(self.device, sector)?)
     }
 
-    /// Takes those of the pointers at `words` of the sector `holder` that the length needs.
-    fn take_blocks(
+    /// Claims the blocks whose pointers are at `words` of `bytes`, as far as the length goes.
+    fn claim_blocks(
         &mut self,
         node: usize,
-        holder: u32,
+        found_in: u32,
         bytes: &SectorBytes,
         words: Range<usize>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), NodeError> {
         let count = self.blocks_missing(node).min(words.len());
         self.report.nodes[node].blocks.reserve(count);
         for pointer in words.take(count).map(|index| word(bytes, index)) {
             if !self.is_hole(node, pointer) {
-                self.claim(node, holder, pointer & !UNWRITTEN)?;
+                self.claim(node, found_in, pointer & !UNWRITTEN)?;
             }
             let block = (1..UNWRITTEN).contains(&pointer).then_some(pointer);
             self.report.nodes[node].blocks.push(block);
@@ -171,15 +187,16 @@ impl<'a> Walk<'a> {
     fn is_hole(&self, node: usize, pointer: u32) -> bool {
         pointer == 0
             && self.superblock.version >= 2
-            && self.report.nodes[node].kind == Kind::Directory
+            && self.report.nodes[node].kind == FileKind::Directory
     }
 
-    fn claim(&mut self, node: usize, holder: u32, sector: u32) -> Result<(), Stop> {
+    /// Makes `node` the owner of `sector`, to which a pointer in the sector `found_in` leads.
+    fn claim(&mut self, node: usize, found_in: u32, sector: u32) -> Result<(), NodeError> {
         if !self.data_area.contains(&sector) {
-            return Err(Stop::Fault(holder, Problem::Pointer(sector)));
+            return Err(NodeError::Fault(found_in, Problem::Pointer(sector)));
         }
         if let Some(other) = self.owner(sector) {
-            return Err(Stop::Fault(sector, Problem::Shared(other)));
+            return Err(NodeError::Fault(sector, Problem::Shared(other)));
         }
         self.owners[sector as usize] = node as u32 + 1;
         self.report.used_sectors += 1;

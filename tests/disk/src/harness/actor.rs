@@ -1,10 +1,10 @@
 //! Makes the calls of one thread of a workload, and writes down what each did.
 
-use pintos_utils::fsck::Kind;
+use pintos_utils::fsck::FileKind;
 
 use super::Verdict;
 use super::disk::{Disk, Event, POISON, Tick};
-use super::history::{BEFORE_THE_RECORDING, Effect, History, Life, Span};
+use super::history::{BEFORE_THE_RECORDING, Effect, FileHistory, History, Span};
 use super::system::{Failure, Mounted, OpenFile, Outcome};
 use super::workload::{Call, Offset};
 
@@ -12,7 +12,7 @@ pub struct Actor<'a> {
     pub disk: &'a Disk,
     pub mounted: &'a dyn Mounted,
     pub history: History,
-    pub orphans: Vec<Box<dyn OpenFile>>,
+    pub unlinked_files: Vec<Box<dyn OpenFile>>,
     pub is_alone: bool,
     /// A smaller cache may be all dirty when the disk fails, and then cannot read.
     pub has_spare_slots: bool,
@@ -29,7 +29,7 @@ impl Actor<'_> {
             let read_failed = after.reads > before.reads;
             let is_read_only = after.writes > settled || after.flushes > 0;
             let (must_fail, may_fail) = match call {
-                // Its bytes have been checked, so an error can only have hit its read-ahead.
+                // A read may succeed after an error, which then only hit its read-ahead.
                 Call::Read(..) if self.has_spare_slots => (false, read_failed || after.flushes > 0),
                 Call::Read(..) | Call::Close => (false, read_failed || is_read_only),
                 Call::Sync => {
@@ -52,7 +52,7 @@ impl Actor<'_> {
                 }
                 Ok(()) | Err(Failure::Refused) => {}
                 Err(Failure::Io) if may_fail => {}
-                // Nobody knows what the next call would build on.
+                // The state of the file system is unknown now, so the workload ends.
                 Err(Failure::Unsettled) if may_fail => break,
                 Err(failure) => return Err(format!("{call:?}: {failure:?}")),
             }
@@ -68,17 +68,17 @@ impl Actor<'_> {
         match call {
             Call::Create(path, length) => {
                 self.mounted.create(path, *length)?;
-                let life = Life::new(Kind::File, *length, self.since(begin));
-                self.history.begin(path, life);
+                let past = FileHistory::new(FileKind::File, *length, self.since(begin));
+                self.history.begin(path, past);
             }
             Call::Mkdir(path) => {
                 self.mounted.mkdir(path)?;
-                let life = Life::new(Kind::Directory, 0, self.since(begin));
-                self.history.begin(path, life);
+                let past = FileHistory::new(FileKind::Directory, 0, self.since(begin));
+                self.history.begin(path, past);
             }
             Call::Remove(path) => {
                 self.mounted.remove(path)?;
-                self.life(path)?.removed = Some(self.since(begin));
+                self.history_of(path)?.removed = Some(self.since(begin));
             }
             Call::Write(path, offset, count) => {
                 self.write(&*self.mounted.open(path)?, path, *offset, *count)?
@@ -91,20 +91,20 @@ impl Actor<'_> {
                 let file = self.mounted.open(path)?;
                 self.call(&Call::Remove(path.clone()))?;
                 let outcome = self.write(&*file, path, Offset::FromEnd(-100), 700);
-                self.orphans.push(file);
+                self.unlinked_files.push(file);
                 outcome?;
             }
-            Call::Close => self.orphans.clear(),
+            Call::Close => self.unlinked_files.clear(),
             Call::Sync => {
                 self.mounted.sync()?;
                 self.disk.record(Event::Synced(begin));
             }
             Call::Fill(spare) => {
                 let sectors = self.mounted.free_sectors().saturating_sub(spare + 1);
-                let index_sectors = sectors.div_ceil(129);
+                let indirect_blocks = sectors.div_ceil(129);
                 self.call(&Call::Create(
                     "/filler".into(),
-                    (sectors - index_sectors) * 512,
+                    (sectors - indirect_blocks) * 512,
                 ))?;
             }
         }
@@ -113,11 +113,11 @@ impl Actor<'_> {
 
     fn write(&mut self, file: &dyn OpenFile, path: &str, offset: Offset, count: u32) -> Outcome {
         let begin = self.disk.record(Event::Mark);
-        let offset = resolve(offset, self.life(path)?.length());
+        let offset = resolve(offset, self.history_of(path)?.length());
         let bytes = stamp(begin, count);
         let written = file.write(offset, &bytes)?;
         let span = self.since(begin);
-        self.life(path)?
+        self.history_of(path)?
             .write(span, offset as usize, &bytes[..written]);
         (written == bytes.len())
             .then_some(())
@@ -141,14 +141,14 @@ impl Actor<'_> {
 
     fn truncate(&mut self, path: &str, length: Offset, begin: Tick) -> Outcome {
         let file = self.mounted.open(path)?;
-        let old = self.life(path)?.length();
+        let old = self.history_of(path)?.length();
         let length = resolve(length, old);
         let outcome = file.set_length(length);
         let span = match length < old {
             true => self.atomic(begin, Effect::Durable, &outcome),
             false => outcome.clone().map(|()| self.since(begin))?,
         };
-        self.life(path)?.set_length(span, length);
+        self.history_of(path)?.set_length(span, length);
         outcome.map_err(|failure| match failure {
             Failure::Io => Failure::Unsettled,
             other => other,
@@ -167,14 +167,14 @@ impl Actor<'_> {
             Some(old) if old.removed.is_none() => self.atomic(begin, Effect::Atomic, &outcome),
             _ => self.since(begin),
         };
-        let mut life = Life::new(Kind::File, count, span);
-        // A file this short has no index sector, so even a new name never shows it in part.
-        life.write(BEFORE_THE_RECORDING, 0, &bytes);
-        self.history.begin(path, life);
+        let mut past = FileHistory::new(FileKind::File, count, span);
+        // A file this short has no indirect block, so even a new name never shows it in part.
+        past.write(BEFORE_THE_RECORDING, 0, &bytes);
+        self.history.begin(path, past);
         Ok(())
     }
 
-    /// Notes an atomic call, which syncs all before it. If it failed, it never becomes certain.
+    /// Records an atomic call, which also syncs. A failed one never becomes certain.
     fn atomic(&mut self, begin: Tick, effect: Effect, outcome: &Outcome) -> Span {
         let end = match outcome {
             Ok(()) => self.disk.record(Event::Synced(begin)),
@@ -188,11 +188,11 @@ impl Actor<'_> {
 
     fn read(&mut self, path: &str, offset: Offset, count: u32) -> Outcome {
         let file = self.mounted.open(path)?;
-        let life = self.life(path)?;
-        let offset = resolve(offset, life.length());
+        let past = self.history_of(path)?;
+        let offset = resolve(offset, past.length());
         let mut bytes = vec![POISON; count as usize];
         let filled = file.read(offset, &mut bytes)?;
-        let expected = (offset..life.length().min(offset + count)).map(|at| life.byte(at as usize));
+        let expected = (offset..past.length().min(offset + count)).map(|at| past.byte(at as usize));
         match expected.eq(bytes[..filled].iter().copied()) {
             true => Ok(()),
             false => Err(Failure::Unexpected("it read the wrong bytes".into())),
@@ -207,7 +207,7 @@ impl Actor<'_> {
         }
     }
 
-    fn life(&mut self, path: &str) -> Outcome<&mut Life> {
+    fn history_of(&mut self, path: &str) -> Outcome<&mut FileHistory> {
         let latest = self.history.latest(path);
         latest.ok_or_else(|| Failure::Unexpected(format!("{path} was never made")))
     }
@@ -223,7 +223,7 @@ fn resolve(offset: Offset, length: u32) -> u32 {
     }
 }
 
-/// Bytes that tell one write from another, and that are never zero or the poison.
+/// Returns bytes that tell one write from another, and that are never zero or the poison.
 fn stamp(write: Tick, count: u32) -> Vec<u8> {
     let mut bytes = vec![0; count as usize];
     pintos_lib::random::Random::new(write as u64).fill(&mut bytes);

@@ -2,7 +2,7 @@
 
 use pintos_lib::random::Random;
 use pintos_utils::fsck::format::{self, ENTRY_BYTES, LENGTH_MAX, UNWRITTEN, put_word};
-use pintos_utils::fsck::{Kind, Node, Report};
+use pintos_utils::fsck::{FileKind, Node, Report};
 
 use super::disk::Image;
 
@@ -40,8 +40,8 @@ pub fn corrupt(image: &mut Image, report: &Report, random: &mut Random) {
             format::INDIRECT_WORD + random.below(2) as usize,
             target,
         ),
-        6 if !node.index_sectors.is_empty() => {
-            let index = &mut image[*random.pick(&node.index_sectors) as usize];
+        6 if !node.indirect_blocks.is_empty() => {
+            let index = &mut image[*random.pick(&node.indirect_blocks) as usize];
             let words = *random.pick(&[2, 128]);
             put_word(index, random.below(words) as usize, target);
         }
@@ -53,7 +53,7 @@ pub fn corrupt(image: &mut Image, report: &Report, random: &mut Random) {
                 .get_mut(target as usize)
                 .filter(|_| target != node.inode)
             {
-                format::INDEX_WORDS.for_each(|word| put_word(index, word, target));
+                format::INDIRECT_BLOCK_WORDS.for_each(|word| put_word(index, word, target));
             }
         }
         8 => {
@@ -95,7 +95,7 @@ fn pointer(report: &Report, random: &mut Random) -> u32 {
     let sector = match random.below(8) {
         0 => *random.pick(&[0, 1, end - 1, end, end + 1, UNWRITTEN - 1, u32::MAX]),
         1 => random.below(end),
-        2 if !node.index_sectors.is_empty() => *random.pick(&node.index_sectors),
+        2 if !node.indirect_blocks.is_empty() => *random.pick(&node.indirect_blocks),
         3 | 4 if !node.blocks.is_empty() => random.pick(&node.blocks).unwrap_or(node.inode + 1),
         _ => node.inode,
     };
@@ -154,7 +154,7 @@ fn forge_intent(image: &mut Image, report: &Report, random: &mut Random) {
 
 fn corrupt_entry(image: &mut Image, report: &Report, random: &mut Random) {
     let node = pick_node(report, random);
-    let dir = if node.kind == Kind::Directory {
+    let dir = if node.kind == FileKind::Directory {
         node
     } else {
         &report.nodes[node.parent]
@@ -163,18 +163,18 @@ fn corrupt_entry(image: &mut Image, report: &Report, random: &mut Random) {
         return;
     };
     let entries = image[*sector as usize].as_chunks_mut::<ENTRY_BYTES>().0;
-    let places = *random.pick(&[3, 6, 28]);
-    let (place, other) = (random.below(places) as usize, random.below(places) as usize);
+    let range = *random.pick(&[3, 6, 28]);
+    let (index, other) = (random.below(range) as usize, random.below(range) as usize);
     match random.below(5) {
-        0 => entries[place] = entries[other],
+        0 => entries[index] = entries[other],
         1 => {
             let name = random.pick(NAMES);
-            entries[place][4..].fill(0);
-            entries[place][4..][..name.len()].copy_from_slice(name);
+            entries[index][4..].fill(0);
+            entries[index][4..][..name.len()].copy_from_slice(name);
         }
         _ => {
-            put_word(&mut entries[place], 0, pointer(report, random));
-            entries[place][4] = entries[place][4].max(b'.');
+            put_word(&mut entries[index], 0, pointer(report, random));
+            entries[index][4] = entries[index][4].max(b'.');
         }
     }
 }

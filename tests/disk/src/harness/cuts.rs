@@ -1,8 +1,8 @@
-//! The states in which a power cut could leave a recorded disk.
+//! Enumerates the crash states in which a power cut could leave a recorded disk.
 //!
 //! A drive may store the writes since its last flush in any order, or not at all. So each sector
-//! holds what it held at that flush, or any one of the values written to it since. For each write
-//! in turn, this makes the states in which it is the latest one to have been stored.
+//! holds what it held at that flush, or any one of the values written to it since. For each write,
+//! this module makes the states in which it is the latest one to have been stored.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -18,7 +18,7 @@ pub struct Cut<'a> {
     pub disk: &'a Disk,
     /// A hash of all of the disk's bytes.
     pub fingerprint: u64,
-    /// `None` until the mount has returned.
+    /// This is `None` until the mount has returned.
     pub moment: Option<Moment>,
     pub must_be_clean: bool,
 }
@@ -26,8 +26,9 @@ pub struct Cut<'a> {
 /// A sector that has been written since the last flush.
 struct Pending {
     sector: u32,
-    /// With their hashes. The first is the one from before.
+    /// The values that the sector may hold, with their hashes. The first is the flushed one.
     values: Vec<(Arc<SectorBytes>, u64)>,
+    /// Which of `values` the disk has in the present crash state.
     shown: usize,
 }
 

@@ -36,8 +36,9 @@ pub struct Errors {
     pub flushes: usize,
 }
 
+/// The contents and the recording of a [`Disk`], and the errors that it is to inject.
 #[derive(Default)]
-pub struct State {
+pub struct SimulatedDrive {
     /// What a read sees, flushed or not.
     pub image: Image,
     pub events: Vec<Event>,
@@ -51,13 +52,13 @@ pub struct State {
     pub errors: Errors,
     /// What the sectors written since the last flush held then.
     flushed: BTreeMap<u32, SectorBytes>,
-    /// The sectors that were read, if anyone wants to know.
+    /// The sectors that were read, if a test has asked for them.
     pub reads: Option<Vec<u32>>,
     /// Lets other threads run in the middle of each command.
     pub is_slow: bool,
 }
 
-impl State {
+impl SimulatedDrive {
     fn store(&mut self, sector: u32, bytes: SectorBytes) {
         let old = std::mem::replace(&mut self.image[sector as usize], bytes);
         self.flushed.entry(sector).or_insert(old);
@@ -77,7 +78,7 @@ impl State {
 
 /// Clones share the same disk.
 #[derive(Clone)]
-pub struct Disk(Arc<Mutex<State>>);
+pub struct Disk(Arc<Mutex<SimulatedDrive>>);
 
 pub fn poisoned(sectors: u32) -> Image {
     vec![UNTOUCHED; sectors as usize]
@@ -91,13 +92,13 @@ pub fn formatted(sectors: u32) -> Image {
 
 impl Disk {
     pub fn new(image: Image) -> Self {
-        Self(Arc::new(Mutex::new(State {
+        Self(Arc::new(Mutex::new(SimulatedDrive {
             image,
-            ..State::default()
+            ..SimulatedDrive::default()
         })))
     }
 
-    pub fn state(&self) -> MutexGuard<'_, State> {
+    pub fn state(&self) -> MutexGuard<'_, SimulatedDrive> {
         self.0.lock().unwrap()
     }
 
@@ -123,7 +124,11 @@ impl Disk {
     }
 
     /// The file system must never ask for a sector outside its partition, so that is a panic.
-    fn begin(&self, first: Sector, count: usize) -> (MutexGuard<'_, State>, Result<(), IoError>) {
+    fn begin(
+        &self,
+        first: Sector,
+        count: usize,
+    ) -> (MutexGuard<'_, SimulatedDrive>, Result<(), IoError>) {
         let mut state = self.state();
         if state.is_slow {
             drop(state);

@@ -3,13 +3,13 @@
 //! A call is *certain* if it ended before the last completed sync began, and *possible* if it had
 //! begun when the power went. The disk must show every certain call, and none that is not possible.
 //!
-//! An *atomic* call, such as a rename, is all there or not at all. So the judge supposes each of
-//! the two in turn, and one of them has to explain the whole disk.
+//! An *atomic* call, such as a rename, is all there or not at all. So both outcomes are tried,
+//! and one of them has to explain the whole disk.
 
 use std::collections::BTreeMap;
 
 use pintos_lib::block::{SECTOR_SIZE, SectorBytes};
-use pintos_utils::fsck::{Kind, Node, Report};
+use pintos_utils::fsck::{FileKind, Node, Report};
 
 use super::Verdict;
 use super::disk::{Image, Tick};
@@ -47,11 +47,11 @@ pub struct Moment {
     pub until: Tick,
 }
 
-/// A moment, and the beginnings of the atomic calls that are supposed to have reached the disk.
+/// A moment, and the beginnings of the atomic calls that are assumed to have reached the disk.
 #[derive(Clone, Copy)]
-struct Guess<'a>(Moment, &'a [Tick]);
+struct Hypothesis<'a>(Moment, &'a [Tick]);
 
-impl Guess<'_> {
+impl Hypothesis<'_> {
     fn is_certain(self, call: Span) -> bool {
         let Self(moment, stored) = self;
         call.end <= moment.synced
@@ -81,9 +81,9 @@ impl Guess<'_> {
     }
 }
 
-/// One file or directory, under one name, from when it got that to when it lost it.
-pub struct Life {
-    kind: Kind,
+/// The history of one file or directory, from when it got a name to when it lost that name.
+pub struct FileHistory {
+    kind: FileKind,
     created: Span,
     pub removed: Option<Span>,
     first_length: u32,
@@ -92,8 +92,8 @@ pub struct Life {
     blocks: Vec<Vec<(Span, SectorBytes)>>,
 }
 
-impl Life {
-    pub fn new(kind: Kind, length: u32, created: Span) -> Self {
+impl FileHistory {
+    pub fn new(kind: FileKind, length: u32, created: Span) -> Self {
         Self {
             kind,
             created,
@@ -142,7 +142,7 @@ impl Life {
         self.lengths.push((call, length));
     }
 
-    /// Ends this life, and begins one with just the contents that it has now.
+    /// Ends this history, as a rename does, and returns a new one with only the present contents.
     fn succeed(&mut self, call: Span) -> Self {
         self.removed = Some(call);
         let latest = |values: &Vec<(Span, SectorBytes)>| {
@@ -154,22 +154,26 @@ impl Life {
         }
     }
 
-    fn may_exist(&self, guess: Guess<'_>) -> bool {
-        guess.is_possible(self.created) && !self.removed.is_some_and(|call| guess.is_certain(call))
+    fn may_exist(&self, hypothesis: Hypothesis<'_>) -> bool {
+        hypothesis.is_possible(self.created)
+            && !self.removed.is_some_and(|call| hypothesis.is_certain(call))
     }
 
-    fn must_exist(&self, guess: Guess<'_>) -> bool {
-        guess.is_certain(self.created) && !self.removed.is_some_and(|call| guess.is_possible(call))
+    fn must_exist(&self, hypothesis: Hypothesis<'_>) -> bool {
+        hypothesis.is_certain(self.created)
+            && !self
+                .removed
+                .is_some_and(|call| hypothesis.is_possible(call))
     }
 
-    fn explains(&self, node: &Node, image: &Image, guess: Guess<'_>) -> Verdict {
+    fn explains(&self, node: &Node, image: &Image, hypothesis: Hypothesis<'_>) -> Verdict {
         if node.kind != self.kind {
             return Err(format!("is a {:?}", node.kind));
         }
-        if node.kind == Kind::Directory {
+        if node.kind == FileKind::Directory {
             return Ok(());
         }
-        if !guess.admits(&self.first_length, &self.lengths, |&length| {
+        if !hypothesis.admits(&self.first_length, &self.lengths, |&length| {
             length == node.length
         }) {
             return Err(format!("has the length {}", node.length));
@@ -181,7 +185,7 @@ impl Life {
             }
             let count = SECTOR_SIZE.min(node.length as usize - block * SECTOR_SIZE);
             let found = &sector.map_or(&ZEROS, |sector| &image[sector as usize])[..count];
-            if !guess.admits(&ZEROS, values, |value| value.starts_with(found)) {
+            if !hypothesis.admits(&ZEROS, values, |value| value.starts_with(found)) {
                 let (first, last) = (found[0], found[count - 1]);
                 return Err(format!("shows {first:#x} ... {last:#x} in block {block}"));
             }
@@ -192,78 +196,78 @@ impl Life {
 
 #[derive(Default)]
 pub struct History {
-    /// The lives that each path has had, in order.
-    lives: BTreeMap<String, Vec<Life>>,
+    /// The files and directories that each path has named, in order.
+    by_path: BTreeMap<String, Vec<FileHistory>>,
     pub atomic_calls: Vec<Span>,
 }
 
 impl History {
-    /// Takes what a sound disk holds as given.
+    /// Returns a history in which all that a sound disk holds was there before the recording.
     pub fn starting_from(report: &Report, image: &Image) -> Self {
         let mut history = Self::default();
         for (node, path) in report.nodes.iter().zip(paths(report)).skip(1) {
-            let mut life = Life::new(node.kind, node.length, BEFORE_THE_RECORDING);
+            let mut file = FileHistory::new(node.kind, node.length, BEFORE_THE_RECORDING);
             for (offset, sector) in (0..node.length as usize)
                 .step_by(SECTOR_SIZE)
                 .zip(&node.blocks)
             {
-                if let (Some(sector), Kind::File) = (sector, node.kind) {
+                if let (Some(sector), FileKind::File) = (sector, node.kind) {
                     let count = SECTOR_SIZE.min(node.length as usize - offset);
-                    life.write(
+                    file.write(
                         BEFORE_THE_RECORDING,
                         offset,
                         &image[*sector as usize][..count],
                     );
                 }
             }
-            history.lives.insert(path, vec![life]);
+            history.by_path.insert(path, vec![file]);
         }
         history
     }
 
     /// Adds the history of another thread, which has changed other paths.
     pub fn merge(mut self, mut other: Self) -> Self {
-        self.lives.append(&mut other.lives);
+        self.by_path.append(&mut other.by_path);
         self.atomic_calls.append(&mut other.atomic_calls);
         self
     }
 
-    pub fn latest(&mut self, path: &str) -> Option<&mut Life> {
-        self.lives.get_mut(path)?.last_mut()
+    pub fn latest(&mut self, path: &str) -> Option<&mut FileHistory> {
+        self.by_path.get_mut(path)?.last_mut()
     }
 
-    /// Gives `path` to a new life, and ends the one that had it, if any.
-    pub fn begin(&mut self, path: &str, life: Life) {
+    /// Gives `path` to a new file, and records the removal of the one that had it, if any.
+    pub fn begin(&mut self, path: &str, file: FileHistory) {
         if let Some(old) = self.latest(path) {
-            old.removed.get_or_insert(life.created);
+            old.removed.get_or_insert(file.created);
         }
-        self.lives.entry(path.into()).or_default().push(life);
+        self.by_path.entry(path.into()).or_default().push(file);
     }
 
     pub fn rename(&mut self, from: &str, to: &str, call: Span) {
         let mut moved = Vec::new();
-        for (path, lives) in &mut self.lives {
+        for (path, files) in &mut self.by_path {
             if let Some(rest) = path.strip_prefix(from)
                 && (rest.is_empty() || rest.starts_with('/'))
-                && let Some(life) = lives.last_mut().filter(|life| life.removed.is_none())
+                && let Some(file) = files.last_mut().filter(|file| file.removed.is_none())
             {
-                moved.push(([to, rest].concat(), life.succeed(call)));
+                moved.push(([to, rest].concat(), file.succeed(call)));
             }
         }
         moved
             .into_iter()
-            .for_each(|(path, life)| self.begin(&path, life));
+            .for_each(|(path, file)| self.begin(&path, file));
     }
 
     pub fn explains(&self, report: &Report, image: &Image, moment: Moment) -> Verdict {
         let is_open =
-            |call: &&Span| call.begin <= moment.now && !Guess(moment, &[]).is_certain(**call);
+            |call: &&Span| call.begin <= moment.now && !Hypothesis(moment, &[]).is_certain(**call);
         let open: Vec<_> = self.atomic_calls.iter().filter(is_open).collect();
         let mut objections = Vec::new();
         for choice in 0..1 << open.len() {
             let chosen = (0..open.len()).filter(|index| choice >> index & 1 == 1);
             let stored: Vec<_> = chosen.map(|index| open[index].begin).collect();
-            match self.explains_if(report, image, Guess(moment, &stored)) {
+            match self.explains_if(report, image, Hypothesis(moment, &stored)) {
                 Ok(()) => return Ok(()),
                 Err(objection) => objections.push(objection),
             }
@@ -271,24 +275,24 @@ impl History {
         Err(objections.join(", or else "))
     }
 
-    fn explains_if(&self, report: &Report, image: &Image, guess: Guess<'_>) -> Verdict {
+    fn explains_if(&self, report: &Report, image: &Image, hypothesis: Hypothesis<'_>) -> Verdict {
         let paths = paths(report);
         let mut found: Vec<_> = paths.iter().zip(&report.nodes).skip(1).collect();
         found.sort_unstable_by_key(|&(path, _)| path);
         let mut found = found.into_iter().peekable();
-        for (path, lives) in &self.lives {
-            let mut candidates = lives.iter().filter(|life| life.may_exist(guess));
+        for (path, files) in &self.by_path {
+            let mut candidates = files.iter().filter(|file| file.may_exist(hypothesis));
             match found.next_if(|&(next, _)| next == path) {
                 Some((_, node)) => {
                     let mut verdict = Err(String::new());
                     while verdict.is_err()
-                        && let Some(life) = candidates.next()
+                        && let Some(file) = candidates.next()
                     {
-                        verdict = life.explains(node, image, guess);
+                        verdict = file.explains(node, image, hypothesis);
                     }
                     verdict.map_err(|why| format!("{path} cannot be there like this: {why}"))?;
                 }
-                None if candidates.any(|life| life.must_exist(guess)) => {
+                None if candidates.any(|file| file.must_exist(hypothesis)) => {
                     return Err(format!("{path} is missing"));
                 }
                 None => {}

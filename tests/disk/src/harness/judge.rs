@@ -1,15 +1,15 @@
-//! Holds one state of a disk against the promise.
+//! Checks one crash state with the checker, and with a real mount.
 
 use filesys::{FileSystem, Options};
 use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::random::Random;
-use pintos_utils::fsck::{self, Kind, Report, State};
+use pintos_utils::fsck::{self, FileKind, Report, ShutdownState};
 
 use super::Verdict;
 use super::cuts::Cutter;
 use super::disk::Disk;
 
-/// The checker finds the tree whole, and the stored free map right if the disk says it is.
+/// Requires that the checker finds no fault in the tree, nor in the free map of a clean disk.
 pub fn sound(disk: &Disk) -> Verdict<Report> {
     let report = fsck::check(disk).map_err(|refusal| format!("the checker says {refusal:?}"))?;
     match report.faults.first() {
@@ -18,8 +18,8 @@ pub fn sound(disk: &Disk) -> Verdict<Report> {
     }
 }
 
-/// The kernel mounts the disk by itself and loses no space. It writes only if the checker
-/// foresees an edit, and then no cut among those writes may change what the disk means.
+/// Requires that the disk mounts with no leaked sectors. The mount may write only if the checker
+/// foresees an edit, and no power cut among those writes may change what the disk means.
 pub fn mounts(disk: &Disk, report: &Report) -> Verdict<FileSystem> {
     let needs_edits = report.needs_edits();
     let disk = &match needs_edits {
@@ -37,7 +37,7 @@ pub fn mounts(disk: &Disk, report: &Report) -> Verdict<FileSystem> {
     if free != unused {
         return Err(format!("{free} sectors are free, but {unused} are unused"));
     }
-    if mounted.ran_recovery() == (report.state == State::Clean) {
+    if mounted.ran_recovery() == (report.state == ShutdownState::Clean) {
         return Err(format!(
             "mount did not take the disk for {:?}",
             report.state
@@ -51,7 +51,7 @@ pub fn mounts(disk: &Disk, report: &Report) -> Verdict<FileSystem> {
                 |_| 8,
                 |cut| match sound(cut.disk)?.nodes == report.nodes {
                     true => Ok(()),
-                    false => Err("a cut during the repair changes the tree".into()),
+                    false => Err("a cut during recovery changes the tree".into()),
                 },
             )?;
         }
@@ -61,12 +61,12 @@ pub fn mounts(disk: &Disk, report: &Report) -> Verdict<FileSystem> {
     Ok(mounted)
 }
 
-/// The kernel reads the same names and bytes as the checker.
+/// Requires that the kernel reads the same names and bytes as the checker.
 pub fn reads_alike(mounted: &FileSystem, disk: &Disk, report: &Report) -> Verdict {
     for (index, node) in report.nodes.iter().enumerate() {
         let path = report.path(index);
         let agrees = || match node.kind {
-            Kind::Directory => {
+            FileKind::Directory => {
                 let (dir, mut position, mut names) =
                     (mounted.root().open_dir(&path)?, 0, Vec::new());
                 while let Some(name) = dir.read_entry(&mut position)? {
@@ -79,7 +79,7 @@ pub fn reads_alike(mounted: &FileSystem, disk: &Disk, report: &Report) -> Verdic
                     .map(|child| &child.name[..])
                     .eq(names.iter().map(|name| name.as_bytes())))
             }
-            Kind::File => {
+            FileKind::File => {
                 let (mut blocks, mut same) = (node.blocks.iter(), true);
                 let count =
                     mounted

@@ -1,8 +1,8 @@
-//! Directories that need index sectors, made of few names because their hashes collide.
+//! Directories that need indirect blocks, made of few names because their hashes collide.
 //!
 //! With the low seven bits of the hash at 124, a name's block in level 6 is 123, the first that
-//! needs the indirect sector. In level 7 it is 251, the first under the doubly indirect one. In
-//! level 8 it is 379 or 507, which have an index sector each.
+//! needs the indirect block. In level 7 it is 251, the first under the doubly indirect one. In
+//! level 8 it is 379 or 507, which have an indirect block each.
 
 use std::sync::LazyLock;
 
@@ -11,8 +11,8 @@ use pintos_utils::fsck::format::name_hash;
 
 use super::workload::Call;
 
-/// So many names fill the levels above 6, above 7 and above 8.
-pub const BRIMFUL: [usize; 3] = [166, 194, 222];
+/// How many of the colliding names fill their blocks in all levels before level 6, 7 and 8.
+pub const FILLS_LEVELS: [usize; 3] = [166, 194, 222];
 
 static NAMES: LazyLock<Vec<String>> = LazyLock::new(|| {
     let names = (0..).map(|number| format!("n{number}"));
@@ -41,8 +41,8 @@ pub fn setup(count: usize) -> Vec<Call> {
 
 pub const SHORT_SET: usize = 6;
 
-/// The calls for these numbers below `SHORT_SET`, after `setup(count)`. They add a name to the
-/// next level, or take the newest one away.
+/// Returns the calls for these numbers below `SHORT_SET`, after `setup(count)`. Each adds a
+/// name to the next level, or takes the newest one away.
 pub fn short(mut count: usize, choices: &[usize]) -> Vec<Call> {
     let mut outside = vec!["/c", "/b", "/a"];
     let mut call = |(step, choice): (usize, &usize)| {
@@ -60,7 +60,7 @@ pub fn short(mut count: usize, choices: &[usize]) -> Vec<Call> {
     choices.iter().enumerate().map(&mut call).collect()
 }
 
-/// After `setup(count)`, a few names come and go, and with them the next level's index sectors.
+/// After `setup(count)`, a few names come and go, and with them the next level's indirect blocks.
 pub fn churn(random: &mut Random, count: usize, calls: usize) -> Vec<Call> {
     let names = &NAMES[count - 1..count + 3];
     let call = |_| {

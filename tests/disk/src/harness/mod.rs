@@ -1,6 +1,8 @@
-//! The parts of the proof. A `workload` runs in a `session` on a recording `disk`, and leaves a
-//! `history` of what it did. `cuts` makes the states that a power cut could leave of the
-//! recording, and `judge` holds each against the promise.
+//! The crash-consistency test, which the docs call the proof.
+//!
+//! A `workload` runs in a `session` on a `disk` that records its writes and flushes, and leaves a
+//! `history` of its calls. `cuts` enumerates the *crash states*: the disk images that a power cut
+//! could leave. `judge` and `history` check each against the promise in `docs/power-loss.md`.
 
 pub mod actor;
 pub mod corrupt;
@@ -16,7 +18,7 @@ pub mod workload;
 
 use std::env;
 
-/// How the promise was broken.
+/// The result of a check. An error says how the promise was broken.
 pub type Verdict<T = ()> = Result<T, String>;
 
 pub fn seed() -> u64 {

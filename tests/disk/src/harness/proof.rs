@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use pintos_lib::random::Random;
-use pintos_utils::fsck::State;
+use pintos_utils::fsck::ShutdownState;
 
 use super::cuts::{Cut, Cutter};
 use super::disk::{Disk, Event, Image, Tick};
@@ -12,7 +12,7 @@ use super::system::System;
 use super::workload::Workload;
 use super::{Verdict, judge, session};
 
-/// Reading every file through the kernel's code is slow, so one state in so many gets that too.
+/// Reading every file through the kernel's code is slow, so only one state in 64 gets it.
 const READ_BACK_EVERY: usize = 64;
 
 /// A disk as a machine finds it.
@@ -41,7 +41,7 @@ impl Start {
         disk
     }
 
-    /// What a kernel finds that restarts after `events`, with the drive still running.
+    /// Returns the disk for a kernel that restarts after `events`, with the drive still running.
     pub fn after(&self, events: &[Event]) -> Self {
         let flushed = events
             .iter()
@@ -81,7 +81,7 @@ pub struct Proof {
     seen: HashSet<u64>,
     /// One of the last workload's states, picked at random, for a machine to start from.
     pub survivor: Option<Image>,
-    /// Likewise, among the states in which a mount has entries to edit.
+    /// Like `survivor`, but picked among the states in which recovery has entries to edit.
     pub survivor_with_edits: Option<Image>,
 }
 
@@ -129,9 +129,9 @@ impl Proof {
         let first_state = judge::sound(&Disk::new(start.stored.clone()))?.state;
         let visit = |cut: &Cut<'_>| {
             let report = judge::sound(cut.disk)?;
-            let spoiled_map =
-                report.state == State::MapUnusable && first_state != State::MapUnusable;
-            if spoiled_map || cut.must_be_clean && report.state != State::Clean {
+            let spoiled_map = report.state == ShutdownState::MapUnusable
+                && first_state != ShutdownState::MapUnusable;
+            if spoiled_map || cut.must_be_clean && report.state != ShutdownState::Clean {
                 return Err(format!("the disk is left {:?}", report.state));
             }
             if let Some(moment) = cut.moment {

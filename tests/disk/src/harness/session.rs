@@ -11,8 +11,8 @@ use super::history::History;
 use super::system::{Failure, System};
 use super::workload::Workload;
 
-/// `history` is what the disk holds at first. A disk that fails is healed before the last try at
-/// shutting down, which then succeeds unless a flush has failed.
+/// `history` is what the disk holds at first. A disk that fails stops failing before the last
+/// try at shutting down, which then succeeds unless a flush has failed.
 pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -> Verdict<History> {
     // The mount of a clean disk does no flush, so it promises nothing about what the drive holds.
     let is_clean = word(&disk.state().image[0], 4) == 1;
@@ -35,7 +35,7 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
             disk,
             mounted: &*mounted,
             history: History::default(),
-            orphans: Vec::new(),
+            unlinked_files: Vec::new(),
             is_alone: workload.threads.len() == 1,
             has_spare_slots: workload.cache.slots >= 32,
         })
@@ -70,7 +70,7 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
     match outcome {
         Ok(()) => {
             disk.record(Event::Synced(began));
-            if failures == 0 && actors.iter().all(|actor| actor.orphans.is_empty()) {
+            if failures == 0 && actors.iter().all(|actor| actor.unlinked_files.is_empty()) {
                 disk.record(Event::ShutDown);
             }
         }

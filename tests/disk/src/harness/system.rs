@@ -9,7 +9,7 @@ pub enum Failure {
     Io,
     /// The disk failed during a rename or a shortening, which may or may not have happened.
     Unsettled,
-    /// One that a sound disk never gives.
+    /// An error that a sound disk never gives.
     Unexpected(String),
 }
 
@@ -35,7 +35,7 @@ pub trait Mounted: Sync {
     fn replace(&self, path: &str, bytes: &[u8]) -> Outcome;
     fn open(&self, path: &str) -> Outcome<Box<dyn OpenFile>>;
     fn free_sectors(&self) -> u32;
-    /// Starts the worker, which ends at shutdown.
+    /// Starts the read-ahead thread, which ends at shutdown.
     fn start_read_ahead(&self);
     fn sync(&self) -> Outcome;
     fn unmount(&self) -> Outcome;
@@ -51,7 +51,8 @@ macro_rules! system {
     ($name:ident over $($module:ident)::+) => {
         pub mod $name {
             use super::*;
-            use $($module)::+::{Error, File, FileSystem, MountError, Options, ReplacementPolicy, format};
+            use $($module)::+::{Error, File, FileSystem, MountError, Options, format};
+            use $($module)::+::ReplacementPolicy;
 
             impl From<Error> for Failure {
                 fn from(error: Error) -> Self {

@@ -40,15 +40,19 @@ pub struct Workload {
     pub threads: Vec<Vec<Call>>,
 }
 
-/// The lengths at which a file gets its indirect, its doubly indirect and its next index sector.
-pub const EDGES: [u32; 3] = [123 * 512, 251 * 512, 379 * 512];
+/// The lengths at which a file gets its indirect, its doubly indirect and one more indirect block.
+pub const INDIRECT_THRESHOLDS: [u32; 3] = [123 * 512, 251 * 512, 379 * 512];
 
 pub const SHORT_SET: usize = 13;
 
 /// The calls that come before each short workload.
 pub fn short_setup() -> Vec<Call> {
     let mut calls = Vec::new();
-    for (file, length) in [("/f0", 0), ("/f1", EDGES[0] + 100), ("/f2", 0)] {
+    for (file, length) in [
+        ("/f0", 0),
+        ("/f1", INDIRECT_THRESHOLDS[0] + 100),
+        ("/f2", 0),
+    ] {
         calls.push(Call::Create(file.into(), length));
         calls.push(Call::Write(file.into(), Offset::FromEnd(0), 700));
     }
@@ -74,7 +78,11 @@ pub fn short(choices: &[usize]) -> Vec<Call> {
             ),
             1 => Call::Write(file, Offset::FromEnd(0), 900),
             2 => Call::Write(file, Offset::At(300), 400),
-            3 => Call::Write(file, Offset::FromEnd(EDGES[0] as i32 + 2000), 600),
+            3 => Call::Write(
+                file,
+                Offset::FromEnd(INDIRECT_THRESHOLDS[0] as i32 + 2000),
+                600,
+            ),
             4 => Call::Remove(files.pop().unwrap()),
             5 => Call::RemoveOpen(files.pop().unwrap()),
             6 => Call::Mkdir(dirs.push_mut(format!("{place}/d{}", dirs.len())).clone()),
@@ -124,7 +132,7 @@ pub fn mixed(random: &mut Random, owner: usize, count: usize) -> Vec<Call> {
     let mut calls = Vec::new();
     while calls.len() < count {
         let (file, dir) = (random.pick(&files).clone(), random.pick(&dirs).clone());
-        let near_edge = random.pick(&EDGES) - 1500 + random.below(2000);
+        let near_edge = random.pick(&INDIRECT_THRESHOLDS) - 1500 + random.below(2000);
         let bytes_max = *random.pick(&[30, 600, 600, 2500, 2500, 9000]);
         let bytes = 1 + random.below(bytes_max);
         calls.push(match random.below(38) {
@@ -201,7 +209,7 @@ pub fn replacing(random: &mut Random, count: usize) -> Vec<Call> {
             random.pick(&dirs).to_string(),
         );
         let bytes = 1 + random.below(2500);
-        let end = *random.pick(&[0, 0, 0, EDGES[0] as i32]);
+        let end = *random.pick(&[0, 0, 0, INDIRECT_THRESHOLDS[0] as i32]);
         calls.push(Call::Replace(file.clone(), bytes));
         calls.push(Call::Write(file.clone(), Offset::FromEnd(end), bytes));
         calls.push(match random.below(8) {
@@ -215,7 +223,7 @@ pub fn replacing(random: &mut Random, count: usize) -> Vec<Call> {
     calls
 }
 
-/// Long files are made and written in long strokes, so that their index sectors get evicted.
+/// Long files are made and get long writes, so that their indirect blocks are evicted.
 pub fn streaming(random: &mut Random, count: usize) -> Vec<Call> {
     let mut calls = Vec::new();
     while calls.len() < count {
@@ -223,14 +231,14 @@ pub fn streaming(random: &mut Random, count: usize) -> Vec<Call> {
         calls.push(Call::Remove(file.clone()));
         calls.push(Call::Create(
             file.clone(),
-            EDGES[*random.pick(&[0, 0, 1, 2])] + 8000 - random.below(12_000),
+            INDIRECT_THRESHOLDS[*random.pick(&[0, 0, 1, 2])] + 8000 - random.below(12_000),
         ));
         for _ in 0..random.below(6) {
-            // These keep the directory and the inode in the cache, while the index sectors age.
+            // These keep the directory and the inode in the cache, while the indirect blocks age.
             for _ in 0..*random.pick(&[0, 0, 12]) {
                 calls.push(Call::Write(
                     file.clone(),
-                    Offset::At(random.below(EDGES[0])),
+                    Offset::At(random.below(INDIRECT_THRESHOLDS[0])),
                     1,
                 ));
             }

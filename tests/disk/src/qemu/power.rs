@@ -5,7 +5,7 @@ use std::time::Duration;
 use std::{fs, thread};
 
 use pintos_lib::random::Random;
-use pintos_utils::fsck::{self, State};
+use pintos_utils::fsck::{self, ShutdownState};
 
 use super::rig::{Rig, wait_until};
 use crate::harness::{effort, seed};
@@ -28,11 +28,11 @@ fn a_busy_machine_is_killed_and_keeps_what_it_synced() {
             thread::sleep(Duration::from_micros(random.below(20_000).into()));
             drop(machine);
 
-            assert_eq!(rig.sound().state, State::Unclean);
+            assert_eq!(rig.sound().state, ShutdownState::Unclean);
             let pairs: Vec<_> = safe_rounds.into_values().collect();
             let transcript = rig.run("--", &format!("cut::verify {}", pairs.join(" ")));
             assert!(transcript.contains("power: exit(0)"), "{transcript}");
-            assert_eq!(rig.sound().state, State::Clean);
+            assert_eq!(rig.sound().state, ShutdownState::Clean);
         }
     }
 }

@@ -1,10 +1,10 @@
-//! `pintos-fs check`: the checker's verdict, in words.
+//! `pintos-fs check`: runs the checker, and prints its report.
 
 use std::path::Path;
 
 use anyhow::{Result, anyhow, bail};
 use pintos_utils::disk::{self, Access};
-use pintos_utils::fsck::{self, Kind, Refusal, State};
+use pintos_utils::fsck::{self, CheckError, FileKind, ShutdownState};
 use pintos_utils::report;
 
 use crate::mount::{Overlay, SALVAGE, about, mount};
@@ -14,10 +14,10 @@ const FAULTS_SHOWN: usize = 100;
 pub fn check(path: &Path) -> Result<()> {
     let region = disk::open_filesys(path, Access::Read)?;
     let name = path.display();
-    let report = fsck::check(&region).map_err(|refusal| match refusal {
-        Refusal::Io(error) => anyhow!("cannot read {name}: {error}; check the host's disk"),
-        // The kernel's own words say what kind of disk it is.
-        Refusal::Foreign => match mount(Overlay::new(&region)) {
+    let report = fsck::check(&region).map_err(|error| match error {
+        CheckError::Io(error) => anyhow!("cannot read {name}: {error}; check the host's disk"),
+        // The mount's error says what kind of disk it is.
+        CheckError::Foreign => match mount(Overlay::new(&region)) {
             Err(error) => about(path)(error),
             Ok(_) => anyhow!("the checker does not know the format of {name}"),
         },
@@ -36,22 +36,24 @@ pub fn check(path: &Path) -> Result<()> {
 
     let count = |kind| report.nodes.iter().filter(|node| node.kind == kind).count();
     let repair = match report.state {
-        State::Clean => "",
-        State::Unclean if report.has_unfinished_rename => {
+        ShutdownState::Clean => "",
+        ShutdownState::Unclean if report.has_unfinished_rename => {
             "It was cut off during a rename; the next mount will finish that.\n"
         }
-        State::Unclean if report.repeated_names > 0 => {
+        ShutdownState::Unclean if report.duplicate_names > 0 => {
             "It was cut off while a name was used again; the next mount will keep one entry.\n"
         }
-        State::Unclean => {
+        ShutdownState::Unclean => {
             "It was not shut down cleanly; the next mount will repair its free map.\n"
         }
-        State::MapUnusable => "Its free map has a wrong hash; the next mount will repair it.\n",
+        ShutdownState::MapUnusable => {
+            "Its free map has a wrong hash; the next mount will repair it.\n"
+        }
     };
     report::print(&format!(
         "{name} is sound: {}, {}, {} of {} sectors used.\n{repair}",
-        counted(count(Kind::File), "file", "files"),
-        counted(count(Kind::Directory), "directory", "directories"),
+        counted(count(FileKind::File), "file", "files"),
+        counted(count(FileKind::Directory), "directory", "directories"),
         report.used_sectors,
         report.sectors,
     ))

@@ -8,14 +8,16 @@ use pintos_utils::disk::{self, Access};
 use pintos_utils::fsck::printable;
 
 use crate::mount::{self, about, refused};
-use crate::walk::{Event, Walk, join, last_name};
+use crate::walk::{Walk, WalkEvent, join, last_name};
 
+/// Whether a command descends into directories (`-r`).
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reach {
-    One,
-    Tree,
+pub enum Recursion {
+    Off,
+    On,
 }
 
+/// Whether `mkdir` makes missing parents (`-p`).
 #[derive(Clone, Copy)]
 pub enum Parents {
     Require,
@@ -31,7 +33,7 @@ pub fn format(disk: &Path) -> Result<()> {
     filesys::format(&disk::open_filesys(disk, Access::Write)?).map_err(about(disk))
 }
 
-/// By the rules of `mv`: a target that is a directory takes the sources in.
+/// Renames as `mv` does: if the target is a directory, the sources move into it.
 pub fn mv(disk: &Path, paths: &[&[u8]]) -> Result<()> {
     let Some((target, sources @ [_, ..])) = paths.split_last() else {
         bail!("mv needs a path and its new name; see --help");
@@ -59,7 +61,7 @@ pub fn is_into_directory(root: &Dir, verb: &str, target: &[u8], sources: usize) 
     }
 }
 
-pub fn rm(disk: &Path, paths: &[&[u8]], reach: Reach) -> Result<()> {
+pub fn rm(disk: &Path, paths: &[&[u8]], recursion: Recursion) -> Result<()> {
     mount::change(disk, |root, _| {
         for &path in paths {
             let node = root.open(path).map_err(refused("remove", path))?;
@@ -69,7 +71,7 @@ pub fn rm(disk: &Path, paths: &[&[u8]], reach: Reach) -> Result<()> {
                 printable(path)
             );
             if let Node::Dir(dir) = { node }
-                && reach == Reach::Tree
+                && recursion == Recursion::On
             {
                 empty(Walk::new(dir, path))?;
             }
@@ -79,12 +81,13 @@ pub fn rm(disk: &Path, paths: &[&[u8]], reach: Reach) -> Result<()> {
     })
 }
 
+/// Removes everything below a directory.
 fn empty(mut walk: Walk) -> Result<()> {
     while let Some(event) = walk.advance() {
         match event {
-            Event::Enter(_) => Ok(()),
-            Event::File(_) | Event::Leave => walk.parent().remove(walk.name()),
-            Event::Failed(error) => Err(error),
+            WalkEvent::Enter(_) => Ok(()),
+            WalkEvent::File(_) | WalkEvent::Leave => walk.parent().remove(walk.name()),
+            WalkEvent::Failed(error) => Err(error),
         }
         .map_err(refused("remove", &walk.path))?;
     }

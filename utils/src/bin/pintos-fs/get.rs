@@ -15,9 +15,9 @@ use filesys::{Dir, File, Node};
 use pintos_utils::disk::{Access, Image};
 use pintos_utils::report::cannot;
 
-use crate::host::Place;
+use crate::host::HostCursor;
 use crate::mount::{self, refused};
-use crate::walk::{Event, Failures, Walk, last_name};
+use crate::walk::{Failures, Walk, WalkEvent, last_name};
 
 pub fn get(disk: &Path, sources: &[&[u8]], target: &Path) -> Result<()> {
     let root = mount::to_salvage(disk)?.root();
@@ -47,43 +47,43 @@ fn get_one(root: &Dir, source: &[u8], target: &Path, failures: &mut Failures) ->
         };
     }
     let node = root.open(source).map_err(refused("get", source))?;
-    let mut place = Place::start();
+    let mut cursor = HostCursor::start();
     let name = last_name(source).filter(|_| target.is_dir());
     let path = name.map_or(target.to_owned(), |name| {
         target.join(OsStr::from_bytes(name))
     });
     match node {
-        // The user named this link or device, such as /dev/stdout.
+        // The user named a link or a device, such as /dev/stdout, so write through it.
         Node::File(file) if name.is_none() && path.exists() && !path.is_file() => {
-            fs::write(&path, contents(&file, source)?).map_err(place.cannot("write", &path))
+            fs::write(&path, contents(&file, source)?).map_err(cursor.cannot("write", &path))
         }
         Node::File(file) if name.is_none() => store(
-            &place,
+            &cursor,
             &path.canonicalize().unwrap_or(path),
             &contents(&file, source)?,
         ),
-        Node::File(file) => store(&place, &path, &contents(&file, source)?),
+        Node::File(file) => store(&cursor, &path, &contents(&file, source)?),
         Node::Dir(dir) => {
             match name.is_none() && path.is_dir() {
-                true => place.enter(&path)?,
-                false => make_and_enter(&mut place, &path)?,
+                true => cursor.enter(&path)?,
+                false => make_and_enter(&mut cursor, &path)?,
             }
-            get_tree(Walk::new(dir, source), place, failures)
+            get_tree(Walk::new(dir, source), cursor, failures)
         }
     }
 }
 
-fn get_tree(mut walk: Walk, mut place: Place, failures: &mut Failures) -> Result<()> {
+fn get_tree(mut walk: Walk, mut cursor: HostCursor, failures: &mut Failures) -> Result<()> {
     while let Some(event) = walk.advance() {
         let name = Path::new(OsStr::from_bytes(walk.name())).to_owned();
         match event {
-            Event::File(file) => failures
-                .note(contents(&file, &walk.path).and_then(|bytes| store(&place, &name, &bytes))),
-            Event::Enter(_) => {
-                failures.note(make_and_enter(&mut place, &name).inspect_err(|_| walk.skip()))
+            WalkEvent::File(file) => failures
+                .note(contents(&file, &walk.path).and_then(|bytes| store(&cursor, &name, &bytes))),
+            WalkEvent::Enter(_) => {
+                failures.note(make_and_enter(&mut cursor, &name).inspect_err(|_| walk.skip()))
             }
-            Event::Leave => place.leave()?,
-            Event::Failed(error) => failures.note(Err(refused("get", &walk.path)(error))),
+            WalkEvent::Leave => cursor.leave()?,
+            WalkEvent::Failed(error) => failures.note(Err(refused("get", &walk.path)(error))),
         }
     }
     Ok(())
@@ -96,19 +96,19 @@ fn contents(file: &File, path: &[u8]) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn make_and_enter(place: &mut Place, name: &Path) -> Result<()> {
+fn make_and_enter(cursor: &mut HostCursor, name: &Path) -> Result<()> {
     if !fs::symlink_metadata(name).is_ok_and(|found| found.is_dir()) {
-        fs::create_dir(name).map_err(place.cannot("make", name))?;
+        fs::create_dir(name).map_err(cursor.cannot("make", name))?;
     }
-    place.enter(name)
+    cursor.enter(name)
 }
 
 /// Replaces the host's file whole or not at all.
-fn store(place: &Place, name: &Path, bytes: &[u8]) -> Result<()> {
-    let unwritable = place.cannot("write", name);
+fn store(cursor: &HostCursor, name: &Path, bytes: &[u8]) -> Result<()> {
+    let unwritable = cursor.cannot("write", name);
     let (mut old_permissions, mut _lock) = (None, None);
     if let Ok(old) = fs::symlink_metadata(name) {
-        let shown = place.shown(name);
+        let shown = cursor.shown(name);
         if !old.is_file() {
             bail!(
                 "{} is in the way and is not a plain file; move it",
@@ -127,14 +127,14 @@ fn store(place: &Place, name: &Path, bytes: &[u8]) -> Result<()> {
         .filter(|folder| *folder != "")
         .unwrap_or(Path::new("."));
     // `tempfile` would make the path absolute, and so too long in a deep tree.
-    let draft = folder.join(format!(".pintos-fs-draft-{}", std::process::id()));
-    let mut file = fs::File::create_new(&draft).map_err(&unwritable)?;
+    let temporary = folder.join(format!(".pintos-fs-draft-{}", std::process::id()));
+    let mut file = fs::File::create_new(&temporary).map_err(&unwritable)?;
     file.write_all(bytes)
         .and_then(|()| match old_permissions {
             Some(old) => file.set_permissions(Permissions::from_mode(old.mode() & 0o777)),
             None => Ok(()),
         })
-        .and_then(|()| fs::rename(&draft, name))
-        .inspect_err(|_| drop(fs::remove_file(&draft)))
+        .and_then(|()| fs::rename(&temporary, name))
+        .inspect_err(|_| drop(fs::remove_file(&temporary)))
         .map_err(&unwritable)
 }

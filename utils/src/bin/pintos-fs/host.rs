@@ -1,4 +1,4 @@
-//! A place in the host's tree.
+//! The current folder in the host's tree, during a recursive copy.
 //!
 //! A Pintos tree may be deeper than a host path may be long, and deeper than there are file
 //! descriptors. So the tool moves its working directory along, and uses one name at a time.
@@ -10,15 +10,15 @@ use anyhow::Result;
 use pintos_utils::fsck::printable;
 use pintos_utils::report::cannot;
 
-/// Dropping it returns to the folder that the tool was started in.
-pub struct Place {
-    /// The way from there, for messages.
+/// The host folder that a copy has reached. Dropping it returns to the starting folder.
+pub struct HostCursor {
+    /// The path from the starting folder, for messages.
     path: PathBuf,
-    /// `None` if that folder has been removed, which matters only to relative paths.
+    /// This is `None` if the starting folder has been removed. Only relative paths need it.
     start: Option<PathBuf>,
 }
 
-impl Place {
+impl HostCursor {
     pub fn start() -> Self {
         Self {
             path: PathBuf::new(),
@@ -26,12 +26,12 @@ impl Place {
         }
     }
 
-    /// What messages call `name` in this place.
+    /// Returns the path by which messages refer to `name` in the current folder.
     pub fn shown(&self, name: &Path) -> PathBuf {
         printable(self.path.join(name).as_os_str().as_encoded_bytes()).into()
     }
 
-    /// Like `report::cannot`, for a name in this place.
+    /// Like `report::cannot`, for a name in the current folder.
     pub fn cannot(&self, verb: &str, name: &Path) -> impl Fn(std::io::Error) -> anyhow::Error {
         move |error| cannot(verb, &self.shown(name))(error)
     }
@@ -50,7 +50,7 @@ impl Place {
     }
 }
 
-impl Drop for Place {
+impl Drop for HostCursor {
     fn drop(&mut self) {
         if let Some(start) = &self.start {
             let _ = set_current_dir(start);

@@ -8,9 +8,9 @@ use pintos_lib::block::SECTOR_SIZE;
 use pintos_utils::fsck::printable;
 use pintos_utils::report;
 
-use crate::edit::Reach;
+use crate::edit::Recursion;
 use crate::mount::{self, refused};
-use crate::walk::{Event, Failures, Walk};
+use crate::walk::{Failures, Walk, WalkEvent};
 
 #[derive(Clone, Copy)]
 pub enum Detail {
@@ -21,7 +21,7 @@ pub enum Detail {
 #[derive(Clone, Copy)]
 pub struct Listing {
     pub detail: Detail,
-    pub reach: Reach,
+    pub recursion: Recursion,
 }
 
 pub fn ls(disk: &Path, paths: &[&[u8]], listing: Listing) -> Result<()> {
@@ -47,16 +47,18 @@ impl Listing {
         let mut walk = Walk::new(dir, prefix);
         while let Some(event) = walk.advance() {
             failures.note(match event {
-                Event::File(file) => self.line(&Node::File(file), &walk.path),
-                Event::Enter(dir) => {
-                    if self.reach == Reach::One {
+                WalkEvent::File(file) => self.line(&Node::File(file), &walk.path),
+                WalkEvent::Enter(dir) => {
+                    if self.recursion == Recursion::Off {
                         walk.skip();
                     }
                     self.line(&Node::Dir(dir), &walk.path)
                 }
-                Event::Leave => Ok(()),
-                Event::Failed(error) if walk.path.is_empty() => Err(refused("list", b".")(error)),
-                Event::Failed(error) => Err(refused("list", &walk.path)(error)),
+                WalkEvent::Leave => Ok(()),
+                WalkEvent::Failed(error) if walk.path.is_empty() => {
+                    Err(refused("list", b".")(error))
+                }
+                WalkEvent::Failed(error) => Err(refused("list", &walk.path)(error)),
             });
         }
     }

@@ -20,7 +20,7 @@ use anyhow::{Context, Result, bail, ensure};
 use pintos_utils::getopt::{self, Spec, Takes};
 use pintos_utils::report;
 
-use edit::{Parents, Reach};
+use edit::{Parents, Recursion};
 use list::{Detail, Listing};
 
 const OPTIONS: &[Spec] = &[
@@ -49,7 +49,7 @@ fn run() -> Result<()> {
     let allowed: &[&str] = match command {
         "format" | "df" | "check" | "mv" => &[],
         "ls" => &["long", "recursive"],
-        // Copies are always recursive, but fingers that know `cp` will say so.
+        // Copies are always recursive, but users of `cp` will type -r out of habit.
         "put" | "get" | "rm" => &["recursive"],
         "mkdir" => &["parents"],
         _ => bail!("unknown command '{command}'; see --help"),
@@ -79,10 +79,10 @@ fn run() -> Result<()> {
         ),
     }
 
-    let reach = if has("recursive") {
-        Reach::Tree
+    let recursion = if has("recursive") {
+        Recursion::On
     } else {
-        Reach::One
+        Recursion::Off
     };
     let paths: Vec<_> = operands.iter().map(|word| word.as_bytes()).collect();
     match command {
@@ -95,7 +95,7 @@ fn run() -> Result<()> {
             } else {
                 Detail::Names
             };
-            list::ls(disk, &paths, Listing { detail, reach })
+            list::ls(disk, &paths, Listing { detail, recursion })
         }
         "put" => {
             let (sources, target) = sources_and_target(operands, "/");
@@ -106,7 +106,7 @@ fn run() -> Result<()> {
             get::get(disk, &paths[..sources.len()], Path::new(&target))
         }
         "mv" => edit::mv(disk, &paths),
-        "rm" => edit::rm(disk, &paths, reach),
+        "rm" => edit::rm(disk, &paths, recursion),
         _ => edit::mkdir(
             disk,
             &paths,

@@ -12,20 +12,22 @@ use pintos_utils::disk::{self, Access, Region};
 use pintos_utils::fsck::{self, format, printable};
 use pintos_utils::report;
 
+/// Which of its two runs a change is in: see `change`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Pass {
     /// Nothing reaches the disk, and files need no contents.
-    Rehearsal,
+    DryRun,
     Real,
 }
 
+/// Mounts a disk for reading. Whatever recovery writes stays in memory.
 pub fn to_read(path: &Path) -> Result<FileSystem> {
     let region = disk::open_filesys(path, Access::Read)?;
     mount(Overlay::new(&region)).map_err(about(path))
 }
 
-/// Like `to_read`, but gets at what is left of a disk that repair refuses. Only the free map is
-/// wrong then, and reading needs none.
+/// Like `to_read`, but also mounts a disk that is too damaged for recovery, by marking it clean in
+/// memory. The free map is then wrong, but reading does not use it.
 pub fn to_salvage(path: &Path) -> Result<FileSystem> {
     let region = disk::open_filesys(path, Access::Read)?;
     match mount(Overlay::new(&region)) {
@@ -48,7 +50,7 @@ pub fn to_salvage(path: &Path) -> Result<FileSystem> {
 /// Does `work` in memory first, and on the disk only if that succeeded.
 pub fn change(path: &Path, work: impl Fn(&Dir, Pass) -> Result<()>) -> Result<()> {
     let region = disk::open_filesys(path, Access::Write)?;
-    let rehearsal = mount(Overlay::new(&region)).map_err(about(path))?;
+    let dry_run = mount(Overlay::new(&region)).map_err(about(path))?;
     // A clean disk is mounted on trust, and writing to a damaged one would spread the damage.
     if let Ok(report) = fsck::check(&region)
         && let Some(fault) = report.faults.first()
@@ -56,9 +58,9 @@ pub fn change(path: &Path, work: impl Fn(&Dir, Pass) -> Result<()>) -> Result<()
         let fault = report.describe(fault);
         bail!("{} is damaged at {fault}; {SALVAGE}", path.display());
     }
-    work(&rehearsal.root(), Pass::Rehearsal)
+    work(&dry_run.root(), Pass::DryRun)
         .map_err(|error| anyhow!("{error} (the disk is unchanged)"))?;
-    drop(rehearsal);
+    drop(dry_run);
 
     let filesys = mount(region).map_err(about(path))?;
     let outcome = work(&filesys.root(), Pass::Real);
@@ -77,12 +79,12 @@ pub fn mount(device: impl BlockDevice + 'static) -> Result<FileSystem, MountErro
     FileSystem::mount(Box::new(device), Options::default())
 }
 
-/// An error of the form `DISK: CAUSE`, for use with `map_err`.
+/// Makes an error of the form `DISK: CAUSE`, for use with `map_err`.
 pub fn about<E: Display>(disk: &Path) -> impl Fn(E) -> anyhow::Error {
     move |error| anyhow!("{}: {error}", disk.display())
 }
 
-/// An error of the form `cannot VERB PATH: CAUSE; REMEDY` for a path on the disk.
+/// Makes an error of the form `cannot VERB PATH: CAUSE; REMEDY` for a path on the disk.
 pub fn refused(verb: &str, path: &[u8]) -> impl Fn(Error) -> anyhow::Error {
     move |error| {
         let remedy = match error {
@@ -106,7 +108,7 @@ pub fn refused(verb: &str, path: &[u8]) -> impl Fn(Error) -> anyhow::Error {
     }
 }
 
-/// A disk whose writes stay in memory.
+/// A copy-on-write view of a disk: reads fall through, and writes stay in memory.
 pub struct Overlay {
     below: Region,
     written: Mutex<HashMap<u32, SectorBytes>>,

@@ -10,7 +10,7 @@ use anyhow::{Result, bail, ensure};
 use filesys::{Dir, File, LENGTH_MAX};
 
 use crate::edit::{is_into_directory, open_or_make};
-use crate::host::Place;
+use crate::host::HostCursor;
 use crate::mount::{self, Pass, refused};
 use crate::walk::{join, last_name};
 
@@ -25,7 +25,7 @@ pub fn put(disk: &Path, sources: &[OsString], target: &[u8]) -> Result<()> {
             let (source, mut copy) = (
                 Path::new(source),
                 Copy {
-                    place: Place::start(),
+                    cursor: HostCursor::start(),
                     path,
                     pass,
                 },
@@ -40,16 +40,17 @@ pub fn put(disk: &Path, sources: &[OsString], target: &[u8]) -> Result<()> {
 }
 
 struct Copy {
-    place: Place,
+    cursor: HostCursor,
     /// Where on the disk the copy has got to.
     path: Vec<u8>,
     pass: Pass,
 }
 
+/// A directory on the way from the top of the copy to where it is now.
 struct Level {
     dir: Dir,
     path_length: usize,
-    /// What is left, last first.
+    /// The names still to copy, in reverse order.
     names: Vec<OsString>,
 }
 
@@ -61,7 +62,7 @@ impl Copy {
             let Some(name) = level.names.pop() else {
                 levels.pop();
                 if !levels.is_empty() {
-                    self.place.leave()?;
+                    self.cursor.leave()?;
                 }
                 continue;
             };
@@ -70,7 +71,7 @@ impl Copy {
             if !source.is_dir() {
                 self.file(source, &level.dir, name.as_bytes())?;
             } else if source.is_symlink() {
-                let link = self.place.shown(source);
+                let link = self.cursor.shown(source);
                 bail!(
                     "{} is a link to a folder; put that folder by itself",
                     link.display()
@@ -87,9 +88,9 @@ impl Copy {
         let dir = open_or_make(parent, name).map_err(refused("make", &self.path))?;
         let mut names: Vec<_> = fs::read_dir(folder)
             .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect())
-            .map_err(self.place.cannot("read", folder))?;
+            .map_err(self.cursor.cannot("read", folder))?;
         names.sort_by(|a, b| b.cmp(a));
-        self.place.enter(folder)?;
+        self.cursor.enter(folder)?;
         Ok(Level {
             dir,
             path_length: self.path.len(),
@@ -98,18 +99,18 @@ impl Copy {
     }
 
     fn file(&self, source: &Path, parent: &Dir, name: &[u8]) -> Result<()> {
-        let unreadable = self.place.cannot("read", source);
+        let unreadable = self.cursor.cannot("read", source);
         ensure!(
             fs::metadata(source).map_err(&unreadable)?.is_file(),
             "{} is neither a file nor a folder; leave it out",
-            self.place.shown(source).display()
+            self.cursor.shown(source).display()
         );
         let mut bytes = Vec::new();
         fs::File::open(source)
             .and_then(|file| file.take(u64::from(LENGTH_MAX) + 1).read_to_end(&mut bytes))
             .map_err(&unreadable)?;
         let fill = |file: &File| match self.pass {
-            Pass::Rehearsal => Ok(()),
+            Pass::DryRun => Ok(()),
             Pass::Real => file.write_all_at(0, &bytes),
         };
         parent

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use filesys::{Damage, Dir, Error, File, Node};
 use pintos_lib::block::Sector;
 
-/// The last name in `path`, unless that is missing, `.` or `..`.
+/// Returns the last name in `path`, unless that is missing, `.` or `..`.
 pub fn last_name(path: &[u8]) -> Option<&[u8]> {
     let name = path
         .rsplit(|&byte| byte == b'/')
@@ -22,16 +22,16 @@ pub fn join(path: &[u8], name: &[u8]) -> Vec<u8> {
     [path, slash, name].concat()
 }
 
-pub enum Event {
+pub enum WalkEvent {
     File(File),
     /// The walk goes on inside this directory, unless `Walk::skip` is called.
     Enter(Dir),
-    /// The directory is closed by now.
+    /// The walk has finished a directory, and has closed it.
     Leave,
     Failed(Error),
 }
 
-/// Gives all that lies below a directory, by name.
+/// A depth-first walk of everything below a directory, in the order of the names.
 pub struct Walk {
     /// The path of the latest event.
     pub path: Vec<u8>,
@@ -42,7 +42,7 @@ pub struct Walk {
 struct Level {
     dir: Dir,
     path_length: usize,
-    /// What is left, last first.
+    /// The names still to visit, in reverse order.
     names: Vec<Result<Vec<u8>, Error>>,
 }
 
@@ -61,44 +61,44 @@ impl Walk {
         last_name(&self.path).unwrap_or_default()
     }
 
-    /// After `File` or `Leave`: the directory that holds it.
+    /// Returns the parent of the file or directory of the latest `File` or `Leave` event.
     pub fn parent(&self) -> &Dir {
         &self.levels.last().expect("the walk is not over").dir
     }
 
-    /// After `Enter`: passes over that directory, and gives no `Leave` for it.
+    /// Skips the directory of the latest `Enter` event. There will be no `Leave` for it.
     pub fn skip(&mut self) {
         self.levels.pop();
     }
 
-    pub fn advance(&mut self) -> Option<Event> {
+    pub fn advance(&mut self) -> Option<WalkEvent> {
         let level = self.levels.last_mut()?;
         self.path.truncate(level.path_length);
         let Some(name) = level.names.pop() else {
             self.levels.pop();
-            return (!self.levels.is_empty()).then_some(Event::Leave);
+            return (!self.levels.is_empty()).then_some(WalkEvent::Leave);
         };
         let node = name.and_then(|name| {
             self.path = join(&self.path, &name);
             level.dir.open(&name)
         });
         Some(match node {
-            Ok(Node::File(file)) => Event::File(file),
+            Ok(Node::File(file)) => WalkEvent::File(file),
             Ok(Node::Dir(dir)) if self.entered.insert(dir.inumber()) => {
                 self.enter(dir.clone());
-                Event::Enter(dir)
+                WalkEvent::Enter(dir)
             }
-            Ok(Node::Dir(dir)) => Event::Failed(Error::Damaged {
+            Ok(Node::Dir(dir)) => WalkEvent::Failed(Error::Damaged {
                 sector: Sector(dir.inumber()),
                 damage: Damage::UsedTwice,
             }),
-            Err(error) => Event::Failed(error),
+            Err(error) => WalkEvent::Failed(error),
         })
     }
 
     fn enter(&mut self, dir: Dir) {
         let (mut names, mut position, mut failure) = (Vec::new(), 0, None);
-        // An entry takes more than a byte, which bounds the search for one after the damage.
+        // After a damaged entry, try the next position. No position exceeds the length in bytes.
         let end = dir.length().unwrap_or(0);
         while position <= end {
             match dir.read_entry(&mut position) {
@@ -116,7 +116,7 @@ impl Walk {
     }
 }
 
-/// Reports failures as they come, so that a damaged disk gives up all that it still can.
+/// Reports failures as they come, and goes on, to get as much off a damaged disk as possible.
 #[derive(Default)]
 pub struct Failures(Option<anyhow::Error>);
 

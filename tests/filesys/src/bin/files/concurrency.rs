@@ -44,7 +44,7 @@ pub fn follow() {
     let mut file = open(c"log");
     while (file.position() as usize) < GROWN_BYTES {
         match file.length().unwrap() - file.position() {
-            // There is no call to yield the CPU. This one sleeps if there is anything to write.
+            // There is no call to yield the CPU, but this one sleeps if anything is dirty.
             0 => pintos_user::system::reset_cache().unwrap(),
             available => Pattern(1).read(&mut file, available as usize),
         }
@@ -72,7 +72,7 @@ pub fn own_stripes(mut case: Case) {
 
 const CONTESTED_NAMES: usize = 150;
 
-/// Of all who create the same name, exactly one succeeds.
+/// Of all processes that create the same name, exactly one succeeds.
 pub fn one_name() {
     fs::mkdir(c"contest").unwrap();
     fs::chdir(c"contest").unwrap();

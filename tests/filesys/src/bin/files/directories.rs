@@ -32,7 +32,7 @@ pub fn listing() {
     fs::remove(c"2").unwrap();
     list_numbered::<2>(|_| {});
 
-    // Each descriptor has its own place, and stays at the end once there.
+    // Each descriptor has its own position, and stays at the end once there.
     let (mut first, mut second) = (Dir::open(c".").unwrap(), Dir::open(c".").unwrap());
     assert_eq!(first.by_ref().count(), 2);
     assert!(second.next().is_some());
@@ -109,7 +109,7 @@ pub fn try_removing(mut case: Case) -> i32 {
     raw::remove(case.word()).into()
 }
 
-/// A child starts where its parent is, and then goes its own way.
+/// A child inherits its parent's working directory, and can change it without affecting the parent.
 pub fn inheritance() {
     fs::mkdir(c"d").unwrap();
     fs::chdir(c"d").unwrap();

@@ -4,7 +4,7 @@ use pintos_user::{File, fs, raw, system};
 use test_support::pattern::{Pattern, read_zeros};
 use test_support::{Counter, counter, exists, open};
 
-/// Two files grow in turns by uneven steps, past the direct and the indirect pointers.
+/// Two files grow alternately by uneven steps, past the direct and the indirect pointers.
 pub fn step_by_step() {
     let mut files = [c"a", c"b"].map(|path| File::create(path).unwrap());
     let mut length = 0;

@@ -79,14 +79,14 @@ pub fn swap_places(mut case: Case) {
     }
 }
 
-/// `cp` and `echo >` go through a draft and a rename, and leave no draft behind.
+/// `cp` and `echo >` write a temporary file and rename it, and leave none behind.
 pub fn commands_replace_whole() {
     let run = |command| process::run(command).unwrap();
     fs::mkdir(c"d").unwrap();
     Pattern(1).create(c"long", 20_000);
     Pattern(2).create(c"short", 10_000);
     Pattern(3).create(c"d/target", 10_000);
-    // A draft that an earlier power cut left is passed over.
+    // A temporary file that an earlier power cut left is skipped.
     File::create(c"d/.draft0").unwrap();
     let before = inumber(c"d/target");
     let flushes = counter(Counter::DiskFlushes);

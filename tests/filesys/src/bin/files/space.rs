@@ -49,7 +49,7 @@ fn nothing_is_half_made() {
     assert!(free < 3, "{free} sectors left");
     assert!(!raw::create(c"new", 2000));
     assert_eq!(free_sectors(), free);
-    // These take what the last write could not use, for want of an indirect sector.
+    // These take what the last write could not use, for want of an indirect block.
     let crumbs = (0..free)
         .take_while(|index| raw::create(&cformat!("crumb{index}"), 0))
         .count();
@@ -60,7 +60,7 @@ fn nothing_is_half_made() {
     assert_eq!(free_sectors(), free);
 }
 
-/// A file fits into many small holes.
+/// A file fits into many small runs of free sectors.
 pub fn scattered() {
     const FILES: usize = 120;
     const LENGTH: usize = FILES / 2 * 1536;
@@ -79,7 +79,7 @@ pub fn scattered() {
 }
 
 const LARGE_FILE_BYTES: u32 = 8 << 20;
-/// As many as fit in 256 MB.
+/// This many large files fit in 256 MB.
 const LARGE_FILES: u32 = 31;
 const MARK_BYTES: usize = 700;
 
