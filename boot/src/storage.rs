@@ -163,7 +163,7 @@ fn report_disk_state(state: DiskState) {
         DiskState::WriteFailed => {
             println!("{device}: a write failed; read-only until a sync succeeds; {REMEDY}")
         }
-        DiskState::RepairFailed => println!(
+        DiskState::RecoveryFailed => println!(
             "{device}: a write failed in the repair after an unclean shutdown; read-only until \
              the next boot; {REMEDY}"
         ),

@@ -89,7 +89,7 @@ impl FileSystem {
     /// Opens the file system on `device`, and runs recovery if it was not shut down cleanly.
     ///
     /// A device of another format or a newer version is left untouched. One that refuses the writes
-    /// of recovery is mounted read-only, in the state [`DiskState::RepairFailed`].
+    /// of recovery is mounted read-only, in the state [`DiskState::RecoveryFailed`].
     pub fn mount(device: Box<dyn BlockDevice>, options: Options) -> Result<Self, MountError> {
         let found = device.sector_count();
         if found < SECTORS_MIN {

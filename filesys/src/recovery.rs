@@ -59,8 +59,8 @@ fn redo_rename(volume: &Volume, intent: RenameIntent) -> Result<(), Error> {
 /// reading only, so that one unwritable sector does not keep all files from being read.
 fn go_read_only_on_write_error(volume: &Volume, result: Result<(), Error>) -> Result<(), Error> {
     match (result, volume.cache.disk_state()) {
-        (Err(_), DiskState::WriteFailed | DiskState::RepairFailed) => {
-            volume.cache.abandon_repair();
+        (Err(_), DiskState::WriteFailed | DiskState::RecoveryFailed) => {
+            volume.cache.abandon_recovery();
             Ok(())
         }
         _ => result,

@@ -31,7 +31,7 @@ pub enum DiskState {
     /// Changes are refused until the next mount, and those since the last sync may be lost.
     FlushFailed,
     /// The mount could not store the result of recovery. Changes are refused until the next mount.
-    RepairFailed,
+    RecoveryFailed,
 }
 
 /// The part of the table that tracks the drive. Its methods never sleep.
@@ -75,7 +75,7 @@ impl DiskHealth {
     fn check_nothing_lost(&self) -> Result<(), Error> {
         match self.state {
             DiskState::Working | DiskState::WriteFailed => Ok(()),
-            DiskState::FlushFailed | DiskState::RepairFailed => Err(Error::ReadOnly),
+            DiskState::FlushFailed | DiskState::RecoveryFailed => Err(Error::ReadOnly),
         }
     }
 
@@ -151,8 +151,8 @@ impl Cache {
 
     /// Stops all writing, because recovery could not store its changes. The dirty slots stay, so
     /// that reads still show the recovered file system.
-    pub fn abandon_repair(&self) {
-        self.update_health(|health| health.state = DiskState::RepairFailed);
+    pub fn abandon_recovery(&self) {
+        self.update_health(|health| health.state = DiskState::RecoveryFailed);
     }
 
     /// Sleeps until any flush in progress has ended, and fails if a flush has failed. A read of

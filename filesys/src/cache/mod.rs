@@ -28,7 +28,7 @@
 //! | get changes to the disk, or drop them | `sync`, `finish_inode`, `discard` | `write_back.rs` |
 //! | read ahead | [`ReadAheadWindow`], `read_ahead`, and its thread's calls | `read_ahead/` |
 //! | learn of disk errors | `check_writable`, `disk_state`, `take_write_error` | `health.rs` |
-//! | react to them | `watch`, `abandon_repair` | `health.rs` |
+//! | react to them | `watch`, `abandon_recovery` | `health.rs` |
 //! | measure | `stats`, `reset`; on the host, `take_trace` | this file, `trace.rs` |
 //!
 //! **A caller holds one buffer at a time, and does not call the cache while it does.** Every pinned

@@ -145,7 +145,7 @@ fn assert_readable_until_recovered(disk: &Disk, bad: u32, path: &[u8]) {
     for _ in 0..2 {
         disk.state().unwritable = Some(bad);
         let mounted = mount(disk);
-        assert_eq!(mounted.disk_state(), DiskState::RepairFailed);
+        assert_eq!(mounted.disk_state(), DiskState::RecoveryFailed);
         let file = mounted.root().open_file(path).unwrap();
         assert_eq!(file.read_at(0, &mut [0; 2]), Ok(1));
         disk.state().unwritable = None;
