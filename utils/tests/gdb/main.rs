@@ -3,6 +3,7 @@
 //! Between them these tests have the commands read every kernel field that they know of.
 
 mod session;
+mod snapshot;
 
 use std::process::Command;
 use std::{env, fs};
