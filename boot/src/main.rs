@@ -47,7 +47,7 @@ use crate::storage::NoFilesys;
 
 /// Marks the debug kernel. The text lies in the file's first page, where `pintos` looks for it.
 #[cfg(debug_assertions)]
-#[unsafe(link_section = ".start.notice")]
+#[unsafe(link_section = ".start.debug_notice")]
 static DEBUG_NOTICE: [u8; pintos_lib::DEBUG_KERNEL_NOTICE.len()] = *pintos_lib::DEBUG_KERNEL_NOTICE
     .as_bytes()
     .first_chunk()
@@ -81,7 +81,8 @@ fn main(ram_kb: usize, boot_sector: &'static SectorBytes) -> ! {
     storage::assign_roles(&options).unwrap_or_else(|error| fail(format_args!("{error}")));
     devices::start();
     thread::start(options.policy, move || {
-        // This comes before mounting, since a large disk's free map may take all the heap.
+        // Virtual memory allocates its tables before the mount, since a large disk's free map may
+        // take all the heap that is left.
         vm::init();
         let mut runner = ActionRunner::new(open_filesys(&options), &options, seed as u64);
         vm::start(options.user_page_limit);

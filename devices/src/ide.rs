@@ -83,6 +83,7 @@ impl Disk {
         channel.data.read_sector(&mut identity);
         check_status(channel.wait().ok()?, Status::empty()).ok()?;
 
+        // `identity` describes the drive, in 256 words.
         let word = |index: usize| u32::from(u16::from_le_bytes(identity.as_chunks().0[index]));
         let sector_count = word(SECTOR_COUNT_WORD) | word(SECTOR_COUNT_WORD + 1) << 16;
         Some(Self {
@@ -107,6 +108,7 @@ impl Disk {
         self.channel.select_when_ready(self.drive)?;
         let in_multiple_mode = &mut settings.in_multiple_mode[usize::from(self.drive)];
         if !*in_multiple_mode && self.sectors_per_interrupt > 1 {
+            // The drive must be told the group size once, and again after a reset.
             let setup = Command::SetMultipleMode;
             self.channel
                 .issue(self.drive, setup, Sector(0), self.sectors_per_interrupt);

@@ -43,6 +43,8 @@ pub fn spawn(
 }
 
 /// Like [`spawn`], with the stack's frames taken from `allocate`. May sleep if `allocate` does.
+// Not inlined, so that `break thread_create` stops here.
+#[inline(never)]
 pub fn spawn_with_frames(
     name: &str,
     priority: Priority,

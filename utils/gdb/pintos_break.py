@@ -2,6 +2,8 @@
 
 Gdb knows each instance of a generic function by its type arguments, and a trait's method as
 `module::{impl#3}::method`, so its own `break` finds neither by its plain path.
+
+This file also tidies the stops at the C Pintos's names, which `scripts/aliases` adds.
 """
 
 from __future__ import annotations
@@ -18,7 +20,7 @@ IMPL = re.compile(r"\{impl#\d+\}")
 
 
 def functions_between(start: int, end: int) -> Iterator[gdb.Symbol]:
-    """Inlined ones too, which gdb lists nowhere. Some come more than once."""
+    """Includes inlined functions, which gdb lists nowhere. A function may come more than once."""
     address = start
     seen: set[tuple[int, int, str]] = set()
     while address < end:
@@ -64,3 +66,29 @@ def breakpath(path: str) -> None:
     with language("rust"):
         for name in names:
             gdb.Breakpoint(function=name)
+
+
+def select_named_function() -> None:
+    """Selects the function that a breakpoint names, if gdb has stopped in code inlined into it.
+
+    A name such as `thread_create` is only an ELF symbol. Gdb attributes its breakpoint to the
+    innermost function at the address, which in the optimized kernel is often an inlined callee.
+    """
+    if gdb.selected_thread() is None:
+        return
+    frame = gdb.newest_frame()
+    inlined = ""
+    while frame.type() == gdb.INLINE_FRAME and (caller := frame.older()):
+        inlined += f"::{frame.name()}"
+        frame = caller
+    for point in gdb.breakpoints():
+        name = point.location or ""
+        # Before version 13, gdb does not say where a breakpoint is.
+        locations = getattr(point, "locations", [])
+        is_here = any(at.address == frame.pc() for at in locations)
+        if is_here and name.isidentifier() and f"::{name}" not in inlined:
+            frame.select()
+
+
+# Gdb runs this hook before it prints where it has stopped, and Python's stop event after that.
+gdb.execute("define hook-stop\npython pintos_break.select_named_function()\nend")

@@ -139,9 +139,9 @@ def dumpfds(thread: str | None = None) -> None:
 
 
 def users_of(rw_lock: gdb.Value) -> str:
-    admission = rw_lock["admission"]
-    gate, readers = number(admission["gate"]["word"]), number(admission["readers"])
-    users = [f"thread {gate & LOCK_HOLDER_MASK}"] if gate else []
+    raw = rw_lock["raw"]
+    writer, readers = number(raw["writer_lock"]["word"]), number(raw["readers"])
+    users = [f"thread {writer & LOCK_HOLDER_MASK}"] if writer else []
     users += [f"readers: {readers}"] if readers else []
     return ", ".join(users)
 
