@@ -270,6 +270,10 @@ impl Cache {
         count: u32,
         visit: &mut dyn FnMut(&SectorBytes),
     ) -> Result<u32, Error> {
+        if self.serve_request_for(first.sector) {
+            // Read-ahead was late, and has caught up now. The caller looks the sector up again.
+            return Ok(0);
+        }
         let run = self.load(first, count, Fetch::Demand)?;
         run.iter().for_each(|loaded| visit(&loaded.buffer));
         Ok(run.len() as u32)

@@ -102,12 +102,14 @@ impl ScanResistance {
     }
 
     fn file_moved_to(&mut self, slot: Slot, tag: Tag, tags: &PerSlot<Tag>) {
-        let is_reused = self.behind.contains(slot) || *self.ghost(tag.sector) == Some(tag.sector);
+        let is_ghost = *self.ghost(tag.sector) == Some(tag.sector);
+        let is_behind = self.behind.contains(slot);
         self.emptied(slot);
         let may_be_scan = match tag.role {
-            SectorRole::Data => !is_reused,
-            // Even one pass comes back to an indirect block, after read-ahead has used the next.
-            SectorRole::LeafIndirect => true,
+            SectorRole::Data => !is_ghost && !is_behind,
+            // Even one pass comes back to an indirect block after read-ahead has used the next, so
+            // a hit while the block is `behind` proves nothing.
+            SectorRole::LeafIndirect => !is_ghost,
             _ => false,
         };
         if may_be_scan {

@@ -30,7 +30,7 @@
 //!
 //! So 95 blocks take 7 disk commands. If the program gets to a block before the disk does, it finds
 //! the sector in the table and waits for the buffer, like thread B in `miss.rs`. If it gets there
-//! even before the read-ahead thread has run, it misses, and that thread skips what it has loaded.
+//! even before the read-ahead thread has taken the request, it serves the request itself.
 //!
 //! A seek closes the window, and the next sequential reads start again with a small one.
 

@@ -152,6 +152,21 @@ impl Cache {
         queued + wanted.len() as u32
     }
 
+    /// Serves the queued request that includes `sector`, if there is one, and returns whether there
+    /// was. A reader that has overtaken the read-ahead thread calls this at its cache miss, so that
+    /// its whole window still takes one disk command. May sleep.
+    pub(in crate::cache) fn serve_request_for(&self, sector: Sector) -> bool {
+        let mut queue = self.read_ahead.queue.lock();
+        let includes_sector = |request: &Request| request.extent.contains(sector);
+        let Some(index) = queue.requests.iter().position(includes_sector) else {
+            return false;
+        };
+        let request = queue.requests.remove(index);
+        drop(queue);
+        self.serve(request);
+        true
+    }
+
     /// Loads the sectors of a request that are not cached. Gives up at a disk error, which a reader
     /// will see if it ever wants the bad sector.
     fn serve(&self, Request { mut extent, owner }: Request) {
