@@ -10,7 +10,8 @@
 //! | *private* | data, heap, user stack | a frame or a swap slot |
 //! | file page | code, mapped file | nothing: it can be read again, so it is not counted |
 //!
-//! A private page that `fork` has shared counts for both processes, since either may write it.
+//! A private page that `fork` has shared counts for both processes, since either may write it. A
+//! stack page is committed only when it is first touched, and if that fails the process is killed.
 //!
 //! # Example
 //!
@@ -26,7 +27,7 @@ use threads::{OutOfMemory, fault_injection};
 use crate::livelock::INSTRUCTION_PAGES_MAX;
 
 /// This many frames are never wired. Otherwise the kernel stacks and page tables of many processes
-/// could leave no room to run them. The number is about ten instructions' worth.
+/// could leave no room to run them. Ten threads can each have the six pages of an instruction.
 const UNWIRED_FRAMES_MIN: usize = 64;
 /// The most frames that are kept for file pages: enough for the code of a small program.
 const FILE_PAGE_FRAMES_MAX: usize = 32;

@@ -1,5 +1,9 @@
 //! The page-fault handler: demand paging, copy-on-write and stack growth.
 //!
+//! The CPU traps when a program uses a page that is not present, or writes one that is read-only.
+//! `userprog` passes the trap to `UserMemory::handle_page_fault`, which comes here. Afterwards the
+//! CPU restarts the instruction, or the process is killed.
+//!
 //! Getting a frame may sleep, and meanwhile another thread may bring the same page in, evict it or
 //! unmap it. So [`AddressSpace::resolve_fault`] is a loop. Each pass locks the frame table, looks
 //! at the page's state (`page.rs`) and takes one step. If the step needs a frame and the thread has
@@ -25,8 +29,8 @@
 //! | child, 2 | `Present`, read-only, 2 sharers | Copy frame 700 to 731, and map 731 writable. |
 //! | parent, 1 | `Present`, read-only, 1 sharer | Make frame 700 writable, with no copy. |
 //!
-//! No bit marks a page as copy-on-write. It is any page that is mapped read-only although its
-//! segment or region may be written.
+//! No bit marks a page as copy-on-write. A page is copy-on-write if it is mapped read-only although
+//! its segment or region may be written.
 
 use alloc::sync::Arc;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -38,7 +42,7 @@ use threads::vaddr::{PageBytes, UserAddress, UserPage};
 use crate::address_space::AddressSpace;
 use crate::commit::Commitment;
 use crate::error::FaultReason;
-use crate::frame::{self, FrameEntry, FrameTable, FrameTableGuard, FreeFrame};
+use crate::frame::{self, FRAME_TABLE, FrameEntry, FrameTable, FrameTableGuard, FreeFrame};
 use crate::frame_allocator::allocate_user_frame;
 use crate::mapped_file::MappedFile;
 use crate::page::{BackingStore, PageState};
@@ -80,6 +84,7 @@ impl AddressSpace {
                     self.directory().set_access(page, access);
                     return Ok(());
                 }
+                // A write to a page that is still shared.
                 (PageState::Present(pte), Some(free)) => {
                     self.copy_on_write(&mut frames, pte.frame_number, free);
                     return Ok(());
@@ -91,10 +96,11 @@ impl AddressSpace {
                 (PageState::NotPresent(_), _) if is_code && self.share_code(&mut frames, page) => {
                     return Ok(());
                 }
+                // Demand paging.
                 (PageState::NotPresent(store), Some(free)) => {
                     return self.page_in(frames, page, store, free);
                 }
-                // The step needs a frame.
+                // Copying or paging in needs a frame, and this thread has none yet.
                 _ => {
                     drop(frames);
                     free_frame = Some(allocate_user_frame(self.program.preferred_frame(page))?);
@@ -121,8 +127,9 @@ impl AddressSpace {
         }
     }
 
-    /// Takes an untouched page to `NotPresent`, or else a step toward that. A stack grows here, by
-    /// this one page: the pages that a large stack frame skips are not committed.
+    /// Makes an untouched page `NotPresent`, or first allocates the page table that it lacks.
+    ///
+    /// A stack grows here, by this one page. Pages that a large local variable skips cost nothing.
     fn record_first_touch(
         &self,
         address: UserAddress,
@@ -194,7 +201,7 @@ impl AddressSpace {
         drop(frames);
         let mapped_file = (store == BackingStore::MappedFile).then(|| self.mapped_file_at(page));
         let result = self.read_page(page, store, free.frame.bytes_mut());
-        let mut frames = frame::FRAME_TABLE.lock();
+        let mut frames = FRAME_TABLE.lock();
         frame::PAGE_IO_DONE.notify_all();
         if result.is_err() {
             (self.page_table).set_state(page, PageState::NotPresent(store));

@@ -9,8 +9,8 @@ pub(crate) fn init(user_page_limit: usize) {
     FRAMES_LEFT.store(user_page_limit, Relaxed);
 }
 
-/// Counts one frame against the limit until it is dropped. It goes wherever its frame goes, so a
-/// frame also counts while it is being read or written and is not in the frame table.
+/// Counts one frame against the limit until it is dropped. The quota is stored with its frame, so
+/// the frame also counts while it is being read or written and is not in the frame table.
 pub(crate) struct FrameQuota(());
 
 impl FrameQuota {

@@ -14,7 +14,7 @@ use crate::error::FaultReason;
 use crate::qemu_hints;
 use crate::region::mappable_pages;
 
-/// Linkers make two to five segments.
+/// A linker usually makes two to four segments.
 const SEGMENTS_MAX: usize = 16;
 
 /// What one `PT_LOAD` header of an ELF file says.
