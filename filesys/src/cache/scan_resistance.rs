@@ -40,7 +40,7 @@ const GHOSTS: usize = SLOTS_MAX / 2;
 
 pub struct ScanResistance {
     /// How many slots may be `unused` or `behind` before drop-behind starts: half of the cache.
-    /// That is the room that the longest disk command, or all read-ahead together, needs.
+    /// That is the room that the longest disk command needs.
     limit: usize,
     unused: SlotSet,
     latest: SlotSet,

@@ -6,13 +6,23 @@
 //!
 //! | Sequential readers | 1 | 2 | 4 | 6 | 8 | 12 |
 //! |---|---|---|---|---|---|---|
-//! | Budget, in sectors | 32 | 32 | 32 | 32 | 28 | 21 |
-//! | A reader's share | 32 | 21 | 12 | 9 | 6 | 3 |
+//! | Budget, in sectors | 36 | 36 | 36 | 36 | 28 | 21 |
+//! | A reader's share | 32 | 24 | 14 | 10 | 6 | 3 |
 //!
 //! Nothing here sleeps.
 
 use arrayvec::ArrayVec;
 use pintos_lib::block::Sector;
+
+use crate::cache::slots::{RUN_MAX, SLOTS_MAX};
+
+/// The largest budget in a cache of full size. It has room for a window of 32 beside the remains of
+/// a small one, such as a program leaves when it is loaded. With 32, copying a file takes a third
+/// more disk commands. With 40, the copy evicts a hot file of 12 sectors.
+const BUDGET_MAX: u32 = 36;
+
+/// A window is at most one disk command.
+const WINDOW_MAX: u32 = RUN_MAX as u32;
 
 /// How many files are read ahead at once. With more, a window would be too small to save commands.
 const READERS_MAX: usize = 12;
@@ -76,7 +86,7 @@ impl Budget {
         };
         // The other readers are half-way through their windows on average, so `count` readers hold
         // 1 + (count - 1) / 2 shares at the moment when one of them gets a new window.
-        let share = 2 * total / (count + 1);
+        let share = (2 * total / (count + 1)).min(WINDOW_MAX);
         // Large reads are long disk commands already. Several such readers need the slots for the
         // reads themselves.
         if count > 1 && read_blocks > share.max(total / 3) {
@@ -85,20 +95,19 @@ impl Budget {
         // Doubling keeps the waste small if the reader stops: at most about what it has read.
         let wanted = share.min(2 * reader.window).max(read_blocks);
         let size = wanted.min(total.saturating_sub(spent));
-        // The window holds whole reads, since a read that is only partly cached still needs a
-        // command.
-        let unit = read_blocks.min(total).max(1);
+        // The window holds whole reads, since a partly cached read still needs a command.
+        let unit = read_blocks.min(total).clamp(1, WINDOW_MAX);
         let size = size / unit * unit;
         reader.window = reader.window.max(size);
         size
     }
 
     /// Returns how many sectors may be read ahead and unused: what the readers and one more file
-    /// leave free, but between a third and a half of the cache.
+    /// leave free, but at least a third of the cache, and at most its part of [`BUDGET_MAX`].
     fn total(&self) -> u32 {
         let needed = SLOTS_PER_READER * (self.readers.len() as u32 + 1);
         let free = self.slots.saturating_sub(needed);
-        free.clamp(self.slots / 3, self.slots / 2)
+        free.clamp(self.slots / 3, BUDGET_MAX * self.slots / SLOTS_MAX as u32)
     }
 
     pub fn has_reader(&self, inode: Sector) -> bool {

@@ -26,7 +26,7 @@
 //! | 6 | hit | 7 to 14 | 8 |
 //! | 14 | hit | 15 to 30 | 16 |
 //! | 30 | hit | 31 to 62 | 32 |
-//! | 62 | hit | 63 to 94 | 32, which is half of the cache |
+//! | 62 | hit | 63 to 94 | 32, the longest command |
 //!
 //! So 95 blocks take 7 disk commands. If the program gets to a block before the disk does, it finds
 //! the sector in the table and waits for the buffer, like thread B in `miss.rs`. If it gets there

@@ -13,8 +13,8 @@ use crate::cache::tag::{SectorRole, Tag};
 use crate::platform::{Condvar, Lock, try_vec, yield_to_woken};
 use crate::sector::Extent;
 
-/// Enough requests for the whole budget, even if no two of its sectors are adjacent.
-const REQUESTS_MAX: usize = SLOTS_MAX / 2;
+/// More than enough requests for the whole budget, even if no two of its sectors are adjacent.
+const REQUESTS_MAX: usize = SLOTS_MAX;
 
 /// The read-ahead state of one cache. Its lock is never held across I/O.
 pub struct ReadAhead {
