@@ -123,7 +123,10 @@ def dumpfds(thread: str | None = None) -> None:
 
     def row(fd: object, kind: str, node: gdb.Value, position: object) -> list[object]:
         inode = open_inode(node)
-        notes = {"removed": inode["unlinked"], "writes denied": inode["deny_write_count"]}
+        notes = {
+            "removed": inode["unlinked"],
+            "writes denied": inode["deny_write_count"],
+        }
         noted = ", ".join(note for note, flag in notes.items() if number(flag))
         return [fd, kind, inumber(node), position, noted]
 
