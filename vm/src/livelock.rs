@@ -35,8 +35,8 @@
 //!
 //! When every frame is pinned or under I/O, a thread that needs one looks again at each timer tick.
 //! With 700 processes and 64 frames, more than 600 would each sweep the frame table at every tick,
-//! with its lock held. The few that are about to release a frame need that lock too, and would
-//! queue behind all those sweeps at every step.
+//! with its lock held. If those sweeps take longer than a tick, they never pause. The few threads
+//! that are about to release a frame need the same lock, and queue behind all of them at each step.
 //!
 //! **Defence.** In `frame_allocator.rs`, only the holder of [`FRAME_WAIT_LOCK`] looks again.
 

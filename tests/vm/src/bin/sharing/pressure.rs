@@ -3,6 +3,7 @@
 
 use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+use pintos_user::syscall::ATOMIC_WRITE_MAX;
 use pintos_user::{Mapping, fs, raw, system};
 use test_support::memory::{PAGE, VACANT, prefault, touch, with_stack_pages};
 use test_support::pattern::Pattern;
@@ -105,4 +106,23 @@ pub fn fork_during_a_read() {
         reader.join().unwrap();
     }
     assert!(overlaps > 0, "no fork fell inside a read");
+}
+
+/// Each thread's `read` must pin five pages, and there are only eight frames. If the threads kept
+/// some pages pinned while they waited for the rest, none would ever get all five.
+pub fn pinning_threads_all_finish() {
+    const THREADS: usize = 6;
+    drop(Pattern(1).create(c"data", ATOMIC_WRITE_MAX));
+    in_threads(THREADS, |_| {
+        let mut file = open(c"data");
+        with_stack_pages(6, &mut |pages| {
+            let misalignment = pages.as_ptr().align_offset(PAGE) + 1;
+            let buffer = &mut pages[misalignment..][..ATOMIC_WRITE_MAX];
+            for _ in 0..4 {
+                file.seek(0);
+                assert_eq!(file.read(buffer), Ok(ATOMIC_WRITE_MAX));
+            }
+            Pattern(1).check(0, buffer);
+        });
+    });
 }
