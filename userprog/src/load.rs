@@ -87,10 +87,8 @@ pub(crate) fn load(directory: &Dir, path: &[u8]) -> Result<(UserAddress, Arc<Pro
     if file.version() != version {
         (entry, segments) = read_headers(&file)?;
     }
-    Ok((
-        entry,
-        Program::find_or_create(file, write_denial, segments)?,
-    ))
+    let program = Program::find_or_create(file, write_denial, segments)?;
+    Ok((entry, program))
 }
 
 /// Reads and checks the headers, and returns the entry point and the segments.

@@ -42,7 +42,7 @@ const NOTHING: u32 = 0;
 
 /// Carries out the system call on top of the user stack, and sets its result in `registers`.
 /// Returns `Break` if the thread must exit instead.
-// Not inlined, so that a breakpoint here is hit in any build.
+// Not inlined, so that gdb's `break syscall_handler` has a function to stop in.
 #[inline(never)]
 pub(crate) fn handler(
     thread: &mut UserThread,
