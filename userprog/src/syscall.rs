@@ -144,7 +144,7 @@ impl UserThread {
 
             Call::Mmap => self.mmap(first, address(second)),
             Call::Munmap => {
-                self.memory.space().unmap(MappingId(first as usize))?;
+                self.memory.space().munmap(MappingId(first as usize))?;
                 Ok(NOTHING)
             }
             Call::Sbrk => {

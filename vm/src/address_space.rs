@@ -38,6 +38,9 @@ pub struct AddressSpace {
     /// The reverse map for every page but code. A child of `fork` joins its parent's.
     pub(crate) reverse_map: Arc<ReverseMap>,
     pub(crate) memory_map: Lock<MemoryMap>,
+    /// Held for the whole of any change to the regions or the page tables: `mmap`, `munmap`, `sbrk`,
+    /// a new stack, and `fork`. `memory_map` is locked only for a moment, and never across I/O.
+    ///
     /// The commitment in this lock covers the page tables and the writable segments. The field is
     /// last, so that those pages are uncommitted only after their frames have been freed.
     pub(crate) mmap_lock: Lock<Commitment>,
@@ -166,7 +169,7 @@ impl AddressSpace {
     /// A dirty page of a mapped file is written first. An error comes with the file's inode number.
     fn free_page(&self, page: UserPage) -> Result<(), (u32, filesys::Error)> {
         let (mut frames, state) = frame::lock_after_io(&self.page_table, page);
-        let was_written = self.page_table.unmap(page, PageState::Untouched);
+        let was_written = self.page_table.replace(page, PageState::Untouched);
         match state {
             PageState::Present(pte) => {
                 frames.entry(pte.frame_number).dirty |= was_written;

@@ -1,4 +1,4 @@
-//! Commit accounting. This kernel does not overcommit memory, so it needs no out-of-memory killer.
+//! Commit accounting. This kernel does not overcommit memory: but for the growth of a stack, a lack of memory makes a system call fail, and kills no process.
 //!
 //! Demand paging gives a page its frame long after `exec`, `fork` or `sbrk` has returned, when it
 //! is too late to report an error. So those calls *commit* the page: they count it against a
@@ -61,14 +61,16 @@ impl CommitAccount {
     fn is_within_limit(&self, wired: usize, private: usize) -> bool {
         let unwired = self.frames.saturating_sub(wired);
         let for_user_pages = unwired.min(self.user_page_limit);
-        // When private pages fill swap and all their frames, programs must still be able to run.
+        // When private pages fill swap and all their frames, programs must still be able to run. So
+        // the 6 pages of one instruction always have frames that can be evicted.
         let for_files = (for_user_pages / 2).clamp(INSTRUCTION_PAGES_MAX, FILE_PAGE_FRAMES_MAX);
         let private_limit = for_user_pages.saturating_sub(for_files) + self.swap_slots;
         unwired >= UNWIRED_FRAMES_MIN && private <= private_limit
     }
 }
 
-/// A number of committed pages. Dropping it uncommits them.
+/// A number of committed pages. Dropping it uncommits them. Making, changing or dropping one may
+/// sleep for a moment, but never waits for the disk.
 #[derive(Default)]
 pub struct Commitment {
     wired: usize,

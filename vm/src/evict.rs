@@ -18,12 +18,15 @@
 //! fault if it tried. The page is written to swap slot 5 while the frame table is unlocked. Then
 //! its page-table entry names slot 5, and frame 702 goes to the faulting thread. A dirty page of a
 //! mapped file would have been written to that file, and a clean page not at all.
+//!
+//! If a parent and its child shared the frame, both lose it, the page is written once, and both
+//! entries name slot 5. Each process later reads the page into a frame of its own.
 
 use arrayvec::ArrayVec;
 use threads::preemption;
 use threads::vaddr::PAGE_SIZE;
 
-use crate::frame::{self, FrameEntry, FrameTable, FrameTableGuard, FreeFrame};
+use crate::frame::{self, FrameEntry, FrameTable, FrameTableGuard, EmptyFrame};
 use crate::swap::{self, CLUSTER_PAGES, SwapSlot};
 
 pub(crate) enum EvictError {
@@ -50,7 +53,7 @@ type Cluster = ArrayVec<FrameEntry, CLUSTER_PAGES>;
 pub(crate) fn evict(
     mut frames: FrameTableGuard,
     mut candidates: Candidates,
-) -> Result<FreeFrame, EvictError> {
+) -> Result<EmptyFrame, EvictError> {
     // The hand goes round twice, because the first round may only clear accessed bits.
     for _ in 0..2 * frames.entries.len() {
         let number = frames.clock_hand;
@@ -78,7 +81,7 @@ pub(crate) fn evict(
 
 /// Writes a dirty victim to its backing store, and returns a frame. The pages after the victim are
 /// evicted too if the same disk command can write them, and the extra frames become free.
-fn page_out(mut frames: FrameTableGuard, victim: FrameEntry) -> Result<FreeFrame, EvictError> {
+fn page_out(mut frames: FrameTableGuard, victim: FrameEntry) -> Result<EmptyFrame, EvictError> {
     let mut cluster = Cluster::new();
     cluster.push(victim);
     while !cluster.is_full()
@@ -90,6 +93,7 @@ fn page_out(mut frames: FrameTableGuard, victim: FrameEntry) -> Result<FreeFrame
     let mut result = Err(EvictError::WriteFailed);
     for entry in cluster.drain(..) {
         if is_written {
+            // The caller needs one frame. Replacing the previous result frees its frame.
             result = Ok(entry.finish_eviction());
         } else {
             entry.remap(&mut frames);
@@ -151,7 +155,7 @@ impl FrameTable {
     }
 
     /// Takes the swap slot of some page that is in a frame. Such a page keeps its slot only to save
-    /// a write, and the commit limit does not allow for a page that has both a frame and a slot.
+    /// a write. `commit.rs` counts each page once, so when swap is full such slots must be given up.
     fn reclaim_swap_slot(&mut self) -> Option<SwapSlot> {
         self.entries.iter_mut().flatten().find_map(|entry| {
             let slot = entry.swap_slot.take()?;

@@ -1,4 +1,4 @@
-//! The page-fault handler: demand paging, copy-on-write and stack growth.
+//! The page-fault handler: demand paging, copy-on-write (COW) and stack growth.
 //!
 //! The CPU traps when a program uses a page that is not present, or writes one that is read-only.
 //! `userprog` passes the trap to `UserMemory::handle_page_fault`, which comes here. Afterwards the
@@ -42,7 +42,7 @@ use threads::vaddr::{PageBytes, UserAddress, UserPage};
 use crate::address_space::AddressSpace;
 use crate::commit::Commitment;
 use crate::error::FaultReason;
-use crate::frame::{self, FRAME_TABLE, FrameEntry, FrameTable, FrameTableGuard, FreeFrame};
+use crate::frame::{self, FRAME_TABLE, FrameEntry, FrameTable, FrameTableGuard, EmptyFrame};
 use crate::frame_allocator::allocate_user_frame;
 use crate::mapped_file::MappedFile;
 use crate::page::{BackingStore, PageState};
@@ -71,10 +71,10 @@ impl AddressSpace {
         let _traced = TracedFault::begin(address, access);
         let page = self.check_access(address, access, stack)?;
         let is_code = self.program.is_code(page);
-        let mut free_frame = None;
+        let mut empty_frame = None;
         loop {
             let (mut frames, state) = frame::lock_after_io(&self.page_table, page);
-            match (state, free_frame.take()) {
+            match (state, empty_frame.take()) {
                 // Another thread has resolved the fault.
                 (PageState::Present(pte), _) if pte.access >= access => return Ok(()),
                 // A write to a copy-on-write page that is no longer shared needs no copy.
@@ -85,8 +85,8 @@ impl AddressSpace {
                     return Ok(());
                 }
                 // A write to a page that is still shared.
-                (PageState::Present(pte), Some(free)) => {
-                    self.copy_on_write(&mut frames, pte.frame_number, free);
+                (PageState::Present(pte), Some(empty)) => {
+                    self.copy_on_write(&mut frames, pte.frame_number, empty);
                     return Ok(());
                 }
                 (PageState::Untouched, unneeded) => {
@@ -97,19 +97,19 @@ impl AddressSpace {
                     return Ok(());
                 }
                 // Demand paging.
-                (PageState::NotPresent(store), Some(free)) => {
-                    return self.page_in(frames, page, store, free);
+                (PageState::NotPresent(store), Some(empty)) => {
+                    return self.page_in(frames, page, store, empty);
                 }
                 // Copying or paging in needs a frame, and this thread has none yet.
                 _ => {
                     drop(frames);
-                    free_frame = Some(allocate_user_frame(self.program.preferred_frame(page))?);
+                    empty_frame = Some(allocate_user_frame(self.program.preferred_frame(page))?);
                 }
             }
         }
     }
 
-    /// Returns the page of `address`, or why the thread may not access it. Changes nothing.
+    /// Returns the page of `address`, or why the thread may not access it. Changes nothing, but may sleep.
     pub(crate) fn check_access(
         &self,
         address: UserAddress,
@@ -176,31 +176,31 @@ impl AddressSpace {
         true
     }
 
-    /// Copies a shared frame into `free`, and maps the copy writable in its place.
-    fn copy_on_write(&self, frames: &mut FrameTable, frame_number: usize, mut free: FreeFrame) {
+    /// Copies a shared frame into `empty`, and maps the copy writable in its place.
+    fn copy_on_write(&self, frames: &mut FrameTable, frame_number: usize, mut empty: EmptyFrame) {
         let shared = frames.entry(frame_number);
-        shared.frame.copy_out(0, free.frame.bytes_mut());
+        shared.frame.copy_out(0, empty.frame.bytes_mut());
         // Save our dirty bit before we unmap the frame: no other sharer's entry may have it set.
         shared.dirty = shared.is_dirty();
-        let mut copy = FrameEntry::new(free, shared.page, &self.reverse_map);
+        let mut copy = FrameEntry::new(empty, shared.page, &self.reverse_map);
         // The copy does not inherit the original's swap slot, so no backing store has its bytes.
         copy.dirty = true;
         copy.map_into(&self.page_table, Access::Write);
         frames.insert(copy);
     }
 
-    /// Reads `page` from `store` into `free`, with the frame table unlocked, and maps it.
+    /// Reads `page` from `store` into `empty`, with the frame table unlocked, and maps it.
     fn page_in(
         &self,
         frames: FrameTableGuard,
         page: UserPage,
         store: BackingStore,
-        mut free: FreeFrame,
+        mut empty: EmptyFrame,
     ) -> Result<(), FaultReason> {
         self.page_table.set_state(page, PageState::PagingIn(store));
         drop(frames);
         let mapped_file = (store == BackingStore::MappedFile).then(|| self.mapped_file_at(page));
-        let result = self.read_page(page, store, free.frame.bytes_mut());
+        let result = self.read_page(page, store, empty.frame.bytes_mut());
         let mut frames = FRAME_TABLE.lock();
         frame::PAGE_IO_DONE.notify_all();
         if result.is_err() {
@@ -211,16 +211,17 @@ impl AddressSpace {
         if self.program.is_code(page) {
             // Another process may have read the same page meanwhile. Then our frame is not needed.
             if !self.share_code(&mut frames, page) {
-                let entry = FrameEntry::new(free, page, &self.program.reverse_map);
+                let entry = FrameEntry::new(empty, page, &self.program.reverse_map);
                 entry.map_into(&self.page_table, Access::Read);
                 frames.insert(entry);
             }
             return Ok(());
         }
-        let mut entry = FrameEntry::new(free, page, &self.reverse_map);
+        let mut entry = FrameEntry::new(empty, page, &self.reverse_map);
         entry.map_into(&self.page_table, Access::Write);
         entry.mapped_file = mapped_file;
         if let BackingStore::Swap { slot_number } = store {
+            // Our own entry has just stopped naming the slot, so this finds only other processes.
             if self.reverse_map.uses_swap_slot(page, slot_number) {
                 // A parent or child still needs the slot, so our copy has no backing store.
                 entry.dirty = true;

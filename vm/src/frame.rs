@@ -3,7 +3,7 @@
 //! One lock guards the table, the reverse maps, and every move of a page into or out of a frame.
 //! Except at shutdown it is never held during I/O, so a page fault need not wait for another
 //! thread's disk transfer. A frame that is being read or written has no entry, so the clock cannot
-//! choose it. Wired frames (page tables and kernel stacks) have none either.
+//! choose it. Page tables and kernel stacks are never evicted, so their frames have none either.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -52,7 +52,7 @@ pub(crate) struct FrameEntry {
 }
 
 /// A frame that has been allocated for a user page, and holds none yet. Dropping it frees it.
-pub(crate) struct FreeFrame {
+pub(crate) struct EmptyFrame {
     pub frame: Frame,
     pub quota: FrameQuota,
 }
@@ -127,15 +127,15 @@ impl FrameTable {
 /// The caller of each method holds the frame table's lock.
 impl FrameEntry {
     /// Returns an entry for a clean page that has neither a mapped file nor a swap slot.
-    pub fn new(free: FreeFrame, page: UserPage, reverse_map: &Arc<ReverseMap>) -> Self {
+    pub fn new(empty: EmptyFrame, page: UserPage, reverse_map: &Arc<ReverseMap>) -> Self {
         Self {
-            frame: free.frame.share(),
+            frame: empty.frame.share(),
             page,
             reverse_map: Arc::clone(reverse_map),
             mapped_file: None,
             swap_slot: None,
             dirty: false,
-            quota: free.quota,
+            quota: empty.quota,
         }
     }
 
@@ -178,13 +178,13 @@ impl FrameEntry {
     /// bits in `self.dirty`. [`Self::finish_eviction`] or [`Self::remap`] must follow.
     pub fn unmap(&mut self) {
         let mut was_written = false;
-        self.for_each_sharer(|sharer| was_written |= sharer.unmap(self.page, self.paging_out()));
+        self.for_each_sharer(|sharer| was_written |= sharer.replace(self.page, self.paging_out()));
         self.dirty |= was_written;
     }
 
     /// Ends an eviction, once the backing store is up to date: makes the page `NotPresent` in every
     /// former sharer, and returns the frame. The swap slot passes to their page-table entries.
-    pub fn finish_eviction(mut self) -> FreeFrame {
+    pub fn finish_eviction(mut self) -> EmptyFrame {
         let (store, eviction) = match (self.swap_slot.take(), &self.mapped_file) {
             (Some(slot), _) => {
                 let slot_number = slot.into_number();
@@ -202,7 +202,7 @@ impl FrameEntry {
         trace!(Evicted(address, frame_number, eviction));
         let state = PageState::NotPresent(store);
         self.for_each_former_sharer(|sharer| sharer.set_state(self.page, state));
-        FreeFrame {
+        EmptyFrame {
             frame: self.frame.into_frame().expect("the frame is unmapped"),
             quota: self.quota,
         }

@@ -2,7 +2,7 @@
 //! page.
 //!
 //! The commit limit ensures that some page can be evicted sooner or later, so an allocation waits
-//! rather than fails. It fails only if the disk keeps refusing the writes. Eviction may sleep and
+//! rather than fails. It fails only after the disk has refused a write: from then on it makes a few more attempts, and no longer waits. Eviction may sleep and
 //! may write to a mapped file, so the caller must hold no file-system lock.
 
 use threads::palloc::Frame;
@@ -10,7 +10,7 @@ use threads::thread::{self, Ticks};
 use threads::{OutOfMemory, fault_injection};
 
 use crate::evict::{self, Candidates, EvictError};
-use crate::frame::{FRAME_TABLE, FrameTable, FreeFrame};
+use crate::frame::{FRAME_TABLE, FrameTable, EmptyFrame};
 use crate::frame_quota::FrameQuota;
 use crate::livelock::{FRAME_WAIT_LOCK, INSTRUCTION_PAGES_MAX};
 
@@ -19,11 +19,11 @@ use crate::livelock::{FRAME_WAIT_LOCK, INSTRUCTION_PAGES_MAX};
 const FAILURES_MAX: usize = 8;
 
 /// Allocates a frame for a user page: the frame numbered `preferred` if it is free, or else any.
-pub(crate) fn allocate_user_frame(preferred: Option<usize>) -> Result<FreeFrame, OutOfMemory> {
+pub(crate) fn allocate_user_frame(preferred: Option<usize>) -> Result<EmptyFrame, OutOfMemory> {
     let take_free = || {
         let quota = FrameQuota::take()?;
         let frame = (preferred.and_then(Frame::allocate_at)).or_else(|| Frame::allocate().ok())?;
-        Some(FreeFrame { frame, quota })
+        Some(EmptyFrame { frame, quota })
     };
     take_free_or_evict(take_free, |evicted| evicted)
 }
@@ -36,7 +36,7 @@ pub fn allocate_wired_frame() -> Result<Frame, OutOfMemory> {
 
 fn take_free_or_evict<T>(
     take_free: impl Fn() -> Option<T>,
-    from_evicted: impl Fn(FreeFrame) -> T,
+    from_evicted: impl Fn(EmptyFrame) -> T,
 ) -> Result<T, OutOfMemory> {
     fault_injection::permit_allocation()?;
     let mut failures = 0;
@@ -55,7 +55,7 @@ fn take_free_or_evict<T>(
             Err(EvictError::WriteFailed) => failures += 1,
             Err(EvictError::NoVictim) if failures > 0 => failures += 1,
             // Every evictable frame is pinned or under I/O. Queue, and then poll (case 3 in
-            // `livelock.rs`). A condition variable would cost every `read` and `write` a signal.
+            // `livelock.rs`). To wake us instead, every `read` and `write` would have to notify when it unpins.
             Err(EvictError::NoVictim) if wait_guard.is_none() => {
                 wait_guard = Some(FRAME_WAIT_LOCK.lock());
             }

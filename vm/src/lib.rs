@@ -11,7 +11,9 @@
 //! | Which swap slots are free? | swap table | `swap.rs` |
 //! | What may lie at this address? | regions (Linux's VMAs) | `region.rs`, `segment.rs` |
 //!
-//! Read `page.rs` first, then `reverse_map.rs`, `frame.rs`, `evict.rs` and `fault.rs`.
+//! Read `page.rs` first, then `commit.rs`, `reverse_map.rs`, `frame.rs`, `evict.rs` and `fault.rs`.
+//! "Page table" means all the translations of one process, except in names that count or add the
+//! x86's second-level tables, each of which covers 4 MiB.
 //!
 //! # Layers
 //!
@@ -28,8 +30,8 @@
 //! needs only their `SupplementalPageTable`s, which each [`AddressSpace`] enters in the reverse
 //! maps. The hardware's page tables and the pool of free frames are in `threads/src/memory/`.
 //!
-//! Unless its comment says otherwise, every public function may sleep, and must be called with no
-//! file-system lock held, because getting a frame may write another page to its file.
+//! Unless a comment on it, its type or its file says otherwise, every function may sleep, and so may
+//! dropping a value. None may be called while a lock inside the crate `filesys` is held, because getting a frame may write another page to its file.
 
 #![no_std]
 #![feature(allocator_api)]

@@ -16,9 +16,11 @@
 //!     └─────────────────────────────────────────────────────────────────────────────────┘
 //! ```
 //!
-//! **Defence.** [`RecentFaults`] notices a thread that keeps faulting on the same few pages, which
-//! are its *working set*. `UserMemory::handle_page_fault` then takes [`THRASHING_LOCK`] and brings
-//! them all in. The other thrashing threads wait for the lock instead of evicting those pages.
+//! **Defence.** [`RecentFaults`] notices a thread that keeps faulting on the same few pages, and
+//! takes those for its *working set*. `UserMemory::handle_page_fault` then takes [`THRASHING_LOCK`]
+//! and brings them all in. The other thrashing threads wait for the lock instead of evicting them.
+//! This is load control, and makes progress likely rather than certain: the pages are not pinned,
+//! but they are the most recently used, so the clock takes them last.
 //!
 //! # 2. A system call never has all of its buffer pinned
 //!
@@ -28,7 +30,7 @@
 //! But now the threads can evict each other's first pages, fail, and start over without end.
 //!
 //! **Defence.** After one such failure a thread takes [`THRASHING_LOCK`], and only then may it keep
-//! pages pinned while it waits for a frame. It pins at most 5, and `commit.rs` keeps at least 6
+//! pages pinned while it waits for a frame. It then pins only the 16 kB of an atomic write, which span at most 5 pages. `commit.rs` keeps at least 6
 //! frames that can be evicted, so its wait ends.
 //!
 //! # 3. The search for a frame keeps every frame busy

@@ -46,7 +46,8 @@ impl MappedFile {
             frame.copy_out(done, piece);
             done += piece.len();
         })?;
-        // A running executable accepts no bytes. As for `write`, that is not an error.
+        // While the file is a running executable it accepts no bytes, and the page's changes are
+        // dropped. Keeping them would let a program fill the RAM with pages that cannot be evicted.
         if count != 0 && count != length {
             return Err(filesys::Error::Io(IoError::Failed));
         }

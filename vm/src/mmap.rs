@@ -18,7 +18,7 @@ use crate::region::{MemoryMap, Region, RegionKind, mappable_pages};
 impl AddressSpace {
     /// Maps the whole of `file` at `start`, which must be a page boundary. The mapping keeps the
     /// file open.
-    pub fn map(&self, file: &File, start: UserAddress) -> Result<MappingId, RegionError> {
+    pub fn mmap(&self, file: &File, start: UserAddress) -> Result<MappingId, RegionError> {
         let keep_length = file.keep_length();
         let length = file.length().map_err(RegionError::File)? as usize;
         if length == 0 {
@@ -47,7 +47,7 @@ impl AddressSpace {
     }
 
     /// Writes a mapping's dirty pages to its file, and removes the mapping.
-    pub fn unmap(&self, id: MappingId) -> Result<(), RegionError> {
+    pub fn munmap(&self, id: MappingId) -> Result<(), RegionError> {
         let found = self.remove_region(|region| region.mapped_file().is_some_and(|it| it.id == id));
         found.then_some(()).ok_or(RegionError::NoSuchMapping)
     }

@@ -5,12 +5,16 @@
 //! say where the page is, as Linux's swap entries do. A page goes through these [`PageState`]s:
 //!
 //! ```text
-//!            first touch               page fault              read
+//!            first fault               any fault               read
 //! Untouched ────────────▶ NotPresent ─────────────▶ PagingIn ───────▶ Present
 //!                             ▲                                          │
 //!                             └─────────────────── PagingOut ◀───────────┘
 //!                               written, if dirty               eviction
 //! ```
+//!
+//! There are three shortcuts. Code that another process has in a frame becomes `Present` with no
+//! read. A page whose write fails goes back from `PagingOut` to `Present`. A page that is freed, as
+//! by `munmap`, becomes `Untouched` again.
 //!
 //! Every step but the first is taken with the frame table locked. That lock is released during disk
 //! I/O. The page is `PagingIn` or `PagingOut` meanwhile, and a thread that wants it waits.
@@ -73,12 +77,12 @@ impl SupplementalPageTable {
 
     /// Puts `page` in any state but `Present`.
     pub fn set_state(&self, page: UserPage, state: PageState) {
-        self.unmap(page, state);
+        self.replace(page, state);
     }
 
     /// Like [`Self::set_state`], for a page that may be present. Returns the dirty bit of the old
     /// entry, which may be the only record that the page was written.
-    pub fn unmap(&self, page: UserPage, state: PageState) -> bool {
+    pub fn replace(&self, page: UserPage, state: PageState) -> bool {
         self.directory.set_not_present(page, state.encode())
     }
 }

@@ -12,7 +12,9 @@ use threads::synch::{Lock, LockGuard};
 use threads::vaddr::{PAGE_SIZE, UserPage, UserPages};
 use threads::{OutOfMemory, malloc};
 
-/// The pages that one thread has pinned. So that they change atomically, the address of the first
+/// The pages that one thread has pinned. This has nothing to do with `core::pin::Pin`.
+///
+/// So that they change atomically, the address of the first
 /// page and the count share a word: `0x0804c003` means three pages from `0x0804c000`.
 #[derive(Default)]
 pub(crate) struct Pin(AtomicUsize);
@@ -59,6 +61,6 @@ impl PinList {
     }
 
     fn pins(&self) -> LockGuard<'_, Vec<Arc<Pin>>> {
-        self.0.try_lock().expect("the frame table is not locked")
+        self.0.try_lock().expect("only the holder of the frame table's lock comes here")
     }
 }

@@ -6,8 +6,8 @@
 //! ```text
 //! 0xc0000000 ┬ the main thread's stack, 8 MiB
 //! 0xbf800000 ┼ its guard page, which is outside its region
-//! 0xbf7ff000 ┼ slot 0: another thread's stack, 256 kB, whose lowest page is its guard
-//! 0xbf7bf000 ┼ slot 1, and so on
+//! 0xbf7ff000 ┼ a second thread's stack, 256 kB, whose lowest page is its guard
+//! 0xbf7bf000 ┼ a third thread's stack, and so on
 //! ```
 
 use pintos_lib::bitmap::{self, Bitmap};

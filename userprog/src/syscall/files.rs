@@ -94,7 +94,7 @@ impl UserThread {
     /// Maps the whole file at `start`, and returns the mapping's id.
     pub(super) fn mmap(&mut self, fd: u32, start: UserAddress) -> SyscallResult {
         let open = self.process.descriptors.get(fd)?;
-        Ok(self.memory.space().map(open.file()?, start)?.0 as u32)
+        Ok(self.memory.space().mmap(open.file()?, start)?.0 as u32)
     }
 
     /// Copies a path from user memory, and calls `action` with the working directory and the path.
