@@ -27,7 +27,7 @@ pub fn list(root: &Dir) {
     println!("Files in the root directory:");
     let mut position = 0;
     while let Some(name) = root
-        .read_entry(&mut position)
+        .readdir(&mut position)
         .or_fail(format_args!("cannot list /"))
     {
         println!("{}", Lossy(name.as_bytes()));

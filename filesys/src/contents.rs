@@ -207,7 +207,7 @@ impl Inode<'_> {
         }
         // Unwritten blocks still read as zeros, so their bytes are done only once the flag is off.
         if !mapping.written {
-            self.mark_written(blocks.start, mapping.extent)?;
+            self.clear_unwritten(blocks.start, mapping.extent)?;
             left.start = rest.start;
         }
         Ok(())

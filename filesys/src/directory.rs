@@ -12,8 +12,8 @@
 //! ```
 //!
 //! If blocks 0 and 2 are full, creating `notes` puts its entry in block 6, and there it stays:
-//! nothing is ever rehashed. So adding a name changes one sector, `readdir` is a plain scan, and a
-//! search reads one block for each doubling of the directory.
+//! nothing is ever rehashed. So adding a name changes one block of entries, `readdir` is a plain
+//! scan, and a search reads one block for each doubling of the directory.
 //!
 //! A block without entries takes no sector: see `holes.rs`. The caller holds the directory's lock,
 //! and any function here may sleep.

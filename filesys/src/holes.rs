@@ -51,7 +51,7 @@ impl Inode<'_> {
             self.check_space(space)?.allocate_for_directory()
         };
         drop(self.cache().zeroed(self.block_tag(sector))?);
-        self.mark_written(block, Extent::single(sector))
+        self.clear_unwritten(block, Extent::single(sector))
     }
 
     /// Frees the sector of `block`, and its indirect block too if that then points only to holes.
@@ -76,11 +76,16 @@ impl Inode<'_> {
     /// Allocates those indirect blocks on the way to `block` that are holes.
     fn fill_indirect_holes(&self, block: u32, space: &mut Reservation<'_>) -> Result<(), Error> {
         let mut descend = |parent: Tag, word| {
-            let child = self.follow(parent, word, SectorRole::Indirect)?;
+            let child = self.follow(parent, word, SectorRole::IndirectToMetadata)?;
             if child.sector != HOLE {
                 return Ok(child);
             }
-            self.add_indirect_block(parent, word, SectorRole::Indirect, self.check_space(space)?)
+            self.add_indirect_block(
+                parent,
+                word,
+                SectorRole::IndirectToMetadata,
+                self.check_space(space)?,
+            )
         };
         match Route::to(block) {
             Route::Direct(_) => Ok(()),

@@ -125,8 +125,9 @@ impl<'a> Inode<'a> {
         Ok(())
     }
 
-    /// Finds the sector of the first of `blocks`, as Unix's `bmap` does. The mapping also covers as
-    /// many of the other `blocks` as follow it on the disk and have their pointers beside its own.
+    /// Finds the sector of the first of `blocks`, as Unix's `bmap` and Pintos's `byte_to_sector`
+    /// do. The mapping also covers as many of the other `blocks` as follow it on the disk and have
+    /// their pointers beside its own.
     pub fn map_blocks(&self, blocks: Range<u32>) -> Result<Mapping, Error> {
         let Pointers { parent, words } = self.find_pointers(blocks)?;
         if parent.sector == HOLE {
@@ -139,7 +140,8 @@ impl<'a> Inode<'a> {
             return Ok(Mapping::holes(holes.count() as u32));
         }
         let first = self.check_pointer(pointer & !UNWRITTEN, parent.sector)?;
-        // The flag is compared too, so written and unwritten blocks never share a mapping.
+        // The flag is compared too, so written and unwritten blocks never share a mapping. The
+        // `take` keeps the pointers of a damaged disk from running past its last sector.
         let count = (words.zip(pointer..))
             .take((self.volume.geometry.sectors - first.0) as usize)
             .take_while(|&(index, expected)| word(&bytes, index) == expected)
@@ -184,7 +186,11 @@ impl<'a> Inode<'a> {
 
     /// Returns the inode's doubly indirect block.
     pub fn doubly_indirect(&self) -> Result<Tag, Error> {
-        self.follow(self.inode_tag(), DOUBLY_INDIRECT_WORD, SectorRole::Indirect)
+        self.follow(
+            self.inode_tag(),
+            DOUBLY_INDIRECT_WORD,
+            SectorRole::IndirectToMetadata,
+        )
     }
 
     /// Returns the indirect block that word `index` of `parent` points to. If `parent` is a hole,
@@ -244,7 +250,7 @@ impl<'a> Inode<'a> {
                     self.add_indirect_block(
                         inode,
                         DOUBLY_INDIRECT_WORD,
-                        SectorRole::Indirect,
+                        SectorRole::IndirectToMetadata,
                         space,
                     )?;
                 }
@@ -271,7 +277,7 @@ impl<'a> Inode<'a> {
 
     /// Points the blocks from `block` on to the sectors of `extent`, without the `UNWRITTEN` flag.
     /// Their bytes must be in the cache already, and their pointers must share a sector.
-    pub fn mark_written(&self, block: u32, extent: Extent) -> Result<(), Error> {
+    pub fn clear_unwritten(&self, block: u32, extent: Extent) -> Result<(), Error> {
         let pointers = self.find_pointers(block..block + extent.count)?;
         self.set_pointers(pointers, extent.first.0)
     }
@@ -345,12 +351,12 @@ impl<'a> Inode<'a> {
     }
 
     /// Returns the cache's role for an indirect block that points straight at the file's blocks.
-    /// The cache writes a `LeafIndirect` one as soon as the file data is out. That would be too
+    /// The cache writes a `IndirectToData` one as soon as the file data is out. That would be too
     /// early in a directory, whose blocks are metadata.
     fn indirect_role(&self) -> SectorRole {
         match self.kind {
-            FileKind::File => SectorRole::LeafIndirect,
-            FileKind::Directory => SectorRole::Indirect,
+            FileKind::File => SectorRole::IndirectToData,
+            FileKind::Directory => SectorRole::IndirectToMetadata,
         }
     }
 

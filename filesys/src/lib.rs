@@ -8,11 +8,12 @@
 //!
 //! | Layer | File | Job |
 //! |---|---|---|
-//! | Basics | `sector`, `platform` | Words and extents of sectors; locks and allocation |
+//! | Basics | `sector` | Words and extents of sectors |
 //! | Disk format | `disk_inode` | An inode's direct, indirect and doubly indirect pointers |
 //! | | `error`, `dir_entry` | Error codes; names and directory entries |
 //! | | `superblock` | Sector 0, and the areas of the disk |
-//! | Buffer cache | `cache/` | All disk I/O of a mounted file system, and the order of writes |
+//! | Buffer cache | `platform` | Locks and allocation, in the kernel or on the host |
+//! | | `cache/` | All disk I/O of a mounted file system, and the order of writes |
 //! | Free space | `free_map`, `deferred_free` | Which sectors are free, and which soon will be |
 //! | | `volume` | Reserving and freeing sectors, `sync`, and the clean flag |
 //! | Files | `inode`, `contents` | From a block's number to its sector; reading and writing |
@@ -26,10 +27,14 @@
 //! # Crash consistency
 //!
 //! The file system survives a power cut by *ordered writes*, a coarse form of soft updates: a
-//! sector reaches the disk before any pointer or directory entry that leads to it. The code here
-//! makes its changes in that order, and `cache/write_back.rs` keeps the order on the way to the
-//! disk. A power cut can then leak sectors, but never leaves a pointer to garbage, and `recovery`
-//! takes the leaked sectors back. Only `rename` needs more than that.
+//! sector reaches the disk before any pointer or directory entry that leads to it *counts*. A
+//! pointer counts once it lies below the file's length and has no `UNWRITTEN` flag, so it may be
+//! stored early. The code here makes its changes in that order, and `cache/write_back.rs` keeps the
+//! order on the way to the disk. The disk is trusted to write each single sector whole or not at
+//! all.
+//!
+//! A power cut can then leak sectors, but no pointer that counts leads to garbage, and `recovery`
+//! takes the leaked sectors back. There is no journal, and only `rename` needs a record of intent.
 //!
 //! # Sleeping
 //!

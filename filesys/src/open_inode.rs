@@ -11,6 +11,8 @@
 //! ```
 //!
 //! As in Unix, removing a file only removes its name. The last close frees its sectors.
+//!
+//! Anything that opens, closes, counts or loads inodes here may sleep.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;

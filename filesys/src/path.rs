@@ -122,7 +122,7 @@ impl Dir {
     /// Returns the next name at or after `position`, which starts at 0, and moves `position` on.
     /// This is `readdir`, and it omits `.` and `..`. Entries never move, so a name that exists from
     /// the first call to the last is returned exactly once.
-    pub fn read_entry(&self, position: &mut u32) -> Result<Option<Name>, Error> {
+    pub fn readdir(&self, position: &mut u32) -> Result<Option<Name>, Error> {
         let _reading = self.0.lock.read();
         let entry = self.0.load_directory()?.next_entry(position)?;
         Ok(entry.map(|entry| entry.name))

@@ -1,6 +1,7 @@
 //! Crash recovery: the fsck that a mount runs on a disk that was not shut down cleanly.
 //!
-//! Ordered writes keep every pointer and directory entry on the disk valid, which leaves three jobs:
+//! Ordered writes keep every pointer and directory entry on the disk valid, which leaves three
+//! jobs:
 //!
 //! 1. Redo the rename that the superblock records, if any. `rename.rs` has an example.
 //! 2. Rebuild the free map, by walking the directory tree and marking each sector that it reaches.

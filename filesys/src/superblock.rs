@@ -24,6 +24,7 @@ use crate::error::{Damage, Error};
 use crate::sector::{BLOCK_BYTES, Extent, WORDS_PER_SECTOR, set_word, word};
 
 pub const SUPERBLOCK: Sector = Sector(0);
+/// Version 2 of the disk format added holes in directories and renaming (`docs/filesystem.md`).
 /// A disk of version 1 is also a valid one of version 2, so an upgrade changes only this number.
 pub const VERSION: u32 = 2;
 /// An empty file system takes 4 sectors, and this leaves as many for files.

@@ -77,13 +77,13 @@ fn a_wide_directory_is_searched_in_a_few_reads() {
     assert!(disk.take_counts().reads < 16);
 
     let (mut position, mut removed) = (0, 0);
-    while let Some(name) = root.read_entry(&mut position).unwrap() {
+    while let Some(name) = root.readdir(&mut position).unwrap() {
         root.remove(name.as_bytes()).unwrap();
         removed += 1;
     }
     assert_eq!(removed, FILES);
     assert_eq!((fs.space(), root.length()), (empty, Ok(512)));
-    assert_eq!(root.read_entry(&mut { u32::MAX }), Ok(None));
+    assert_eq!(root.readdir(&mut { u32::MAX }), Ok(None));
 }
 
 #[test]

@@ -66,7 +66,7 @@ pub const RULES: &[Rule] = &[
     rule("a new inode's leaf does not go alone", ["cache/dirty.rs", "fn is_independent_leaf",
         "!self.is_new_metadata(owner)", "true"]),
     rule("bytes before the pointer says written", ["contents.rs", "fn write_extent",
-        "self.map_blocks(blocks.clone())?", "let mapping = self.map_blocks(blocks.clone())?; self.mark_written(blocks.start, mapping.extent)?; mapping"]),
+        "self.map_blocks(blocks.clone())?", "let mapping = self.map_blocks(blocks.clone())?; self.clear_unwritten(blocks.start, mapping.extent)?; mapping"]),
     rule("pointers before the length", ["contents.rs", "fn allocate_for_write",
         "self.allocate_blocks(blocks, &mut space)", "Inode::load(self.volume, self.sector)?.set_length(end.min(blocks * BLOCK_BYTES))?; self.allocate_blocks(blocks, &mut space)"]),
     rule("a half-built inode is written again", ["path.rs", "fn create_node",
@@ -110,7 +110,7 @@ pub const RULES: &[Rule] = &[
     rule("a directory clears old pointers before it grows over them", ["holes.rs", "fn fill_hole(",
         "self.clear_pointers_past_the_end()?", ""]),
     rule("a directory's block is zeroed before its pointer is set", ["holes.rs", "fn fill_hole(",
-        "self.cache().zeroed(self.block_tag(sector))?", "self.mark_written(block, Extent::single(sector))?; self.cache().zeroed(self.block_tag(sector))?"]),
+        "self.cache().zeroed(self.block_tag(sector))?", "self.clear_unwritten(block, Extent::single(sector))?; self.cache().zeroed(self.block_tag(sector))?"]),
     rule("an open removed file keeps the disk unclean", ["volume.rs", "fn unmount",
         "self.possible_leaks.load(SeqCst) == 0", "true"]),
 

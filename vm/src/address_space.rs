@@ -38,8 +38,9 @@ pub struct AddressSpace {
     /// The reverse map for every page but code. A child of `fork` joins its parent's.
     pub(crate) reverse_map: Arc<ReverseMap>,
     pub(crate) memory_map: Lock<MemoryMap>,
-    /// Held for the whole of any change to the regions or the page tables: `mmap`, `munmap`, `sbrk`,
-    /// a new stack, and `fork`. `memory_map` is locked only for a moment, and never across I/O.
+    /// Held for the whole of any change to the regions or the page tables: `mmap`, `munmap`,
+    /// `sbrk`, a new stack, and `fork`. `memory_map` is locked only for a moment, and never across
+    /// I/O.
     ///
     /// The commitment in this lock covers the page tables and the writable segments. The field is
     /// last, so that those pages are uncommitted only after their frames have been freed.

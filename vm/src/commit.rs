@@ -1,4 +1,5 @@
-//! Commit accounting. This kernel does not overcommit memory: but for the growth of a stack, a lack of memory makes a system call fail, and kills no process.
+//! Commit accounting. This kernel does not overcommit memory: but for the growth of a stack, a lack
+//! of memory makes a system call fail, and kills no process.
 //!
 //! Demand paging gives a page its frame long after `exec`, `fork` or `sbrk` has returned, when it
 //! is too late to report an error. So those calls *commit* the page: they count it against a

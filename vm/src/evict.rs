@@ -26,7 +26,7 @@ use arrayvec::ArrayVec;
 use threads::preemption;
 use threads::vaddr::PAGE_SIZE;
 
-use crate::frame::{self, FrameEntry, FrameTable, FrameTableGuard, EmptyFrame};
+use crate::frame::{self, EmptyFrame, FrameEntry, FrameTable, FrameTableGuard};
 use crate::swap::{self, CLUSTER_PAGES, SwapSlot};
 
 pub(crate) enum EvictError {
@@ -155,7 +155,8 @@ impl FrameTable {
     }
 
     /// Takes the swap slot of some page that is in a frame. Such a page keeps its slot only to save
-    /// a write. `commit.rs` counts each page once, so when swap is full such slots must be given up.
+    /// a write. `commit.rs` counts each page once, so when swap is full such slots must be given
+    /// up.
     fn reclaim_swap_slot(&mut self) -> Option<SwapSlot> {
         self.entries.iter_mut().flatten().find_map(|entry| {
             let slot = entry.swap_slot.take()?;

@@ -42,7 +42,7 @@ use threads::vaddr::{PageBytes, UserAddress, UserPage};
 use crate::address_space::AddressSpace;
 use crate::commit::Commitment;
 use crate::error::FaultReason;
-use crate::frame::{self, FRAME_TABLE, FrameEntry, FrameTable, FrameTableGuard, EmptyFrame};
+use crate::frame::{self, EmptyFrame, FRAME_TABLE, FrameEntry, FrameTable, FrameTableGuard};
 use crate::frame_allocator::allocate_user_frame;
 use crate::mapped_file::MappedFile;
 use crate::page::{BackingStore, PageState};
@@ -109,7 +109,8 @@ impl AddressSpace {
         }
     }
 
-    /// Returns the page of `address`, or why the thread may not access it. Changes nothing, but may sleep.
+    /// Returns the page of `address`, or why the thread may not access it. Changes nothing, but may
+    /// sleep.
     pub(crate) fn check_access(
         &self,
         address: UserAddress,

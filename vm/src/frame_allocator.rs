@@ -2,15 +2,16 @@
 //! page.
 //!
 //! The commit limit ensures that some page can be evicted sooner or later, so an allocation waits
-//! rather than fails. It fails only after the disk has refused a write: from then on it makes a few more attempts, and no longer waits. Eviction may sleep and
-//! may write to a mapped file, so the caller must hold no file-system lock.
+//! rather than fails. It fails only after the disk has refused a write: from then on it makes a few
+//! more attempts, and no longer waits. Eviction may sleep and may write to a mapped file, so the
+//! caller must hold no file-system lock.
 
 use threads::palloc::Frame;
 use threads::thread::{self, Ticks};
 use threads::{OutOfMemory, fault_injection};
 
 use crate::evict::{self, Candidates, EvictError};
-use crate::frame::{FRAME_TABLE, FrameTable, EmptyFrame};
+use crate::frame::{EmptyFrame, FRAME_TABLE, FrameTable};
 use crate::frame_quota::FrameQuota;
 use crate::livelock::{FRAME_WAIT_LOCK, INSTRUCTION_PAGES_MAX};
 
@@ -55,7 +56,8 @@ fn take_free_or_evict<T>(
             Err(EvictError::WriteFailed) => failures += 1,
             Err(EvictError::NoVictim) if failures > 0 => failures += 1,
             // Every evictable frame is pinned or under I/O. Queue, and then poll (case 3 in
-            // `livelock.rs`). To wake us instead, every `read` and `write` would have to notify when it unpins.
+            // `livelock.rs`). To wake us instead, every `read` and `write` would have to notify
+            // when it unpins.
             Err(EvictError::NoVictim) if wait_guard.is_none() => {
                 wait_guard = Some(FRAME_WAIT_LOCK.lock());
             }

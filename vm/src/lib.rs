@@ -30,8 +30,9 @@
 //! needs only their `SupplementalPageTable`s, which each [`AddressSpace`] enters in the reverse
 //! maps. The hardware's page tables and the pool of free frames are in `threads/src/memory/`.
 //!
-//! Unless a comment on it, its type or its file says otherwise, every function may sleep, and so may
-//! dropping a value. None may be called while a lock inside the crate `filesys` is held, because getting a frame may write another page to its file.
+//! Unless a comment on it, its type or its file says otherwise, every function may sleep, and so
+//! may dropping a value. None may be called while a lock inside the crate `filesys` is held,
+//! because getting a frame may write another page to its file.
 
 #![no_std]
 #![feature(allocator_api)]

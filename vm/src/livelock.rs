@@ -30,8 +30,8 @@
 //! But now the threads can evict each other's first pages, fail, and start over without end.
 //!
 //! **Defence.** After one such failure a thread takes [`THRASHING_LOCK`], and only then may it keep
-//! pages pinned while it waits for a frame. It then pins only the 16 kB of an atomic write, which span at most 5 pages. `commit.rs` keeps at least 6
-//! frames that can be evicted, so its wait ends.
+//! pages pinned while it waits for a frame. It then pins only the 16 kB of an atomic write, which
+//! span at most 5 pages. `commit.rs` keeps at least 6 frames that can be evicted, so its wait ends.
 //!
 //! # 3. The search for a frame keeps every frame busy
 //!

@@ -61,6 +61,8 @@ impl PinList {
     }
 
     fn pins(&self) -> LockGuard<'_, Vec<Arc<Pin>>> {
-        self.0.try_lock().expect("only the holder of the frame table's lock comes here")
+        self.0
+            .try_lock()
+            .expect("only the holder of the frame table's lock comes here")
     }
 }

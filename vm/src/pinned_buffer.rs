@@ -117,7 +117,8 @@ impl PinnedBuffer<'_> {
     }
 
     /// Fills `piece` from the buffer's next bytes, or with zeros once a copy has failed. So a
-    /// program that unmaps a buffer while it writes from it may leave zeros in that part of the file.
+    /// program that unmaps a buffer while it writes from it may leave zeros in that part of the
+    /// file.
     pub fn copy_from_user(&mut self, piece: &mut [u8]) {
         let mut count = 0;
         if !self.has_failed {

@@ -41,7 +41,9 @@ pub(crate) struct ReverseMap(Lock<Vec<Arc<SupplementalPageTable>>>);
 
 impl ReverseMap {
     pub fn members(&self) -> LockGuard<'_, Vec<Arc<SupplementalPageTable>>> {
-        self.0.try_lock().expect("only the holder of the frame table's lock comes here")
+        self.0
+            .try_lock()
+            .expect("only the holder of the frame table's lock comes here")
     }
 
     pub fn add(&self, member: &Arc<SupplementalPageTable>) -> Result<(), OutOfMemory> {

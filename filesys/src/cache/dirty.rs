@@ -22,10 +22,11 @@ impl Table {
 
     /// Returns whether the dirty `slot` is an indirect block that may be written without the other
     /// metadata. The block must point only to data, and its inode must be on the disk already.
-    /// Otherwise a later change to the block would go out after the new inode, which relies on it.
+    /// Suppose that the inode were new, and the block, once written, got another pointer. The block
+    /// would then be in a later stage than the inode, whose length already counts that pointer.
     pub fn is_independent_leaf(&self, slot: Slot) -> bool {
         let Tag { role, owner, .. } = self.tag(slot);
-        role == SectorRole::LeafIndirect && !self.is_new_metadata(owner)
+        role == SectorRole::IndirectToData && !self.is_new_metadata(owner)
     }
 
     /// Returns the dirty slots that must not be written if the data in `slot` cannot be: those of

@@ -48,7 +48,7 @@ type LockedRun<'a> = ArrayVec<LockedSlot<'a>, RUN_MAX>;
 pub enum Obstacle {
     /// This slot must be written back.
     Dirty(Slot),
-    /// Every slot is pinned, and this is the one to wait for.
+    /// Every slot that could be evicted is pinned, and this is the one to wait for.
     AllPinned(Slot),
     /// The disk refuses writes, so waiting would not help.
     ReadOnly,
@@ -60,7 +60,7 @@ impl Cache {
     ///
     /// The run ends early at a sector that is cached, or when the next victim is dirty or pinned.
     /// If the run is empty, the caller must look its sector up again: another thread has loaded it,
-    /// or this call has only made room for it.
+    /// this call has only made room for it, or the disk has been failing.
     // Not inlined, so that gdb can stop at each cache miss.
     #[inline(never)]
     pub(super) fn load(
@@ -74,7 +74,7 @@ impl Cache {
         if !run.is_empty() {
             self.read_from_disk(first, &mut run)?;
         } else if let Err(obstacle) = assigned {
-            self.clear(obstacle)?;
+            self.wait_out(obstacle)?;
         }
         Ok(run)
     }
@@ -105,7 +105,7 @@ impl Cache {
             }
             Err(obstacle) => {
                 drop(table);
-                self.clear(obstacle)?;
+                self.wait_out(obstacle)?;
                 Ok(None)
             }
         }
@@ -143,12 +143,12 @@ impl Cache {
     fn lock_victim(
         &self,
         table: &mut Table,
-        mut excluded: SlotSet,
+        excluded: SlotSet,
     ) -> Result<LockedSlot<'_>, Obstacle> {
-        while let Some(slot) = table.victim(excluded) {
+        let mut pinned = SlotSet::EMPTY;
+        while let Some(slot) = table.victim(excluded | pinned) {
             let Some(mut buffer) = self.buffer(slot).try_write() else {
-                // Another thread has the slot pinned.
-                excluded.insert(slot);
+                pinned.insert(slot);
                 continue;
             };
             if table.dirty().contains(slot) {
@@ -158,7 +158,7 @@ impl Cache {
             buffer.valid = None;
             return Ok(LockedSlot { slot, buffer });
         }
-        Err(match table.victim(SlotSet::EMPTY) {
+        Err(match pinned.first() {
             Some(slot) => Obstacle::AllPinned(slot),
             None => Obstacle::ReadOnly,
         })
@@ -177,6 +177,9 @@ impl Cache {
         drop(targets);
 
         let mut table = self.table.lock();
+        // After a disk error, what was read may be older than what the cache once wrote. Then the
+        // read is done again once that is known (`health.rs`). On a healthy disk this never
+        // happens.
         if result.is_ok() && !table.health.may_have_lost(extent) {
             for (locked, sector) in run.iter_mut().zip(extent.sectors()) {
                 locked.buffer.valid = Some(sector);
@@ -191,7 +194,7 @@ impl Cache {
     }
 
     /// Sleeps until `obstacle` is out of the way. The caller must hold no lock of the cache.
-    pub(super) fn clear(&self, obstacle: Obstacle) -> Result<(), Error> {
+    pub(super) fn wait_out(&self, obstacle: Obstacle) -> Result<(), Error> {
         match obstacle {
             // An error can be ignored here. It makes the cache read-only, so on its next try the
             // caller either is refused or gets a clean victim.

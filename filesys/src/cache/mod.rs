@@ -13,7 +13,7 @@
 //! ```
 //!
 //! A thread looks its sector up in the table, unlocks the table, and only then waits for the
-//! buffer's lock. So a thread that waits for the disk delays nobody who wants another sector.
+//! buffer's lock. So a thread that waits for the disk never delays a hit on another sector.
 //! A locked buffer is *pinned*: its slot is not evicted. Between the two locks the slot may be
 //! given to another sector, so the thread checks [`Buffer::valid`], and starts over if need be.
 //!
@@ -38,7 +38,7 @@
 //!
 //! 1. `tag.rs` and `slots.rs` are the vocabulary, and `table.rs` is the table above.
 //! 2. [`Cache::read`], below, is a cache hit. `miss.rs` is a cache miss, with its eviction.
-//! 3. `policy/clock.rs` chooses the slot to evict.
+//! 3. `policy/` chooses the slot to evict: by the clock, or by default by a second-chance list.
 //! 4. `write_back.rs` stores dirty sectors, in an order that survives a power cut.
 //!
 //! That is a whole cache, and the rest can wait. `health.rs` handles a failing disk.
@@ -302,7 +302,7 @@ impl Cache {
                 table.invalidate(slot);
             }
             drop((buffer, table));
-            self.clear(obstacle)?;
+            self.wait_out(obstacle)?;
             return Ok(None);
         }
         let stage = stage(table.stage(slot));

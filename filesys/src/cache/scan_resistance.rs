@@ -1,9 +1,9 @@
-//! Scan resistance by drop-behind: one pass over a long file does not flush the whole cache.
+//! Scan resistance by drop-behind: one pass over a long file does not evict everything else.
 //!
 //! Both replacement policies keep what was used recently. In a *scan* that is the wrong guess: the
 //! sector that was just read or written is the one that will not be needed again. So this file
-//! tracks the data sectors that were used only once, and lets them fill only half of the cache.
-//! From then on it has the policy choose its victims among them.
+//! tracks the data sectors that were used only once, and once they fill half of the cache,
+//! it has the policy choose its victims among them.
 //!
 //! ```text
 //!   read ahead --> [unused]      cache miss
@@ -71,7 +71,7 @@ impl ScanResistance {
 
     /// Returns the `dirty` slots that a writer should not evict for now: those that are `behind`,
     /// as long as a clean slot is too. They then pile up, and one long command writes them all.
-    /// Without this, copying 512 kB takes half as many disk commands again.
+    /// Without this, copying 512 kB takes 50% more disk commands.
     pub fn spared_by_writers(&self, dirty: SlotSet) -> SlotSet {
         let first = self.to_evict_first();
         if (first - dirty).is_empty() {
@@ -92,24 +92,26 @@ impl ScanResistance {
     /// Notes a cache hit on `slot`. `tags` says what each slot holds.
     pub fn hit(&mut self, slot: Slot, tag: Tag, tags: &PerSlot<Tag>) {
         if (self.unused | self.behind).contains(slot) {
-            self.file_moved_to(slot, tag, tags);
+            self.note_use(slot, tag, tags);
         }
     }
 
     /// Notes that `slot` has been filled because of a cache miss.
     pub fn missed(&mut self, slot: Slot, tag: Tag, tags: &PerSlot<Tag>) {
-        self.file_moved_to(slot, tag, tags);
+        self.note_use(slot, tag, tags);
     }
 
-    fn file_moved_to(&mut self, slot: Slot, tag: Tag, tags: &PerSlot<Tag>) {
+    /// Makes `slot` the `latest` of its file, and the one before `behind`, unless this use shows
+    /// that the sector is not part of a scan.
+    fn note_use(&mut self, slot: Slot, tag: Tag, tags: &PerSlot<Tag>) {
         let is_ghost = *self.ghost(tag.sector) == Some(tag.sector);
         let is_behind = self.behind.contains(slot);
         self.emptied(slot);
         let may_be_scan = match tag.role {
             SectorRole::Data => !is_ghost && !is_behind,
-            // Even one pass comes back to an indirect block after read-ahead has used the next, so
-            // a hit while the block is `behind` proves nothing.
-            SectorRole::LeafIndirect => !is_ghost,
+            // Read-ahead may have moved on to the next indirect block while the reader still needs
+            // this one. So even in a single pass it gets hits while it is `behind`.
+            SectorRole::IndirectToData => !is_ghost,
             _ => false,
         };
         if may_be_scan {

@@ -20,7 +20,8 @@ use crate::platform::{trace, try_box};
 const BUCKETS: usize = 2 * SLOTS_MAX;
 
 /// One slot in this many is never dirty, so that reads can go on if the disk stops taking writes.
-/// That is 2 slots of 64, which costs writers next to nothing.
+/// That is 2 slots of 64, which costs writers next to nothing. The tiny caches of some tests get
+/// no reserve.
 const CLEAN_RESERVE_RATIO: usize = 32;
 
 /// The cache's counters. They count sectors, and wrap around.

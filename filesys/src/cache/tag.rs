@@ -28,9 +28,10 @@ pub enum SectorRole {
     #[default]
     Data,
     /// An indirect block whose pointers lead straight to file data.
-    LeafIndirect,
-    /// A doubly indirect block, or any indirect block of a directory.
-    Indirect,
+    IndirectToData,
+    /// A block of pointers to other metadata: a doubly indirect block, or any indirect block of a
+    /// directory.
+    IndirectToMetadata,
     /// A block of directory entries.
     Directory,
     Inode,
@@ -41,7 +42,7 @@ pub enum SectorRole {
 pub enum WriteStage {
     /// File data. It points to nothing, so it may be written at any time.
     Data,
-    /// Metadata that has never been written. Nothing on the disk points to it, so it needs no
+    /// Metadata that has never been on the disk. Nothing on the disk points to it, so it needs no
     /// flush, and goes out together with the data.
     NewMetadata,
     /// Indirect blocks and directory blocks that the disk may already point to.
@@ -64,7 +65,7 @@ impl WriteStage {
     pub fn of_changed(role: SectorRole) -> Self {
         match role {
             SectorRole::Data => Self::Data,
-            SectorRole::LeafIndirect | SectorRole::Indirect | SectorRole::Directory => {
+            SectorRole::IndirectToData | SectorRole::IndirectToMetadata | SectorRole::Directory => {
                 Self::IndirectOrDirectory
             }
             SectorRole::Inode => Self::Inodes,

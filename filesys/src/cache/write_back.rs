@@ -4,7 +4,7 @@
 //! inode, an inode to indirect blocks, and those to data. The tree stays consistent if **a sector
 //! is stored before whatever points to it**. Two things see to that.
 //!
-//! 1. The layers above fill a sector before they change the one that points to it.
+//! 1. The layers above fill a sector before they make the pointer to it count (see `lib.rs`).
 //! 2. Each dirty slot has a [`WriteStage`], and the stages go out in order. A drive may reorder
 //!    what it has not flushed, so a flush comes before each stage that the disk already points to.
 //!

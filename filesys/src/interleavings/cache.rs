@@ -32,7 +32,7 @@ fn no_update_is_lost_to_eviction_sync_or_reset() {
     const ROLES: [SectorRole; 5] = [
         SectorRole::Data,
         SectorRole::Data,
-        SectorRole::Indirect,
+        SectorRole::IndirectToMetadata,
         SectorRole::Inode,
         SectorRole::Data,
     ];
@@ -117,9 +117,9 @@ fn a_parent_never_overtakes_its_child() {
         let cache = small_cache(&SlowDisk::new(6, child_is_durable));
         in_parallel(3, move |thread| {
             let middle = if thread == 0 {
-                SectorRole::LeafIndirect
+                SectorRole::IndirectToData
             } else {
-                SectorRole::Indirect
+                SectorRole::IndirectToMetadata
             };
             for version in 1..=3 {
                 if thread == 2 {

@@ -225,7 +225,7 @@ pub fn contents(file: &File) -> Vec<u8> {
 /// The names in `dir`, sorted.
 pub fn names(dir: &Dir) -> Vec<String> {
     let mut position = 0;
-    let mut names: Vec<_> = std::iter::from_fn(|| dir.read_entry(&mut position).unwrap())
+    let mut names: Vec<_> = std::iter::from_fn(|| dir.readdir(&mut position).unwrap())
         .map(|name| String::from_utf8(name.as_bytes().to_vec()).unwrap())
         .collect();
     names.sort();

@@ -100,7 +100,7 @@ fn assert_fault_and_error(disk: &Disk, sector: u32, path: &str, problem: &str) {
         .open(path.as_bytes())
         .and_then(|node| match node {
             Node::File(file) => file.read_with(0, usize::MAX, &mut |_| ()).map(drop),
-            Node::Dir(dir) => dir.read_entry(&mut 0).map(drop),
+            Node::Dir(dir) => dir.readdir(&mut 0).map(drop),
         });
     assert!(matches!(outcome, Err(Error::Damaged { .. })), "{outcome:?}");
 }

@@ -46,9 +46,7 @@ impl Visitor<'_> {
         let (mut seen, mut next) = (HashSet::from([self.dirs[0].inumber()]), 0);
         while let Some(dir) = self.dirs.get(next).cloned() {
             let (mut position, mut left) = (0, 200);
-            while let Some(Some(name)) = self
-                .note(dir.read_entry(&mut position))
-                .filter(|_| left > 0)
+            while let Some(Some(name)) = self.note(dir.readdir(&mut position)).filter(|_| left > 0)
             {
                 self.names.push(name.as_bytes().to_vec());
                 match self.note(dir.open(name.as_bytes())) {
@@ -97,7 +95,7 @@ impl Visitor<'_> {
                 Node::File(file) => self.files.push(file),
                 Node::Dir(dir) => self.dirs.push(dir),
             }),
-            (11, _) => dir.read_entry(&mut { offset }).and(dir.length()).map(drop),
+            (11, _) => dir.readdir(&mut { offset }).and(dir.length()).map(drop),
             (12, _) if count < 1000 => mounted.reset_cache(),
             (12, _) => mounted.sync(),
             (13, Some(file)) => file.set_length(offset),

@@ -177,7 +177,7 @@ fn assert_same_file(ours: &File, hosts: &fs::File) {
 
 fn assert_same_tree(ours: &Dir, hosts: &Path) {
     let (mut position, mut count) = (0, 0);
-    while let Some(name) = ours.read_entry(&mut position).unwrap() {
+    while let Some(name) = ours.readdir(&mut position).unwrap() {
         let path = hosts.join(str::from_utf8(name.as_bytes()).unwrap());
         match ours.open(name.as_bytes()).unwrap() {
             Node::File(file) => assert_same_file(&file, &fs::File::open(path).unwrap()),

@@ -33,8 +33,8 @@ fn run_workers(step: &'static (dyn Fn(usize) + Sync)) {
     (0..WORKERS).for_each(|_| DONE.down());
 }
 
-/// Times the workers alone, and beside two CPU-bound threads. Their fair share is four sixths of the
-/// CPU if they can run side by side, and a third if they act as one thread.
+/// Times the workers alone, and beside two CPU-bound threads. Their fair share is four sixths of
+/// the CPU if they can run side by side, and a third if they act as one thread.
 fn compare(what: &str, step: &'static (dyn Fn(usize) + Sync)) {
     let time_workers = || {
         let start = thread::now();

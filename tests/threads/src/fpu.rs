@@ -56,7 +56,8 @@ pub fn kept_apart() {
     }
 }
 
-/// A new thread finds the unit as a reset leaves it, with nothing of its creator's in the registers.
+/// A new thread finds the unit as a reset leaves it, with nothing of its creator's in the
+/// registers.
 pub fn starts_clean() {
     (1..=8).for_each(push);
     let stray_bytes = on_another_thread(|| {

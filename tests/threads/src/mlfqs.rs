@@ -31,7 +31,8 @@ fn load_now() -> Real {
     thread::load_average().into()
 }
 
-/// One CPU-bound thread raises the load average past a half in about 42 seconds. Rest lowers it again.
+/// One CPU-bound thread raises the load average past a half in about 42 seconds. Rest lowers it
+/// again.
 pub fn load_of_one() {
     const REST_SECONDS: i32 = 10;
     const DUE_SECONDS: RangeInclusive<i32> = 38..=45;

@@ -25,7 +25,8 @@ fn held_by(thread: ThreadId) -> u32 {
     HELD | u32::from(thread.0)
 }
 
-/// The part of a lock that does not depend on its data, so that the kernel has one copy of the code.
+/// The part of a lock that does not depend on its data, so that the kernel has one copy of the
+/// code.
 struct LockWord(AtomicU32);
 
 impl LockWord {

@@ -10,8 +10,8 @@ use crate::thread::{self, Cancelled};
 const NO_TURNSTILE: u16 = u16::MAX;
 
 /// A queue of sleeping threads. They are kept in one of the scheduler's turnstiles, and this is
-/// only that turnstile's id. The id changes under the scheduler's lock, but a waker reads it without
-/// the lock first, because usually nobody waits.
+/// only that turnstile's id. The id changes under the scheduler's lock, but a waker reads it
+/// without the lock first, because usually nobody waits.
 pub(super) struct WaitQueue(AtomicU16);
 
 impl WaitQueue {

@@ -85,7 +85,7 @@ impl UserThread {
     pub(super) fn readdir(&mut self, fd: u32, buffer: UserAddress) -> SyscallResult<()> {
         self.memory.check(buffer, NAME_MAX + 1, Access::Write)?;
         let open = self.process.descriptors.get(fd)?;
-        let entry = open.directory()?.read_entry(&mut open.position.lock())?;
+        let entry = open.directory()?.readdir(&mut open.position.lock())?;
         let name = entry.ok_or(ErrorCode::NoMoreEntries)?;
         self.memory.write_bytes(buffer, name.as_bytes())?;
         Ok((self.memory).write_bytes(buffer.offset(name.as_bytes().len()), &[0])?)

@@ -88,7 +88,7 @@ impl Budget {
         // 1 + (count - 1) / 2 shares at the moment when one of them gets a new window.
         let share = (2 * total / (count + 1)).min(WINDOW_MAX);
         // Large reads are long disk commands already. Several such readers need the slots for the
-        // reads themselves.
+        // reads themselves. A read is large if fewer than three would fit in the budget.
         if count > 1 && read_blocks > share.max(total / 3) {
             return 0;
         }
@@ -103,7 +103,8 @@ impl Budget {
     }
 
     /// Returns how many sectors may be read ahead and unused: what the readers and one more file
-    /// leave free, but at least a third of the cache, and at most its part of [`BUDGET_MAX`].
+    /// leave free, and at most this cache's part of [`BUDGET_MAX`]. It is at least a third of the
+    /// cache, which still gives each of [`READERS_MAX`] readers a window of 3 sectors.
     fn total(&self) -> u32 {
         let needed = SLOTS_PER_READER * (self.readers.len() as u32 + 1);
         let free = self.slots.saturating_sub(needed);

@@ -10,7 +10,7 @@
 //!       |       reader reached the end of its window?
 //!   budget.rs   How many blocks may the next window have?
 //!       |
-//!   queue.rs    Queue their sectors, and return.  --------->  `Cache::load` reads them.
+//!   queue.rs    Find and queue their sectors.     --------->  `Cache::load` reads them.
 //! ```
 //!
 //! # Example

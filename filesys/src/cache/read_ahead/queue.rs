@@ -120,8 +120,8 @@ impl Cache {
         self.read_ahead.queue.lock().server = Server::Reader;
     }
 
-    /// Returns how many blocks to read ahead for a reader that has reached the end of its window.
-    pub(super) fn next_window_size(&self, inode: Sector, read_blocks: u32) -> u32 {
+    /// Ends the window of a reader that has reached its end, and returns the size of the next.
+    pub(super) fn replace_window(&self, inode: Sector, read_blocks: u32) -> u32 {
         let mut queue = self.read_ahead.queue.lock();
         if matches!(queue.server, Server::NotStarted | Server::Stopped) {
             return 0;

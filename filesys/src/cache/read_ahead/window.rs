@@ -23,8 +23,8 @@ pub struct ReadAheadWindow {
 
 impl ReadAheadWindow {
     /// Notes that `bytes` have been read from a file of `file_blocks` blocks. Returns the blocks to
-    /// read ahead now, if any, whose sectors the caller passes to [`Cache::read_ahead`]. Never
-    /// waits for the disk.
+    /// read ahead now, if any, whose sectors the caller passes to [`Cache::read_ahead`]. May
+    /// sleep for a lock, but never for the disk.
     pub fn advance(
         &self,
         cache: &Cache,
@@ -43,14 +43,14 @@ impl ReadAheadWindow {
             return 0..0;
         }
         let read_blocks = (bytes.len() as u32).div_ceil(BLOCK_BYTES);
-        let size = cache.next_window_size(inode, read_blocks);
+        let size = cache.replace_window(inode, read_blocks);
         // A reader that got no window asks again at its next block, and not at each small read.
         self.end_block.store(next_block + size.max(1), Relaxed);
         next_block..file_blocks.min(next_block + size)
     }
 
     /// Ends read-ahead for the file, and leaves its share of the cache to other readers. Call this
-    /// at the file's last close. Never waits for the disk.
+    /// at the file's last close. May sleep for a lock, but never for the disk.
     pub fn close(&self, cache: &Cache, inode: Sector) {
         if self.end_block.load(Relaxed) > 0 {
             self.end_block.store(0, Relaxed);

@@ -69,7 +69,7 @@ pub fn reads_alike(mounted: &FileSystem, disk: &Disk, report: &Report) -> Verdic
             FileKind::Directory => {
                 let (dir, mut position, mut names) =
                     (mounted.root().open_dir(&path)?, 0, Vec::new());
-                while let Some(name) = dir.read_entry(&mut position)? {
+                while let Some(name) = dir.readdir(&mut position)? {
                     names.push(name);
                 }
                 let children = report.nodes[1..]

@@ -101,7 +101,7 @@ impl Walk {
         // After a damaged entry, try the next position. No position exceeds the length in bytes.
         let end = dir.length().unwrap_or(0);
         while position <= end {
-            match dir.read_entry(&mut position) {
+            match dir.readdir(&mut position) {
                 Ok(Some(name)) => names.push(name.as_bytes().to_vec()),
                 Ok(None) => break,
                 Err(error) => (failure, position) = (failure.or(Some(error)), position + 1),
