@@ -15,8 +15,8 @@ pub fn tag_thread<T>(running: Option<&T>) {
     scheduler::lock().current_mut().debug_tag = address;
 }
 
-/// Records the id by which programs know the current thread.
-pub fn set_user_id(id: u32) {
-    scheduler::lock().current_mut().user_id = Some(id);
+/// Records the current thread's *tid*: the id by which programs know it.
+pub fn set_tid(id: u32) {
+    scheduler::lock().current_mut().tid = Some(id);
     trace!(UserThreadId(id));
 }

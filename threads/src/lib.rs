@@ -7,7 +7,7 @@
 //! trap/                 entry to the kernel: interrupts, exceptions, system calls, user mode
 //! thread.rs, synch/     what the rest of the kernel calls: spawn, sleep, locks, semaphores
 //! scheduler/            which thread runs, how the others wait, priority donation
-//! trace/                the side channel to `pintos`, which a first reading can skip
+//! trace/                reports to `pintos`, the launcher on the host; skip it at first
 //! memory/               frames, page tables, the heap, kernel stacks
 //! cpu/                  interrupts on and off, the context switch, segments, floating point
 //! ```
@@ -18,6 +18,10 @@
 //! - A trap from user mode calls the process that runs there: [`user::run`].
 //! - Turning preemption back on may call the scheduler: `preemption::set_reschedule`.
 //! - A double fault calls the code that reports it: `gdt::init`.
+//!
+//! Throughout the kernel, to *sleep* is to block: to leave the CPU until something wakes the
+//! thread. A function that "never sleeps" can still be preempted, like any code that runs with
+//! interrupts and preemption on. In particular, waking a more urgent thread switches to it at once.
 //!
 //! Most of the kernel's `unsafe` code is here, behind types that the crates above use safely.
 

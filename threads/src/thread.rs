@@ -33,7 +33,8 @@ pub fn start(policy: Policy, main: impl FnOnce() + Send + 'static) -> ! {
     }
 }
 
-/// Creates a thread that runs `body`. If it is more urgent than the caller, it runs at once.
+/// Creates a thread that runs `body`. If its queue level is higher than the caller's, it runs at
+/// once. Sleeps only if it fails and dropping `body` sleeps.
 pub fn spawn(
     name: &str,
     priority: Priority,
@@ -85,14 +86,16 @@ pub fn cancel(id: ThreadId) {
     scheduler.preempt_if_allowed();
 }
 
-/// Ends the current thread's time slice, so that its ready equals run first. May sleep.
+/// Ends the current thread's time slice, so that its ready equals run first. Must be called where
+/// sleeping is allowed, like the other two ways to yield.
 pub fn yield_now() {
     assert_may_sleep();
     scheduler::lock().yield_now();
 }
 
 /// Yields if the time slice is nearly over, so that the caller then runs for a while before the
-/// timer preempts it. May sleep.
+/// timer preempts it. This has no such effect under [`Policy::Mlfqs`], whose slices end by the
+/// clock.
 pub fn yield_if_slice_is_ending() {
     assert_may_sleep();
     let scheduler = scheduler::lock();
@@ -102,8 +105,8 @@ pub fn yield_if_slice_is_ending() {
     }
 }
 
-/// Lets the equals that have just been created or woken run first, but not the CPU-bound ones.
-/// May sleep.
+/// Lets the equals that have just been created or woken run first. The caller waits as if it had
+/// just been woken too, so it keeps ahead of CPU-bound threads as far as the wake-up boost allows.
 pub fn yield_to_woken() {
     assert_may_sleep();
     scheduler::lock().yield_to_boosted();

@@ -201,7 +201,7 @@ fn trap_loop(
     registers: &Registers,
 ) -> (ExitRecordHandle, Arc<Process>, Commitment) {
     debug::tag_thread(Some(&*thread));
-    debug::set_user_id(thread.id.0);
+    debug::set_tid(thread.id.0);
     thread.attach_current_thread();
     let space = Arc::clone(thread.memory.space());
     let outcome = user::run(space.directory(), registers, |trap, registers| {

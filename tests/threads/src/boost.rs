@@ -53,6 +53,21 @@ pub fn order() {
         spawn_noting(NORMAL + 1, notes, |_| {});
         notes.note(2);
     });
+    observe("An equal, a holder that yields, its waiter", |notes| {
+        let held = LOCK.lock();
+        spawn_noting(NORMAL, notes, |notes| {
+            thread::yield_now();
+            notes.note(1);
+        });
+        spawn_noting(NORMAL, notes, |notes| {
+            drop(LOCK.lock());
+            notes.note(3);
+        });
+        thread::yield_to_woken();
+        thread::yield_now();
+        notes.note(2);
+        drop(held);
+    });
     observe("With preemption off, an urgent thread waits", |notes| {
         let preemption_off = preemption::disable();
         spawn_noting(NORMAL + 1, notes, |notes| notes.note(2));

@@ -44,7 +44,7 @@ static DOUBLE_FAULT_TSS: CpuTable<TaskStateSegment> = CpuTable::new(TaskStateSeg
 static DOUBLE_FAULT_STACK: CpuTable<[u32; 1024]> = CpuTable::new([0; 1024]);
 
 /// Where in [`TSS`] the stack pointer for traps from user mode lies.
-pub(crate) const TRAP_STACK_OFFSET: usize = core::mem::offset_of!(TaskStateSegment, esp0);
+pub(crate) const ESP0_OFFSET: usize = core::mem::offset_of!(TaskStateSegment, esp0);
 
 // The type field of a descriptor.
 const CODE: u64 = 0b1_1010;

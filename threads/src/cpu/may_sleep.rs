@@ -5,7 +5,8 @@ use super::{interrupt, preemption};
 /// Panics if the current thread is in a place where it must not sleep.
 ///
 /// Callers check even when they will not sleep this time, so that the mistake shows on every run.
-/// Sleeping with interrupts off is allowed, because each thread has its own interrupt setting.
+/// A thread may sleep with interrupts off, because each thread has its own interrupt setting. The
+/// drivers never do: to them, interrupts off may mean a handler, the boot or a panic, so they poll.
 #[track_caller]
 pub(crate) fn assert_may_sleep() {
     assert_may_switch(0);

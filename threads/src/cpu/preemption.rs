@@ -56,7 +56,7 @@ pub(crate) fn set_reschedule(reschedule: fn()) {
     RESCHEDULE.call_once(|| reschedule);
 }
 
-/// With interrupts off, the caller is in another critical section, perhaps the scheduler's own.
+/// Makes the deferred context switch. If interrupts are off, that waits for the next interrupt.
 fn reschedule() {
     if interrupt::are_on() {
         RESCHEDULE

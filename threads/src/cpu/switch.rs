@@ -10,7 +10,7 @@
 //!   | schedule's frame |                 | schedule's frame |
 //!   | return address   |  1. push        | return address   |  4. pop, and return
 //!   | ebp ebx esi edi  |     |           | ebp ebx esi edi  |     ^
-//!   | fs gs trap stack |     v           | fs gs trap stack |     |
+//!   | fs gs esp0       |     v           | fs gs esp0       |     |
 //!   +------------------+ -> 2. save esp  +------------------+ <- 3. load esp
 //! ```
 //!
@@ -25,12 +25,12 @@ use core::mem::offset_of;
 
 use super::gdt;
 
-/// What lies on top of the stack of a thread that is not running, lowest address first.
+/// What a thread that is not running has pushed last, lowest address first.
 #[repr(C)]
 #[derive(Default)]
 struct SwitchFrame {
-    /// Where the CPU is to put the stack pointer when the thread traps from user mode.
-    trap_stack: usize,
+    /// The kernel stack pointer that the CPU loads when the thread traps from user mode.
+    esp0: usize,
     // The kernel never uses these two, so they still hold the program's values.
     gs: usize,
     fs: usize,
@@ -51,7 +51,7 @@ pub(crate) const SAVED_EBP_OFFSET: usize = offset_of!(SwitchFrame, ebp);
 ///
 /// # Safety
 ///
-/// `top` is the aligned upper end of a stack that is mapped, and that nobody runs on yet.
+/// `top` is the aligned highest address of a stack that is mapped, and that nobody runs on yet.
 pub(crate) unsafe fn prepare(top: usize, entry: extern "C" fn() -> !) -> usize {
     let frame = (top as *mut SwitchFrame).wrapping_sub(1);
     let contents = SwitchFrame {
@@ -83,7 +83,7 @@ pub(crate) unsafe extern "C" fn switch_threads(save: *mut usize, resume: usize) 
         .cfi_adjust_cfa_offset 4
         .cfi_rel_offset %\register, 0
         .endr
-        .irp word, %fs, %gs, {tss}+{trap_stack}
+        .irp word, %fs, %gs, {tss}+{esp0}
         pushl \word
         .cfi_adjust_cfa_offset 4
         .endr
@@ -92,7 +92,7 @@ pub(crate) unsafe extern "C" fn switch_threads(save: *mut usize, resume: usize) 
         mov %edx, %esp
         # A debugger starts here to unwind a thread that is not running.
     switch_threads_parked:
-        .irp word, {tss}+{trap_stack}, %gs, %fs, %edi, %esi, %ebx, %ebp
+        .irp word, {tss}+{esp0}, %gs, %fs, %edi, %esi, %ebx, %ebp
         popl \word
         .cfi_adjust_cfa_offset -4
         .endr
@@ -100,7 +100,7 @@ pub(crate) unsafe extern "C" fn switch_threads(save: *mut usize, resume: usize) 
         .cfi_endproc
         "#,
         tss = sym gdt::TSS,
-        trap_stack = const gdt::TRAP_STACK_OFFSET,
+        esp0 = const gdt::ESP0_OFFSET,
         options(att_syntax),
     )
 }

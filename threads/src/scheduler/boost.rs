@@ -54,7 +54,7 @@ impl Scheduler {
     /// Boosts a thread that is in no queue, until it has used one whole time slice.
     pub(super) fn boost(&mut self, id: ThreadId) {
         let thread = &mut self.threads[id];
-        let is_partly_used = thread.ticks_left < TIME_SLICE;
+        let is_partly_used = thread.ticks_left < thread.time_slice;
         thread.boosted_slices = 1 + u8::from(is_partly_used);
     }
 
@@ -66,10 +66,6 @@ impl Scheduler {
             self.ready.remove(&mut self.threads, holder);
             self.boosted.push(&mut self.threads, holder, End::Back);
         }
-    }
-
-    pub(super) fn end_boost_with_this_slice(&mut self, id: ThreadId) {
-        self.threads[id].boosted_slices = self.threads[id].boosted_slices.min(1);
     }
 
     /// Counts a time slice against a thread's boost. If it has none, the budget is renewed.

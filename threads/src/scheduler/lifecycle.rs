@@ -22,7 +22,7 @@ pub(crate) fn init(thread_limit: usize) {
 }
 
 impl Scheduler {
-    /// Creates a ready thread in the slot `id`, with a stack made of `frames`.
+    /// Creates a ready thread in the slot `id`, whose stack gets the page frames `frames`.
     pub fn create(
         &mut self,
         id: ThreadId,

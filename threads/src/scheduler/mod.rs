@@ -32,7 +32,8 @@
 //! | [`policy`]      | what tells the four scheduling policies apart             |
 //! | [`mlfqs`]       | the 4.4BSD scheduler's formulas                           |
 //!
-//! A first reading can leave out [`boost`], which prevents convoys, and [`report`], for tracing.
+//! [`boost`] prevents convoys. Read it after `schedule`, and until then take it that no thread is
+//! ever boosted. [`report`] is only for tracing.
 
 mod alarm;
 mod boost;

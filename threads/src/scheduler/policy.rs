@@ -1,8 +1,8 @@
 //! The scheduling policies, of which the kernel option `-sched=` chooses one.
 //!
-//! Queues, blocking, waking and switching are the same under all of them. A policy only says what
-//! priority a thread has, which queue that puts it in, and how long its time slice is. The rest of
-//! the scheduler calls up into the policy through [`SchedulingPolicy`].
+//! Queues, blocking, waking and switching are the same under all of them. A policy says what
+//! priority a thread has, which queue that puts it in, and how long its time slice is, and it may
+//! act on each tick. The rest of the scheduler calls up into it through [`SchedulingPolicy`].
 
 use pintos_lib::command_line::Policy;
 
@@ -45,7 +45,8 @@ impl Scheduler {
     }
 }
 
-/// `-sched=fifo`: all threads share one queue, whatever their priorities.
+/// `-sched=fifo`: all threads share one queue, whatever their priorities. The option has the name
+/// that Berkeley's course gives it, but unlike the textbook's FIFO this policy preempts.
 struct RoundRobin;
 
 impl SchedulingPolicy for RoundRobin {

@@ -38,9 +38,8 @@ impl Scheduler {
             return Wait::SIGNAL;
         };
         let holder = turnstile.relabelled_holder.or(label.holder);
-        let holder = holder.and_then(|user_id| {
-            (self.living_threads()).find(|(_, thread)| thread.user_id == Some(user_id))
-        });
+        let holder = holder
+            .and_then(|tid| (self.living_threads()).find(|(_, thread)| thread.tid == Some(tid)));
         Wait::new(label.kind, label.which, holder.map(|(id, _)| id.0))
     }
 

@@ -1,8 +1,8 @@
 //! Who runs next: the highest queue level first, and round robin within a level.
 //!
-//! A thread runs until it blocks, or until the timer has counted off its time slice. A thread whose
-//! slice has expired gets a new one, and goes to the back of its queue. A thread that is preempted
-//! by a higher level keeps the rest of its slice, and waits at the front.
+//! A thread runs until it blocks, or until the timer has counted off its *time slice*, or quantum.
+//! A thread whose slice has expired gets a new one, and goes to the back of its queue. A thread
+//! that is preempted by a higher level keeps the rest of its slice, and waits at the front.
 //!
 //! With A, B and C ready at level 31, and H waking at level 40 for one tick:
 //!
@@ -13,6 +13,8 @@
 //!
 //! That is the whole scheduler, but for one refinement: a thread that has just been woken goes
 //! ahead of its equals. The lines here that say "boost" belong to that, and `boost.rs` explains it.
+
+use core::mem;
 
 use super::queue::End;
 use super::state::Scheduler;
@@ -33,8 +35,8 @@ impl Scheduler {
 
     /// Puts a thread in the ready queue of its level.
     pub(super) fn enqueue(&mut self, id: ThreadId, end: End) {
-        self.threads[id].in_boost_queue = self.is_boosted(id);
-        if self.threads[id].in_boost_queue {
+        if self.is_boosted(id) {
+            self.threads[id].in_boost_queue = true;
             self.boosted.push(&mut self.threads, id, end);
         } else {
             self.ready.push(&mut self.threads, id, end);
@@ -43,7 +45,7 @@ impl Scheduler {
 
     /// Takes a ready thread out of its queue.
     pub(super) fn dequeue(&mut self, id: ThreadId) {
-        if self.threads[id].in_boost_queue {
+        if mem::take(&mut self.threads[id].in_boost_queue) {
             self.boosted.remove(&mut self.threads, id);
         } else {
             self.ready.remove(&mut self.threads, id);
@@ -78,7 +80,7 @@ impl Scheduler {
     pub(super) fn renew_time_slice(&mut self, id: ThreadId) {
         let ticks = self.policy().time_slice(&self.threads[id]);
         let thread = &mut self.threads[id];
-        thread.ticks_left = ticks;
+        (thread.time_slice, thread.ticks_left) = (ticks, ticks);
         thread.slice_count = thread.slice_count.wrapping_add(1);
     }
 }

@@ -31,21 +31,19 @@ impl SchedulerGuard {
         self.schedule();
     }
 
-    /// Lets all ready equals of the current thread run before it does.
+    /// Puts the current thread behind all its ready equals, with a new time slice and no boost.
     pub(crate) fn yield_now(mut self) {
-        self.end_boost_with_this_slice(current());
-        self.end_time_slice();
-    }
-
-    /// Gives the current thread a new time slice, and puts it at the back of its queue.
-    fn end_time_slice(mut self) {
         self.age_boost(current());
         self.renew_time_slice(current());
-        self.enqueue_current(End::Back);
+        let Scheduler { threads, ready, .. } = &mut *self;
+        threads[current()].boosted_slices = 0;
+        threads[current()].state = ThreadState::Unqueued;
+        ready.push(threads, current(), End::Back);
         self.schedule();
     }
 
-    /// Puts the current thread behind the boosted threads of its level, and ahead of the others.
+    /// If other threads of its level are boosted, boosts the current thread and puts it behind
+    /// them.
     pub(crate) fn yield_to_boosted(mut self) {
         if self.boosted.front(self.current().level).is_some() {
             self.boost(current());
@@ -60,16 +58,23 @@ impl SchedulerGuard {
             return;
         }
         if current() == IDLE {
+            // The idle thread gives way to any other.
             self.threads[IDLE].state = ThreadState::Ready;
             self.schedule();
         } else if self.current().ticks_left == 0 {
-            self.end_time_slice();
+            // The time slice has expired.
+            self.age_boost(current());
+            self.renew_time_slice(current());
+            self.enqueue_current(End::Back);
+            self.schedule();
         } else if self.highest_ready_level() > Some(self.current().level)
             || self.is_over_boost_budget(current())
         {
+            // A more urgent thread is ready, or the boosted threads have had their share.
             self.enqueue_current(End::Front);
             self.schedule();
         } else if let Some(next) = self.take_hand_off() {
+            // An equal has just been given a lock, or its device has finished.
             self.dequeue(next);
             self.enqueue_current(End::Front);
             self.switch_to(next);

@@ -39,7 +39,7 @@ pub(crate) struct Scheduler {
     pub(super) boosted: ReadyQueues,
     /// How much of each level's boost budget has been used, in ticks.
     pub(super) boost_ticks_used: [u8; QueueLevel::COUNT],
-    /// A thread that has just been woken, and that a lock or a device is now waiting for.
+    /// The thread to run next, because it has just been given a lock or its device has finished.
     pub(super) hand_off: Option<ThreadId>,
 }
 

@@ -73,12 +73,14 @@ pub(crate) struct Thread {
     pub recent_cpu: Fixed,
 
     // The time slice.
+    /// The length of the current time slice, in ticks.
+    pub time_slice: u8,
     pub ticks_left: u8,
     /// How many time slices the thread has been given. The count wraps round.
     pub slice_count: u8,
     /// For how many more time slices the thread is boosted, this one included. See `boost.rs`.
     pub boosted_slices: u8,
-    /// Which kind of queue the thread is in, while it is ready.
+    /// Whether the thread is ready, and in the boost queue of its level.
     pub in_boost_queue: bool,
 
     // Cancellation.
@@ -88,7 +90,7 @@ pub(crate) struct Thread {
 
     // For gdb and the side channel only. See `debug.rs`.
     pub debug_tag: usize,
-    pub user_id: Option<u32>,
+    pub tid: Option<u32>,
     pub wait_label: Option<WaitLabel>,
 }
 
@@ -110,6 +112,7 @@ impl Thread {
             contended_locks: None,
             nice: 0,
             recent_cpu: Fixed::ZERO,
+            time_slice: 0,
             ticks_left: 0,
             slice_count: 0,
             boosted_slices: 0,
@@ -117,7 +120,7 @@ impl Thread {
             is_cancelled: false,
             in_cancellable_wait: false,
             debug_tag: 0,
-            user_id: None,
+            tid: None,
             wait_label: None,
         }
     }

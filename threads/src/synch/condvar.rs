@@ -59,8 +59,8 @@ impl Condvar {
     }
 
     /// Changes the holder in the labels of all waiters, until the next notification.
-    pub fn relabel_holder(&self, user_id: u32) {
-        self.waiters.relabel_holder(user_id);
+    pub fn relabel_holder(&self, tid: u32) {
+        self.waiters.relabel_holder(tid);
     }
 }
 

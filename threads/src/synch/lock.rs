@@ -1,4 +1,4 @@
-//! The lock, or mutex: its waiters sleep, and donate their priority to its holder.
+//! The lock, or mutex. Its waiters sleep, and by default they donate their priority to its holder.
 //!
 //! A lock is one word. Acquiring and releasing it are one compare-and-swap each, until a second
 //! thread wants it. Only then is the scheduler involved, in `scheduler/donation.rs`.

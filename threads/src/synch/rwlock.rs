@@ -4,6 +4,9 @@
 //! reader or writer that comes later waits for that ordinary lock, and donates its priority to the
 //! writer. So writers do not starve. It also follows that a thread must not take a read lock that
 //! it already holds, because a writer may come in between.
+//!
+//! Readers get no donation, because the lock only counts them. So a reader of low priority can hold
+//! up an urgent writer, which is a priority inversion.
 
 use core::cell::UnsafeCell;
 use core::ops::{Deref, DerefMut};

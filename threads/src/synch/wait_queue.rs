@@ -69,7 +69,8 @@ impl WaitQueue {
                 (scheduler.turnstiles).take_first(&mut scheduler.threads, turnstile);
             scheduler.wake(waiter);
             if interrupt::in_handler() {
-                // The device has finished, and lies idle until this thread gives it more work.
+                // Usually a device has finished, and lies idle until this thread gives it more
+                // work.
                 scheduler.request_hand_off(waiter);
             }
         }
@@ -78,10 +79,10 @@ impl WaitQueue {
     }
 
     /// See [`Condvar::relabel_holder`](super::Condvar::relabel_holder).
-    pub fn relabel_holder(&self, user_id: u32) {
+    pub fn relabel_holder(&self, tid: u32) {
         let mut scheduler = scheduler::lock();
         if let Some(turnstile) = self.turnstile(&scheduler) {
-            scheduler.turnstiles[turnstile].relabelled_holder = Some(user_id);
+            scheduler.turnstiles[turnstile].relabelled_holder = Some(tid);
         }
     }
 

@@ -11,7 +11,7 @@ pub struct WaitLabel {
 }
 
 impl WaitLabel {
-    /// `which` is an address or an id, as `kind` requires. `holder` is the user id of the one
+    /// `which` is an address or an id, as `kind` requires. `holder` is the tid of the one
     /// thread that can end the wait, if there is such a thread.
     pub fn new(kind: WaitKind, which: usize, holder: Option<u32>) -> Self {
         Self {

@@ -35,7 +35,9 @@ pub(super) unsafe extern "C" fn dispatch(frame: *mut InterruptFrame) -> Resume {
         PAGE_FAULT_VECTOR => return unsafe { page_fault(frame) },
         // SAFETY: only `user::run` enters user mode, so the frame is the start of a `UserFrame`.
         _ if registers.is_from_user() => return unsafe { user::deliver(frame.cast()) },
-        // A program that single-steps over `mov ss` and `int $0x30` gets its trap in the kernel.
+        // `mov ss` delays a single-step trap by one instruction. If that is a program's `int
+        // $0x30`, the trap arrives in the kernel. It is no bug of the kernel's, and needs no
+        // handling.
         DEBUG_VECTOR => {}
         _ => exception::in_kernel(registers),
     }

@@ -96,7 +96,7 @@ impl Registers {
 pub(super) struct UserFrame {
     pub registers: Registers,
     /// The last argument of `enter_user`.
-    pub handler: *mut (),
+    pub callback: *mut (),
 }
 
 /// Where `intr_entry` goes once the trap has been handled.

@@ -55,7 +55,7 @@ intr\vector\()_stub:
     .balign {stub_size}
     .global intr_stubs
 intr_stubs:
-    # No signal frame yet: gdb then takes a trap for a call, and steps over it.
+    # The stubs are described as plain code, so that gdb steps over a trap as over a call.
     unwind_begin
     .irp high, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, a, b, c, d, e, f
     .irp low, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, a, b, c, d, e, f
@@ -154,9 +154,9 @@ enter_user:
     .endr
     lea 12(%esp), %ebp
     .cfi_def_cfa %ebp, 8
-    # Push the handler, and have the program's traps land just below it.
+    # Push the callback, and have the program's traps land just below it.
     pushl 12(%ebp)
-    mov %esp, {tss} + {trap_stack}
+    mov %esp, {tss} + {esp0}
     # The program starts as if it were returning from a trap.
     mov 8(%ebp), %esi
     mov ${register_words}, %ecx
@@ -175,7 +175,7 @@ enter_user:
     es = const core::mem::offset_of!(InterruptFrame, es),
     ds = const core::mem::offset_of!(InterruptFrame, ds),
     eip = const core::mem::offset_of!(InterruptFrame, eip),
-    trap_stack = const gdt::TRAP_STACK_OFFSET,
+    esp0 = const gdt::ESP0_OFFSET,
     tss = sym gdt::TSS,
     dispatch = sym dispatch,
     options(att_syntax),

@@ -40,7 +40,7 @@ pub(super) fn handle_trap() {
 pub struct Snapshot(Option<Box<FpuRegisters>>);
 
 impl Snapshot {
-    /// Copies the current thread's registers. Allocates only if it has ever used floating point.
+    /// Copies the current thread's registers. Never sleeps.
     pub fn take() -> Result<Self, OutOfMemory> {
         if !scheduler::lock().current().uses_fpu {
             return Ok(Self(None));

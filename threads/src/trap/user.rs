@@ -6,21 +6,23 @@
 //! traps build their frames in the same place. During a system call, the kernel stack is this:
 //!
 //! ```text
-//!   high  | thread_entry                 |
+//!   high  | floating-point save area     |
+//!         | thread_entry                 |
 //!         | the caller of `run`          |  owns the process, in local variables
 //!         | run                          |
 //!         | return address into `run`    |
 //!         | ebp ebx esi edi              |  pushed by enter_user
-//!         | pointer to the handler       |
+//!         | pointer to the callback      |
 //!   esp0  +------------------------------+  in user mode, the stack ends here
 //!         | ss esp eflags cs eip         |  pushed by the CPU         \
 //!         | error code, vector           |  pushed by the stub         } `Registers`
 //!         | ds es eax ecx ... edi        |  pushed by intr_entry      /
+//!         | eip ebp, frame's address     |  a link for backtraces, and an argument
 //!         | dispatch, deliver            |
-//!   low   | the handler: a system call   |
+//!   low   | the callback: a system call  |
 //! ```
 //!
-//! When the handler is done, there are two ways out. To resume the program, `intr_entry` pops the
+//! When the callback is done, there are two ways out. To resume the program, `intr_entry` pops the
 //! `Registers` and executes `iret`. If the program is over, as after `exit`, it discards them, pops
 //! what `enter_user` pushed, and returns into [`run`]. So `run` is an ordinary call, and whatever
 //! the thread owns is dropped by ordinary returns.
@@ -52,23 +54,24 @@ pub enum Trap {
     },
 }
 
-type Handler<'a> = &'a mut dyn FnMut(Trap, &mut Registers) -> Resume;
+type Callback<'a> = &'a mut dyn FnMut(Trap, &mut Registers) -> Resume;
 
 unsafe extern "C" {
-    /// The assembly is in `intr_stubs.rs`. `handler` points to a [`Handler`].
-    fn enter_user(registers: &Registers, handler: *mut ());
+    /// The assembly is in `intr_stubs.rs`. `callback` points to a [`Callback`].
+    fn enter_user(registers: &Registers, callback: *mut ());
 }
 
-/// Runs a program in `directory`, until `handle` breaks or the thread is cancelled.
+/// Runs a program in `directory`, until `on_trap` breaks or the thread is cancelled.
 ///
-/// `handle` is called for each of the program's traps. It runs with interrupts on, and may sleep.
+/// `on_trap` is called for each of the program's system calls and exceptions. It is no interrupt
+/// handler: it runs as part of the thread, with interrupts on, and may sleep.
 pub fn run<T>(
     directory: &PageDirectory,
     registers: &Registers,
-    mut handle: impl FnMut(Trap, &mut Registers) -> ControlFlow<T>,
+    mut on_trap: impl FnMut(Trap, &mut Registers) -> ControlFlow<T>,
 ) -> Result<T, Cancelled> {
     let mut outcome = Err(Cancelled);
-    let mut handler: Handler<'_> = &mut |trap, registers| match handle(trap, registers) {
+    let mut callback: Callback<'_> = &mut |trap, registers| match on_trap(trap, registers) {
         ControlFlow::Continue(()) if !thread::is_cancelled() => Resume::InterruptedCode,
         ControlFlow::Continue(()) => Resume::CallerOfEnterUser,
         ControlFlow::Break(value) => {
@@ -79,8 +82,8 @@ pub fn run<T>(
     if !thread::is_cancelled() {
         let _active = ActiveDirectory::new(directory);
         // SAFETY: the registers are those of user mode, which reaches only what `directory` maps.
-        // `handler` outlives the call, and `ActiveDirectory` has checked that it is not nested.
-        unsafe { enter_user(registers, (&raw mut handler).cast()) };
+        // `callback` outlives the call, and `ActiveDirectory` has checked that it is not nested.
+        unsafe { enter_user(registers, (&raw mut callback).cast()) };
     }
     outcome
 }
@@ -126,20 +129,21 @@ pub(super) unsafe fn resume_unless_cancelled() -> Resume {
     Resume::CallerOfEnterUser
 }
 
-/// Hands a trap from user mode to the handler that [`run`] was given.
+/// Hands a trap from user mode to the callback that [`run`] was given.
 ///
 /// # Safety
 ///
 /// `frame` is the frame of that trap.
 pub(super) unsafe fn deliver(frame: *mut UserFrame) -> Resume {
-    // SAFETY: the frame is ours, and `run` is still waiting with its handler further up the stack.
-    let (frame, handler) = unsafe { (&mut *frame, &mut *(*frame).handler.cast::<Handler<'_>>()) };
+    // SAFETY: the frame is ours, and `run` is still waiting with its callback further up the stack.
+    let (frame, callback) =
+        unsafe { (&mut *frame, &mut *(*frame).callback.cast::<Callback<'_>>()) };
     let registers = &mut frame.registers;
     let trap = match registers.frame.vector as u8 {
         syscall::INTERRUPT_VECTOR => Trap::SystemCall,
         vector => decode_exception(vector, registers.frame.error_code),
     };
-    handler(trap, registers)
+    callback(trap, registers)
 }
 
 /// Describes an exception, and turns interrupts on. They have been off since the trap, so that no
