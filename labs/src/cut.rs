@@ -24,7 +24,8 @@ pub struct Cut {
     pub omit: Vec<String>,
     #[serde(default, rename = "file")]
     pub files: Vec<FileCut>,
-    pub mistake: Option<Mistake>,
+    #[serde(default, rename = "mistake")]
+    pub mistakes: Vec<Mistake>,
 }
 
 #[derive(Deserialize)]
@@ -57,6 +58,9 @@ pub struct Mistake {
     pub right: String,
     pub wrong: String,
     pub caught_by: String,
+    /// Words that the failure of that test must contain, such as those of a panic.
+    #[serde(default)]
+    pub says: String,
 }
 
 impl Cut {

@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::cut::Cut;
+use crate::cut::{Cut, Mistake};
 use crate::grade::{self, Grade, Output};
 use crate::handout::Handout;
 use crate::lab::{self, Lab};
@@ -39,7 +39,7 @@ pub fn run(root: &Path, labs: &[Lab]) -> Result<()> {
     let handouts = labs.iter().map(derive).collect::<Result<Vec<_>>>()?;
     let pairs = || labs.iter().zip(&handouts);
     let answers = pairs().map(|pair| (pair, Proof::answer as Step));
-    let others = pairs().flat_map(|pair| [(pair, Proof::mistake as Step), (pair, Proof::stubs)]);
+    let others = pairs().flat_map(|pair| [(pair, Proof::mistakes as Step), (pair, Proof::stubs)]);
 
     let mut failed = 0;
     for ((lab, handout), step) in answers.chain(others) {
@@ -84,20 +84,30 @@ impl Proof {
         Ok(finding)
     }
 
-    fn mistake(&self, lab: &Lab, handout: &Handout) -> Result<String> {
-        let mistake = Cut::load(&self.project, &lab.cut_path())?.mistake;
-        let mistake = mistake.context("the cut has no [mistake]")?;
+    fn mistakes(&self, lab: &Lab, handout: &Handout) -> Result<String> {
+        let mistakes = Cut::load(&self.project, &lab.cut_path())?.mistakes;
+        ensure!(!mistakes.is_empty(), "the cut has no [[mistake]]");
+        let findings = (mistakes.iter()).map(|mistake| self.mistake(lab, handout, mistake));
+        Ok(findings.collect::<Result<Vec<_>>>()?.join("; "))
+    }
+
+    fn mistake(&self, lab: &Lab, handout: &Handout, mistake: &Mistake) -> Result<String> {
         let mut tree = handout.solved(&self.project)?;
         mistake.make(&mut tree)?;
-        let (what, test) = (&mistake.what, &mistake.caught_by);
+        let (what, test, says) = (&mistake.what, &mistake.caught_by, &mistake.says);
         // The other tests would only take time, and might hang.
         let mut lab = lab.clone();
         for group in &mut lab.groups {
             (group.points).retain(|name, points| name == test && *points > 0);
         }
         ensure!(lab.tests().count() == 1, "{test} has no points in this lab");
-        let is_caught = self.grade(&tree, &lab)?.percent() == 0;
-        ensure!(is_caught, "an answer that {what} passes {test}");
+        let grade = self.grade(&tree, &lab)?;
+        let failure = grade.marks.iter().find_map(|mark| mark.failure());
+        let failure = failure.with_context(|| format!("an answer that {what} passes {test}"))?;
+        ensure!(
+            failure.contains(says),
+            "an answer that {what} fails {test} without the words '{says}':\n{failure}"
+        );
         Ok(format!("an answer that {what} fails {test}"))
     }
 

@@ -18,10 +18,13 @@ fn every_cut_applies_and_leaves_no_trace() {
     let handout = Handout::derive(&tree, &labs).unwrap();
     handout.check_for_traces().unwrap();
     for lab in &labs {
-        let mistake = Cut::load(&tree, &lab.cut_path()).unwrap().mistake.unwrap();
-        mistake.make(&mut tree.clone()).unwrap();
-        let is_graded = lab.tests().any(|test| test == mistake.caught_by);
-        assert!(is_graded && lab.allows(&mistake.path), "{}", lab.name);
+        let mistakes = Cut::load(&tree, &lab.cut_path()).unwrap().mistakes;
+        assert!(!mistakes.is_empty(), "{}", lab.name);
+        for mistake in mistakes {
+            mistake.make(&mut tree.clone()).unwrap();
+            let is_graded = lab.tests().any(|test| test == mistake.caught_by);
+            assert!(is_graded && lab.allows(&mistake.path), "{}", lab.name);
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Kernel tracing: the events that the kernel sends to `pintos`, and their wire format.
 //!
-//! The events travel by a *side channel*, so that they stay out of the console's output. `pintos`
+//! The events travel by a *debug channel*, so that they stay out of the console's output. `pintos`
 //! gives the machine an I/O port, [`PORT`], and the kernel reads that port to learn what is wanted.
 //! Usually that is only the *reports*: why a process was killed, and what each thread was doing at
 //! a timeout. Reports are rare, and are written to the port. For a full trace, `pintos` also adds

@@ -1,4 +1,4 @@
-//! What the kernel records for a panic's report, for gdb, and for the side channel.
+//! What the kernel records for a panic's report, for gdb, and for the debug channel.
 
 use crate::cpu::interrupt::InterruptsOff;
 use crate::trace::backtrace;

@@ -146,7 +146,7 @@ pub(crate) fn fork(caller: &UserThread, registers: &Registers) -> Result<Tid, Er
     spawn(child, move |child| start_process(child, &registers, fpu))
 }
 
-/// Prints one of the two messages that courses' checkers know. The exact reason goes to the side
+/// Prints one of the two messages that courses' checkers know. The exact reason goes to the debug
 /// channel.
 fn report_load_error(command: &[u8], error: LoadError) {
     let program = program_of(command);

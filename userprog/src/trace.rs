@@ -1,5 +1,5 @@
 //! Reports about processes, for debugging: their system calls, and why the kernel kills them. They
-//! go to `pintos` by the side channel, and not to the console.
+//! go to `pintos` by the debug channel, and not to the console.
 //!
 //! Nothing here sleeps or changes what a process does, so a first reading can skip this file.
 

@@ -88,7 +88,7 @@ impl Project {
         let executable = fs::Permissions::from_mode(0o755);
         fs::set_permissions(project.path("runner"), executable).unwrap();
         let triangle = "stub = ['triangle']\n[[file]]\npath = 'docs/a.md'\nremove = ['## How']\n\
-            [mistake]\nwhat = 'stops early'\npath = 'sums/src/lib.rs'\n\
+            [[mistake]]\nwhat = 'stops early'\npath = 'sums/src/lib.rs'\n\
             right = 'last>0'\nwrong = 'last > 1'\ncaught_by = 'sums/triangle'";
         project.add_lab(1, "triangle", triangle);
         project.add_lab(2, "double", "stub = ['Tally::double']");

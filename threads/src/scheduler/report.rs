@@ -1,4 +1,4 @@
-//! What the scheduler tells the side channel about its threads.
+//! What the scheduler tells the debug channel about its threads.
 
 use arrayvec::ArrayVec;
 use pintos_lib::command_line::Policy;

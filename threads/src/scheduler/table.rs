@@ -88,7 +88,7 @@ pub(crate) struct Thread {
     /// Whether the thread has begun a cancellable wait that nobody has cut short.
     pub in_cancellable_wait: bool,
 
-    // For gdb and the side channel only. See `debug.rs`.
+    // For gdb and the debug channel only. See `debug.rs`.
     pub debug_tag: usize,
     pub tid: Option<u32>,
     pub wait_label: Option<WaitLabel>,

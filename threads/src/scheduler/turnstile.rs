@@ -24,7 +24,7 @@ pub(crate) struct Turnstile {
     pub holder: Option<ThreadId>,
     /// The turnstile of the holder's next contended lock, or else the next free turnstile.
     pub next: Option<TurnstileId>,
-    /// For the side channel only: a tid that replaces the holder in the waiters' labels.
+    /// For the debug channel only: a tid that replaces the holder in the waiters' labels.
     pub relabelled_holder: Option<u32>,
 }
 

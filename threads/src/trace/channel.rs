@@ -1,4 +1,4 @@
-//! The kernel's end of the side channel.
+//! The kernel's end of the debug channel.
 //!
 //! In an ordinary run only the rare reports are sent, through an I/O port. In a traced run every
 //! event is sent, through the faster [`Ring`].

@@ -1,4 +1,4 @@
-//! Tracing: telling `pintos` what happens, by the side channel of [`pintos_lib::trace`].
+//! Tracing: telling `pintos` what happens, by the debug channel of [`pintos_lib::trace`].
 //!
 //! A hook is one line, such as `trace!(ContextSwitch(next))`. Hooks change nothing that the kernel
 //! does, so a reader can skip them, and this folder too. Nothing here sleeps or allocates, so a

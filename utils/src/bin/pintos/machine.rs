@@ -65,7 +65,7 @@ pub struct Machine<'a> {
     output: Option<(io::Result<()>, Box<Output>)>,
     /// For asking the kernel about its threads when time runs out.
     monitor: Option<UnixStream>,
-    has_side_channel: bool,
+    has_debug_channel: bool,
 }
 
 /// The signals that must be held back in every thread while a machine runs.
@@ -150,7 +150,7 @@ impl<'a> Machine<'a> {
             running,
             output: None,
             monitor: connection.monitor,
-            has_side_channel: false,
+            has_debug_channel: false,
         };
         if let Some(mut input) = machine
             .input
@@ -242,7 +242,7 @@ impl<'a> Machine<'a> {
                 Some(Event::Guest(GuestEvent::Booting)) => {
                     self.terminal.iter().for_each(RawTerminal::keep_signals)
                 }
-                Some(Event::Guest(GuestEvent::SideChannelFound)) => self.has_side_channel = true,
+                Some(Event::Guest(GuestEvent::DebugChannelFound)) => self.has_debug_channel = true,
                 Some(Event::Guest(GuestEvent::Booted)) => self.start_input(),
                 Some(Event::Guest(GuestEvent::Failure(cause))) if self.kills_on_failure() => {
                     failure.get_or_insert((Instant::now() + FAILURE_GRACE, cause));
@@ -273,7 +273,7 @@ impl<'a> Machine<'a> {
     /// Raises a non-maskable interrupt, which makes our kernel report its threads. Returns false
     /// for any other kernel. The kernel ignores an NMI at a bad moment, so the caller repeats it.
     fn ask_for_threads(&self) -> bool {
-        let monitor = self.monitor.as_ref().filter(|_| self.has_side_channel);
+        let monitor = self.monitor.as_ref().filter(|_| self.has_debug_channel);
         monitor.is_some_and(|mut monitor| monitor.write_all(b"nmi\n").is_ok())
     }
 

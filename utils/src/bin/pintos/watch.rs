@@ -28,11 +28,11 @@ pub enum GuestEvent {
     /// A reason for `-k` to stop the machine.
     Failure(&'static str),
     CallStack(Vec<u64>),
-    /// A line that the side channel may have an explanation for.
+    /// A line that the debug channel may have an explanation for.
     ProgramFailed,
-    /// The kernel has a side channel, so it is ours.
-    SideChannelFound,
-    /// The kernel has sent the state of every thread over the side channel.
+    /// The kernel has a debug channel, so it is ours.
+    DebugChannelFound,
+    /// The kernel has sent the state of every thread over the debug channel.
     ThreadsReported,
 }
 

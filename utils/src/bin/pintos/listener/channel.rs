@@ -1,4 +1,4 @@
-//! The launcher's end of the side channel: the devices that QEMU gets, and reading from them.
+//! The launcher's end of the debug channel: the devices that QEMU gets, and reading from them.
 
 use std::fs::File;
 use std::io::{self, PipeReader, Read};

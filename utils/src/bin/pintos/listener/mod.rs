@@ -1,6 +1,6 @@
-//! Reads the kernel's side channel, and prints what it reports on standard error.
+//! Reads the kernel's debug channel, and prints what it reports on standard error.
 //!
-//! The console and the side channel arrive separately, so messages wait in a queue for a suitable
+//! The console and the debug channel arrive separately, so messages wait in a queue for a suitable
 //! point in the console's output. A logged system call waits for the end of any line. A *cause*,
 //! which says why a process was killed or not loaded, waits for the end of the `exit(-1)` or
 //! `load:` line that it explains. The queue is also printed when the console has gone silent.
@@ -114,7 +114,7 @@ impl Listener {
             interpreter.follow(&record);
         });
         if !made_sense {
-            interpreter.give_up("the kernel's side channel is garbled, so no more of it is shown");
+            interpreter.give_up("the kernel's debug channel is garbled, so no more of it is shown");
         }
         interpreter.guest_events.drain(..).for_each(tell);
         self.silences = if is_quiet && pause == Pause::Silence {
@@ -166,7 +166,7 @@ impl Interpreter {
             _ if self.is_understood == Some(false) => return,
             Event::Hello(VERSION) => {
                 self.is_understood = Some(true);
-                self.guest_events.push(GuestEvent::SideChannelFound);
+                self.guest_events.push(GuestEvent::DebugChannelFound);
                 self.abandon_calls();
             }
             Event::Hello(_) => {
