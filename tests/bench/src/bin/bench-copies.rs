@@ -12,7 +12,7 @@ entry!(main);
 fn main(mut args: Args) -> Result<()> {
     let count: u32 = args.parse_next().expect("usage: bench-copies COUNT");
     let command = cformat!("bench-large {count}");
-    let free_before = counter(Counter::EmptyFrames)?;
+    let free_before = counter(Counter::FreeFrames)?;
     let free_with_all = u32::try_from(process::run(&command)?).expect("a copy failed");
     assert_eq!(counter(Counter::SwapSectorsWritten)?, 0);
     let kb = (free_before - free_with_all) as usize * PAGE_BYTES / 1024;

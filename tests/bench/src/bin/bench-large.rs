@@ -18,7 +18,7 @@ fn main(mut args: Args) {
     let count: u32 = args.parse_next().unwrap_or_else(|| process::exit(-1));
     let status = match count {
         _ if visit_code_pages() != CODE_PAGES => Ok(-1),
-        0 | 1 => counter(Counter::EmptyFrames).map(|frames| frames as i32),
+        0 | 1 => counter(Counter::FreeFrames).map(|frames| frames as i32),
         _ => process::run(&cformat!("bench-large {}", count - 1)),
     };
     process::exit(status.unwrap_or(-1));

@@ -23,7 +23,7 @@ fn main(mut args: Args) -> i32 {
     let index = args.parse_next().unwrap_or(1);
     let check_table = || assert!(black_box(&TABLE).iter().step_by(64).all(|&byte| byte == 7));
     check_table();
-    let free = counter(Counter::EmptyFrames);
+    let free = counter(Counter::FreeFrames);
     if index == COPIES {
         return free as i32;
     }

@@ -142,7 +142,7 @@ fn sbrk(trial: &mut Trial) {
     // SAFETY: this call frees no memory.
     let grow = |bytes: usize| unsafe { raw::sbrk(bytes as isize) };
     let start = grow(0).unwrap();
-    let free_frames = || counter(Counter::EmptyFrames);
+    let free_frames = || counter(Counter::FreeFrames);
     memory::prefault();
     let before = free_frames();
     // The heap grows into the range of another page table.

@@ -23,10 +23,10 @@ pub fn grow_and_are_reused() {
     };
     let first = in_thread(stack_pointer);
     assert!((VACANT..KERNEL - STACK_MAX).contains(&first));
-    let free_before = counter(Counter::EmptyFrames) as usize;
+    let free_before = counter(Counter::FreeFrames) as usize;
     (0..2).for_each(|_| fill_stacks());
     // The last threads may not be quite gone yet.
-    while counter(Counter::EmptyFrames) as usize + STACK_PAGES / 2 < free_before {
+    while counter(Counter::FreeFrames) as usize + STACK_PAGES / 2 < free_before {
         let_others_run();
     }
     let again = in_thread(stack_pointer);

@@ -34,9 +34,9 @@ pub fn loads_on_demand() {
     fn faults_in_a_pass() -> u32 {
         rise(Counter::PageFaults, check_table)
     }
-    let free_before = counter(Counter::EmptyFrames);
+    let free_before = counter(Counter::FreeFrames);
     faults_in_a_pass();
-    let loaded = free_before - counter(Counter::EmptyFrames);
+    let loaded = free_before - counter(Counter::FreeFrames);
     assert!(loaded as usize >= TABLE_PAGES * 3 / 4, "{loaded} pages");
     assert_eq!(faults_in_a_pass(), 0);
 }

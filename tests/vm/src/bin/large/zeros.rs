@@ -29,7 +29,7 @@ fn zeros() -> &'static mut [u8] {
 
 pub fn cost_nothing() {
     prefault();
-    let free_before = counter(Counter::EmptyFrames);
+    let free_before = counter(Counter::FreeFrames);
     assert!(free_before > 400, "{free_before} frames free");
     assert_eq!(counter(Counter::SwapSectorsWritten), 0);
     for page in zeros().chunks_mut(PAGE).step_by(20) {
@@ -37,7 +37,7 @@ pub fn cost_nothing() {
         page[0] = 1;
     }
     let touched = (ZERO_BYTES / PAGE / 20) as u32;
-    let taken = free_before - counter(Counter::EmptyFrames);
+    let taken = free_before - counter(Counter::FreeFrames);
     assert!(
         (touched..touched + 8).contains(&taken),
         "{taken} frames for {touched} pages"

@@ -16,10 +16,10 @@ pub fn contents() {
     file.seek(77);
     // The frames that the mapping gets are not blank.
     assert_eq!(spawn!("swap::dirty_and_exit {} 0", 3 * PAGES).wait(), 0);
-    let free_before = counter(Counter::EmptyFrames);
+    let free_before = counter(Counter::FreeFrames);
     let first = Mapping::new(&file, VACANT).unwrap();
     let adjacent = Mapping::new(&file, VACANT + PAGES * PAGE).unwrap();
-    assert!(counter(Counter::EmptyFrames) + 8 > free_before);
+    assert!(counter(Counter::FreeFrames) + 8 > free_before);
     assert_ne!(first.id(), adjacent.id());
     Pattern(1).check(0, &first);
     assert!((length..PAGES * PAGE).all(|offset| peek(VACANT + offset) == 0));

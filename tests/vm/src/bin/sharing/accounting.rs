@@ -20,7 +20,7 @@ pub fn limit_counts_pages_under_io() {
             }
         });
     };
-    let note = || _ = LEAST_FREE.fetch_min(counter(Counter::EmptyFrames), Relaxed);
+    let note = || _ = LEAST_FREE.fetch_min(counter(Counter::FreeFrames), Relaxed);
     let start = Signal::new();
     let threads = [(); THREADS].map(|()| {
         started(move || {
@@ -46,11 +46,11 @@ pub fn page_tables_come_back() {
     fs::create(c"data", 1).unwrap();
     let file = open(c"data");
     prefault();
-    let before = counter(Counter::EmptyFrames);
+    let before = counter(Counter::FreeFrames);
     for address in (VACANT..).step_by(TABLE_SPAN).take(100) {
         let _mapping = Mapping::new(&file, address).unwrap();
         assert_eq!(peek(address), 0);
     }
-    let lost = before.saturating_sub(counter(Counter::EmptyFrames));
+    let lost = before.saturating_sub(counter(Counter::FreeFrames));
     assert!(lost <= 2, "{lost} frames lost");
 }

@@ -14,8 +14,8 @@ pub fn copies_on_write() {
     let pages = grant(PAGES * PAGE);
     stamp(pages, 1);
     prefault();
-    let taken_since = |before: u32| (before - counter(Counter::EmptyFrames)) as usize;
-    let before = counter(Counter::EmptyFrames);
+    let taken_since = |before: u32| (before - counter(Counter::FreeFrames)) as usize;
+    let before = counter(Counter::FreeFrames);
     let status = in_child(|| {
         check_stamps(pages, 1);
         let shared = taken_since(before);
@@ -31,9 +31,9 @@ pub fn copies_on_write() {
     check_stamps(pages, 1);
 
     // The child has exited, so the pages are no longer shared, and writing them copies nothing.
-    let before = counter(Counter::EmptyFrames);
+    let before = counter(Counter::FreeFrames);
     stamp(pages, 4);
-    assert!(counter(Counter::EmptyFrames) + 4 >= before);
+    assert!(counter(Counter::FreeFrames) + 4 >= before);
 }
 
 /// Three generations read and write pages of which most are in swap. Expects 48 frames.

@@ -34,15 +34,15 @@ pub fn moves() {
     }
 
     // Pages take frames when they are touched, and give them back when the break falls.
-    let free = counter(Counter::EmptyFrames);
+    let free = counter(Counter::FreeFrames);
     for _ in 0..2 {
         let pages = grant(100 * PAGE);
-        assert!(counter(Counter::EmptyFrames) + 4 >= free);
+        assert!(counter(Counter::FreeFrames) + 4 >= free);
         assert!(is_zero(pages));
         pages.fill(1);
-        assert!(counter(Counter::EmptyFrames) + 100 <= free);
+        assert!(counter(Counter::FreeFrames) + 100 <= free);
         sbrk(-100 * PAGE as isize).unwrap();
-        assert!(counter(Counter::EmptyFrames) + 4 >= free);
+        assert!(counter(Counter::FreeFrames) + 4 >= free);
     }
 
     // The heap and a mapping keep out of each other's way.
