@@ -167,6 +167,8 @@ impl<'a> Inode<'a> {
 
     /// Walks down from the inode to the pointer of the first of `blocks`. Returns where that
     /// pointer is, along with those of the other `blocks` that are in the same sector.
+    // Every read and every search of a directory comes here, and inlining saves each a call.
+    #[inline(always)]
     pub fn find_pointers(&self, blocks: Range<u32>) -> Result<Pointers, Error> {
         let (parent, start, end) = match Route::to(blocks.start) {
             Route::Direct(word) => (self.inode_tag(), word, INDIRECT_WORD),

@@ -106,6 +106,8 @@ impl Abi {
     }
 
     /// Returns the system call that `number` stands for in this course, if any.
+    // Every system call is decoded, and inlining saves it a call.
+    #[inline(always)]
     pub const fn decode(self, number: u32) -> Option<Call> {
         if number < FIRST_COURSE_NUMBER || number >= FIRST_EXTENSION_NUMBER {
             return Call::from_number(number);

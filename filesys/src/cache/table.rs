@@ -9,7 +9,7 @@ use alloc::boxed::Box;
 use pintos_lib::block::Sector;
 
 use super::health::DiskHealth;
-use super::policy::{Replacement, ReplacementPolicy};
+use super::policy::{PolicyState, Replacement, ReplacementPolicy};
 use super::scan_resistance::ScanResistance;
 use super::slots::{PerSlot, SLOTS_MAX, Slot, SlotSet};
 use super::tag::{SectorRole, Tag, WriteStage};
@@ -66,7 +66,7 @@ pub struct Table {
     empty: SlotSet,
     dirty: SlotSet,
     dirty_max: usize,
-    policy: Box<dyn Replacement>,
+    policy: Box<PolicyState>,
     pub scans: ScanResistance,
     pub health: DiskHealth,
     pub stats: CacheStats,
@@ -90,7 +90,7 @@ impl Table {
             empty: SlotSet::all(slots),
             dirty: SlotSet::EMPTY,
             dirty_max: slots - slots / CLEAN_RESERVE_RATIO,
-            policy: policy.build(slots)?,
+            policy: try_box(PolicyState::new(policy, slots))?,
             scans: ScanResistance::new(slots),
             health: DiskHealth::new(),
             stats: CacheStats::default(),
@@ -109,6 +109,8 @@ impl Table {
     }
 
     /// Like `find`, for a caller who is about to use the sector. Counts a hit if it is there.
+    // This is most of a cache hit, and inlining saves each hit a call.
+    #[inline(always)]
     pub fn look_up(&mut self, tag: Tag) -> Option<Slot> {
         let slot = self.find(tag.sector)?;
         // The sector may have been freed and given to another file since it was loaded.

@@ -15,16 +15,20 @@ pub(crate) fn assert_may_sleep() {
 /// The same check for the scheduler, which holds one `IrqLock` of its own.
 #[track_caller]
 pub(crate) fn assert_may_switch(own_irq_locks: u32) {
-    assert!(
-        !interrupt::in_handler(),
-        "an interrupt handler must not sleep"
-    );
-    assert!(
-        !preemption::is_off(),
-        "a thread must not sleep with preemption off"
-    );
-    assert!(
-        interrupt::irq_locks_held() == own_irq_locks,
-        "a thread must not sleep while it holds an IrqLock"
-    );
+    // With `|` this is a single branch, which matters because every lock makes the check.
+    let holds_irq_lock = interrupt::irq_locks_held() != own_irq_locks;
+    if interrupt::in_handler() | preemption::is_off() | holds_irq_lock {
+        report_mistake();
+    }
+}
+
+#[track_caller]
+fn report_mistake() -> ! {
+    if interrupt::in_handler() {
+        panic!("an interrupt handler must not sleep");
+    } else if preemption::is_off() {
+        panic!("a thread must not sleep with preemption off");
+    } else {
+        panic!("a thread must not sleep while it holds an IrqLock");
+    }
 }

@@ -204,6 +204,8 @@ impl PageDirectory {
 
     /// Copies from user memory into `bytes`, within one page. Returns false, and copies nothing, if
     /// the program would get a page fault there.
+    // Every system call reads its arguments this way. Inlined, the copy is a few moves, not a call.
+    #[inline(always)]
     pub fn read(&self, start: UserAddress, bytes: &mut [u8]) -> bool {
         let preemption_off = preemption::disable();
         let source = self.translate(start, bytes.len(), Access::Read, &preemption_off);
@@ -231,6 +233,8 @@ impl PageDirectory {
     ///
     /// The pointer is valid while preemption stays off: the entry keeps the frame allocated, no
     /// other thread can run, and no Rust reference to a mapped frame exists.
+    // Inlined for the same reason as `read`.
+    #[inline(always)]
     fn translate(
         &self,
         start: UserAddress,

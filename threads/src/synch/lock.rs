@@ -35,6 +35,9 @@ impl LockWord {
         self.0.compare_exchange(FREE, mine, SeqCst, SeqCst).is_ok()
     }
 
+    // Creating a file takes dozens of locks, and under QEMU a call costs more than a free lock does. So
+    // the uncontended paths are inlined, and the contended ones are marked as rare.
+    #[inline(always)]
     fn acquire(&self) {
         assert_may_sleep();
         if !self.try_acquire() {
@@ -43,6 +46,7 @@ impl LockWord {
     }
 
     /// Sleeps until the holder passes the lock to this thread.
+    #[cold]
     fn acquire_contended(&self) {
         let mut scheduler = scheduler::lock();
         // The holder may have released the lock before interrupts went off.
@@ -69,6 +73,7 @@ impl LockWord {
     }
 
     /// Passes the lock to the most urgent waiter, and wakes that thread.
+    #[cold]
     fn release_contended(&self) {
         let mut scheduler = scheduler::lock();
         let (next_owner, others_wait) = scheduler.transfer_lock(self.address());

@@ -38,6 +38,8 @@ impl RawRwLock {
         !has_writer
     }
 
+    // Every cache hit comes here, so this is inlined for the same reason as `Lock`'s `acquire`.
+    #[inline(always)]
     fn start_read(&self) {
         assert_may_sleep();
         if !self.try_start_read() {
@@ -45,6 +47,7 @@ impl RawRwLock {
         }
     }
 
+    #[cold]
     fn start_read_after_writer(&self) {
         let _writer = self.writer_lock.lock();
         self.readers.fetch_add(1, SeqCst);

@@ -58,6 +58,8 @@ impl WaitQueue {
         }
     }
 
+    // Usually nobody waits. Marked as rare, this stays out of every release of a read lock.
+    #[cold]
     fn wake(&self, count: usize) {
         let mut guard = scheduler::lock();
         let scheduler = &mut *guard;

@@ -7,17 +7,13 @@
 mod clock;
 mod second_chance;
 
-use alloc::boxed::Box;
-
 use super::slots::{Slot, SlotSet};
 use super::tag::SectorRole;
-use crate::Error;
-use crate::platform::try_box;
 use clock::Clock;
 use second_chance::SecondChance;
 
 /// What the table tells a replacement policy, and what it asks of it.
-pub trait Replacement: Send {
+pub trait Replacement {
     /// Notes that the empty `slot` has been given a sector.
     fn filled(&mut self, slot: Slot, role: SectorRole);
 
@@ -42,12 +38,49 @@ pub enum ReplacementPolicy {
     SecondChance,
 }
 
-impl ReplacementPolicy {
+/// The state of the chosen policy. This is not a `dyn Replacement`, because an indirect call on
+/// every cache hit would make creating a file a tenth slower.
+pub enum PolicyState {
+    Clock(Clock),
+    SecondChance(SecondChance),
+}
+
+impl PolicyState {
     /// Makes the policy's state for an empty cache of `slots` slots.
-    pub(super) fn build(self, slots: usize) -> Result<Box<dyn Replacement>, Error> {
-        Ok(match self {
-            Self::Clock => try_box(Clock::new(slots))?,
-            Self::SecondChance => try_box(SecondChance::new(slots))?,
-        })
+    pub fn new(policy: ReplacementPolicy, slots: usize) -> Self {
+        match policy {
+            ReplacementPolicy::Clock => Self::Clock(Clock::new(slots)),
+            ReplacementPolicy::SecondChance => Self::SecondChance(SecondChance::new(slots)),
+        }
+    }
+}
+
+impl Replacement for PolicyState {
+    fn filled(&mut self, slot: Slot, role: SectorRole) {
+        match self {
+            Self::Clock(policy) => policy.filled(slot, role),
+            Self::SecondChance(policy) => policy.filled(slot, role),
+        }
+    }
+
+    fn used(&mut self, slot: Slot, role: SectorRole) {
+        match self {
+            Self::Clock(policy) => policy.used(slot, role),
+            Self::SecondChance(policy) => policy.used(slot, role),
+        }
+    }
+
+    fn emptied(&mut self, slot: Slot) {
+        match self {
+            Self::Clock(policy) => policy.emptied(slot),
+            Self::SecondChance(policy) => policy.emptied(slot),
+        }
+    }
+
+    fn victim(&mut self, choices: SlotSet) -> Slot {
+        match self {
+            Self::Clock(policy) => policy.victim(choices),
+            Self::SecondChance(policy) => policy.victim(choices),
+        }
     }
 }
