@@ -1,4 +1,5 @@
-//! Leak detection for `-audit`: prints how many resources are in use before and after a `run`.
+//! Leak detection for `-audit`: before and after a `run`, prints how many frames are free, and how
+//! much of each other resource is in use.
 //!
 //! The test runner requires the two lines to be equal.
 

@@ -1,5 +1,8 @@
 //! The kernel binary: it initializes the other crates in order, and runs the command line.
 //!
+//! This kernel is a rewrite of the C teaching kernel Pintos, which the comments call *the
+//! original*. `pintos`, in lower case, is the program on the host that launches it in QEMU.
+//!
 //! Read this file first: [`main`] is the original's `pintos_init`. Then follow the run to its end.
 //! A file imports only from those listed after it:
 //!
@@ -12,8 +15,9 @@
 //! | `shutdown.rs` | ends the run in order |
 //! | `storage.rs` | chooses the disks and mounts the file system |
 //!
-//! The rest is assembly, and can wait. `loader.rs` is the boot loader, a program of its own. It
-//! jumps to `start.rs`, which turns on paging and calls `main`. `fast_memcpy.rs` only adds speed.
+//! The rest is mostly assembly, and can wait. `loader.rs` is the boot loader, a program of its own.
+//! It jumps to `start.rs`, which turns on paging and goes on in Rust: `rust_start` divides the RAM,
+//! calls `threads::init`, and then `main`. `fast_memcpy.rs` only adds speed.
 
 #![no_std]
 #![no_main]

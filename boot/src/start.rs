@@ -98,7 +98,8 @@ start_with_ram_size:
     # Compute three values for what follows. %ebp is the number of bytes to take from the file, %edi
     # is how many of those are in place already, and %edx is the kernel's physical end address.
     mov DATA_OFFSET, %ebp
-    # The code ends where the variables begin, so this gives its length or 0.
+    # %edi is a mask: all ones if the code is at its run address already, and otherwise 0. The
+    # variables' offset is the length of the code, so the AND gives the bytes that are in place.
     and %ebp, %edi
     lea {run_address}(%ebp), %edx
     add DATA_FILE_SIZE, %ebp

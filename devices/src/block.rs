@@ -62,6 +62,7 @@ impl Counter {
 }
 
 /// Finds the disks, reads their partition tables, and lists every device on the console.
+/// The boot calls this with interrupts off, so it polls and never sleeps.
 pub fn probe() {
     let mut blocks = Vec::new();
     for (position, letter) in (0..DISKS_MAX).zip('a'..) {
@@ -140,7 +141,7 @@ pub fn assign(role: Role, name: Option<&[u8]>) -> Result<(), AssignError> {
     Ok(())
 }
 
-/// Prints the traffic of each device that has a role.
+/// Prints the traffic of each device that has a role. May sleep.
 pub fn print_statistics() {
     for role in Role::ALL {
         let Some(block @ Block { traffic, .. }) = get(role) else {
@@ -225,8 +226,8 @@ impl BlockDevice for Block {
     fn read(&self, first: Sector, buffers: &mut [&mut SectorBytes]) -> Result<(), IoError> {
         let count = buffers.len();
         let outcome = self.transfer("read", first, count, |at| self.disk.read(at, buffers));
-        // Count the sectors after the wait. Other threads ran meanwhile, and a program among them
-        // that reads the count must not conclude that the sectors have arrived.
+        // Count the sectors after the wait. A program can read this count, and so learn that
+        // another thread's read has ended.
         self.traffic.sectors_read.add(count);
         outcome
     }

@@ -1,8 +1,8 @@
 //! The console: the kernel's output, which goes to both the serial port and the screen.
 //!
 //! The console lock keeps the output of different threads from mixing. Code that runs with
-//! interrupts off (a handler, the boot, a panic) cannot sleep on a lock, so it prints without it.
-//! Such output may land in the middle of a line that a thread was printing.
+//! interrupts off may be a handler, the boot or a panic. Those cannot sleep, so it prints without
+//! the lock. Such output may land in the middle of a line that a thread was printing.
 
 use core::fmt::{self, Write};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};

@@ -5,7 +5,7 @@
 //! cannot sleep while it is full, so key presses are dropped, and the serial port's bytes are left
 //! in the port until there is room.
 //!
-//! Ctrl-C does not wait in the buffer, if its [handler](set_interrupt_key_handler) consumes it.
+//! Ctrl-C does not wait in the buffer, if its [handler](set_ctrl_c_handler) consumes it.
 
 use threads::interrupt::IrqLock;
 use threads::synch::Semaphore;
@@ -35,13 +35,13 @@ static BUFFER: IrqLock<RingBuffer> = IrqLock::new(RingBuffer {
 });
 /// Counts the bytes in the buffer that no reader has been promised yet.
 static BYTES_AVAILABLE: Semaphore = Semaphore::new(0);
-static INTERRUPT_KEY_HANDLER: spin::Once<fn() -> bool> = spin::Once::new();
+static CTRL_C_HANDLER: spin::Once<fn() -> bool> = spin::Once::new();
 
 /// Has `handler` called at each Ctrl-C. It runs in an interrupt handler, and must not sleep.
 ///
 /// If `handler` returns true, no reader gets the Ctrl-C. Earlier bytes stay in the buffer.
-pub fn set_interrupt_key_handler(handler: fn() -> bool) {
-    INTERRUPT_KEY_HANDLER.call_once(|| handler);
+pub fn set_ctrl_c_handler(handler: fn() -> bool) {
+    CTRL_C_HANDLER.call_once(|| handler);
 }
 
 /// Adds the bytes of one key press, or drops them all if they do not fit. Never sleeps.
@@ -62,7 +62,7 @@ pub(crate) fn pull_from_serial_port() -> bool {
 
 /// Adds all the bytes, or none if the buffer would then hold more than `length_max`.
 fn push(bytes: &[u8], length_max: usize) {
-    if bytes == [INTERRUPT_KEY] && INTERRUPT_KEY_HANDLER.get().is_some_and(|handler| handler()) {
+    if bytes == [INTERRUPT_KEY] && CTRL_C_HANDLER.get().is_some_and(|handler| handler()) {
         return;
     }
     let mut buffer = BUFFER.lock();

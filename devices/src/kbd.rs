@@ -62,7 +62,8 @@ fn decode(scan_code: u8) {
         return;
     };
     let code = event.code;
-    // Print Screen, Pause and the grey keys send the code of a Shift or a Ctrl with their own.
+    // Some keys, such as the arrows and Pause, also send a fake Shift or Ctrl, which the decoder
+    // calls `RAlt2` and `RControl2`. Those are not counted.
     let is_fake = matches!(code, KeyCode::RAlt2 | KeyCode::RControl2);
     if event.state == KeyState::Down && !is_fake {
         KEYS_PRESSED.fetch_add(1, Relaxed);
@@ -75,6 +76,7 @@ fn decode(scan_code: u8) {
         (KeyCode::Delete | KeyCode::NumpadPeriod, _)
             if modifiers.is_ctrl() && modifiers.is_alt() =>
         {
+            // A handler cannot wait for the disk, so to the file system this is a power cut.
             shutdown::reboot()
         }
         (_, DecodedKey::Unicode(DELETE)) => input::push_key(b"\x1b[3~"),

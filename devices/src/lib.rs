@@ -48,8 +48,8 @@ pub fn random_seed() -> i64 {
 /// Starts the timer and registers every interrupt handler. The first interrupt arrives once the
 /// caller turns interrupts on.
 ///
-/// Call this after [`block::probe`]. How long a disk takes to answer depends on the host, and a
-/// run in virtual time repeats exactly only if the first tick does not depend on that.
+/// Call this after [`block::probe`]. How long a disk takes to answer depends on the host, and
+/// would otherwise shift the first tick in runs that are meant to repeat exactly.
 pub fn start() {
     timer::init();
     pic::init();

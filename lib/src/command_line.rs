@@ -65,7 +65,8 @@ pub enum CachePolicy {
 /// The scheduling policy.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Policy {
-    /// Round robin with equal time slices, whatever the priority.
+    /// Round robin with equal time slices, whatever the priority. The name is that of the option in
+    /// Berkeley's course: unlike the textbook's FIFO, this policy preempts.
     Fifo,
     /// Strict priority scheduling, with priority donation.
     #[default]

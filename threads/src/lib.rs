@@ -20,8 +20,10 @@
 //! - A double fault calls the code that reports it: `gdt::init`.
 //!
 //! Throughout the kernel, to *sleep* is to block: to leave the CPU until something wakes the
-//! thread. A function that "never sleeps" can still be preempted, like any code that runs with
-//! interrupts and preemption on. In particular, waking a more urgent thread switches to it at once.
+//! thread. The Pintos manual uses the word so too. `thread::sleep` and the state `Sleeping` are the
+//! case in which the clock does the waking. A function that "never sleeps" can still be preempted,
+//! like any code that runs with interrupts and preemption on. In particular, waking a more urgent
+//! thread switches to it at once.
 //!
 //! Most of the kernel's `unsafe` code is here, behind types that the crates above use safely.
 

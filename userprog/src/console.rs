@@ -1,8 +1,8 @@
 //! Console output of user processes.
 //!
-//! One `write` comes out whole, with no other process's output inside it. The console can stall for
-//! as long as the host likes, so the program's pages are not pinned meanwhile. The bytes are copied
-//! through a small buffer in the kernel instead.
+//! One `write` of up to 32 kB comes out whole, with no other process's output inside it. The
+//! console can stall for as long as the host likes, so the program's pages are not pinned
+//! meanwhile. The bytes are copied through a small buffer in the kernel instead.
 //!
 //! Every function here may sleep.
 

@@ -46,7 +46,7 @@
 //!    7 is now an orphan, and the only holder of the upper table.
 //! 5. Process 7 exits and drops its `Arc`, which frees that table.
 //!
-//! Every method of a table may sleep.
+//! Every method of a table or of a handle may sleep, and so may dropping a handle.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -176,6 +176,7 @@ impl ExitTable {
             (records, woken) = self
                 .child_exited
                 .wait_labelled(records, self.wait_label(id));
+            // `has_waiter` stays set after an error, which is harmless: all threads are exiting.
             woken?;
         }
     }

@@ -93,7 +93,7 @@ pub(crate) struct Foreground(Arc<Job>);
 impl Foreground {
     /// Creates a job with no threads, and puts it in the foreground.
     pub fn new() -> Result<Self, OutOfMemory> {
-        input::set_interrupt_key_handler(kill_foreground_job);
+        input::set_ctrl_c_handler(kill_foreground_job);
         let job = Arc::try_new(Job(IrqLock::new(JobState::default())))?;
         let mut jobs = FOREGROUND_JOBS.lock();
         jobs.try_reserve(1)?;

@@ -141,7 +141,8 @@ pub(crate) fn fork(caller: &UserThread, registers: &Registers) -> Result<Tid, Er
     let fpu = Some(fpu::Snapshot::take()?);
     let mut registers = registers.clone();
     registers.set_result(0);
-    // Courses' tests expect the parent to go on first.
+    // Berkeley's tests expect the parent to go on first. So if its time slice is nearly over, it
+    // gets a new one now, before the child exists.
     thread::yield_if_slice_is_ending();
     spawn(child, move |child| start_process(child, &registers, fpu))
 }
@@ -186,11 +187,11 @@ fn start_process(thread: Box<UserThread>, registers: &Registers, fpu: Option<fpu
 
 /// Runs a user thread from `registers` until it exits. The last thread also ends its process.
 pub(crate) fn run_thread(thread: Box<UserThread>, registers: &Registers) {
-    let (exit_record, process, kernel_stack) = trap_loop(thread, registers);
+    let (exit_record, process, stack_commitment) = trap_loop(thread, registers);
     // A thread has no status of its own. This wakes a sibling in `thread_join`.
     exit_record.become_zombie(0);
     if let Some(process) = Arc::into_inner(process) {
-        exit(process, kernel_stack);
+        exit(process, stack_commitment);
     }
 }
 
@@ -212,7 +213,7 @@ fn trap_loop(
         handle_exit(&thread.process, ExitReason::Cancelled, None);
     }
     debug::tag_thread(None::<&UserThread>);
-    (thread.exit_record, thread.process, thread.kernel_stack)
+    (thread.exit_record, thread.process, thread.stack_commitment)
 }
 
 /// Handles one trap from user mode. Returns `Break` if the thread must exit.
@@ -254,12 +255,13 @@ fn handle_exit(process: &Process, reason: ExitReason, registers: Option<&Registe
 
 /// Finishes a process whose threads have all exited: prints its exit line, frees it, and makes it a
 /// zombie. That comes last, so that all its files are closed when the parent's `wait` returns.
-fn exit(process: Process, kernel_stack: Commitment) {
+fn exit(process: Process, stack_commitment: Commitment) {
     // There is no status if every thread left by `thread_exit`.
     let status = process.exit_status().unwrap_or(0);
     console::print_exit_line(&process.name, status);
     let exit_record = process.free();
-    // The kernel stack stays committed until here, because printing can take a long time.
-    drop(kernel_stack);
+    // This is only accounting, and the scheduler frees the kernel stack itself later. It waits
+    // until here because printing can take a long time.
+    drop(stack_commitment);
     exit_record.become_zombie(status);
 }

@@ -15,7 +15,8 @@
 //! address: it copies through the thread's `UserMemory`, which returns a `Fault` for a bad one.
 //!
 //! A call checks its pointers before its other arguments, so a bad pointer kills the process
-//! whatever else is wrong. Every call may sleep.
+//! whatever else is wrong. The address of a lock or a semaphore is only its name, and is not
+//! checked. Every call may sleep.
 
 mod files;
 mod processes;

@@ -28,7 +28,7 @@ pub(crate) struct UserThread {
     /// Its own exit record, in its process's `thread_group`.
     pub exit_record: ExitRecordHandle,
     /// Counts the frames of its kernel stack against the commit limit.
-    pub kernel_stack: Commitment,
+    pub stack_commitment: Commitment,
 }
 
 impl UserThread {
@@ -64,7 +64,7 @@ impl UserThread {
             working_directory,
             job_membership: process.job.as_ref().map(Job::add_member).transpose()?,
             exit_record,
-            kernel_stack: Commitment::wired(STACK_PAGES)?,
+            stack_commitment: Commitment::wired(STACK_PAGES)?,
             process,
         })?)
     }

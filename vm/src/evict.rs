@@ -19,6 +19,10 @@
 //! its page-table entry names slot 5, and frame 702 goes to the faulting thread. A dirty page of a
 //! mapped file would have been written to that file, and a clean page not at all.
 //!
+//! A disk command costs more than its sectors. So if the pages that follow the victim in its
+//! process are dirty and not accessed too, the same command evicts them, and their frames become
+//! free. That is *swap clustering*.
+//!
 //! If a parent and its child shared the frame, both lose it, the page is written once, and both
 //! entries name slot 5. Each process later reads the page into a frame of its own.
 

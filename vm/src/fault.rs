@@ -181,7 +181,8 @@ impl AddressSpace {
     fn copy_on_write(&self, frames: &mut FrameTable, frame_number: usize, mut empty: EmptyFrame) {
         let shared = frames.entry(frame_number);
         shared.frame.copy_out(0, empty.frame.bytes_mut());
-        // Save our dirty bit before we unmap the frame: no other sharer's entry may have it set.
+        // Ours might be the only page-table entry with the dirty bit set, and `map_into` below
+        // overwrites it. So save the bit first.
         shared.dirty = shared.is_dirty();
         let mut copy = FrameEntry::new(empty, shared.page, &self.reverse_map);
         // The copy does not inherit the original's swap slot, so no backing store has its bytes.

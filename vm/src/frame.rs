@@ -45,8 +45,9 @@ pub(crate) struct FrameEntry {
     /// The backing store, if the page has a copy in swap. A page with neither this nor a mapped
     /// file is backed by the executable, or by zeros.
     pub swap_slot: Option<SwapSlot>,
-    /// The page differs from its backing store, even if no sharer's entry has its dirty bit set.
-    /// The CPU sets that bit only in the writer's entry, so it is saved here when an entry goes.
+    /// The page differs from its backing store, even if no sharer has its dirty bit set. The CPU
+    /// sets that bit only in the writer's page-table entry, so it is saved here before that is
+    /// replaced.
     pub dirty: bool,
     quota: FrameQuota,
 }

@@ -160,6 +160,7 @@ impl Cache {
         }
         Err(match pinned.first() {
             Some(slot) => Obstacle::AllPinned(slot),
+            // Every slot is dirty, and `victim` passes over those while the disk refuses writes.
             None => Obstacle::ReadOnly,
         })
     }

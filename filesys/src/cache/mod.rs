@@ -38,7 +38,7 @@
 //!
 //! 1. `tag.rs` and `slots.rs` are the vocabulary, and `table.rs` is the table above.
 //! 2. [`Cache::read`], below, is a cache hit. `miss.rs` is a cache miss, with its eviction.
-//! 3. `policy/` chooses the slot to evict: by the clock, or by default by a second-chance list.
+//! 3. `policy/` chooses the slot to evict: by the clock, or by default by two FIFO lists.
 //! 4. `write_back.rs` stores dirty sectors, in an order that survives a power cut.
 //!
 //! That is a whole cache, and the rest can wait. `health.rs` handles a failing disk.

@@ -91,7 +91,8 @@ impl File {
         is_full.then_some(()).ok_or(Error::EndOfFile)
     }
 
-    /// Returns the count written, which is short on a full disk and 0 for a running program.
+    /// Returns the count written, which is short on a full disk and 0 if the file is the executable
+    /// of a running process.
     pub fn write(&mut self, bytes: &[u8]) -> Result<usize> {
         number(Call::Write, raw::write(self.fd, bytes)).map(|count| count as usize)
     }

@@ -56,6 +56,7 @@ pub fn wait(word: &AtomicU32, value: u32) {
     else {
         return;
     };
+    // Initializing an address again replaces its semaphore, so each slot uses up only one.
     if raw::sema_init(&slot.semaphore, 0) {
         let address = word.as_ptr() as usize;
         slot.address.store(address, SeqCst);

@@ -55,6 +55,8 @@ pub fn exit(status: i32) -> ! {
     }
 }
 
+/// Starts a child process, and returns its id. Unlike Unix's `exec`, it does not replace the
+/// caller.
 pub fn exec(command: &CStr) -> i32 {
     call_with_string(Call::Exec, command, 0)
 }

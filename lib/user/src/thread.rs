@@ -93,7 +93,8 @@ struct Shared<T> {
 
 pub type JoinHandle<T> = ScopedJoinHandle<'static, T>;
 
-/// A handle with which to wait for a thread and take its result. Dropping it detaches the thread.
+/// A handle with which to wait for a thread and take its result. Dropping it detaches the thread,
+/// or joins it if its work is already done.
 pub struct ScopedJoinHandle<'scope, T> {
     id: i32,
     /// This is `None` only once the handle is being dropped.
@@ -145,6 +146,7 @@ unsafe fn start<'scope, T: Send>(
         if let Some(shared) = Arc::into_inner(shared_with_handle) {
             let previous = LAST_DETACHED.swap(id(), SeqCst);
             drop(shared);
+            // The first time there is no such thread, and the call fails harmlessly.
             raw::thread_join(previous);
         }
     });

@@ -19,7 +19,9 @@
 //!
 //! When H came to wait for B, M rose to 33. M was itself waiting, so L rose too: a *nested*
 //! donation. When L releases A, it falls back to 31, and M gets the lock and runs. A donation is
-//! never stored or undone. Each priority is worked out afresh from the turnstiles.
+//! never stored or undone. Each priority is worked out afresh from the turnstiles:
+//! `refresh_priority` asks the scheduling policy, and the default policy, `StrictPriority` in
+//! `policy.rs`, calls `donation_to`. The other policies do not donate.
 
 use core::iter;
 

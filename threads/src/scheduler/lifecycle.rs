@@ -66,7 +66,7 @@ extern "C" fn thread_entry() -> ! {
     // Finish the context switch as `switch_to` would, though this thread has no guard to drop.
     // SAFETY: interrupts are off, and the previous thread does not run until we switch to it.
     let mut scheduler = unsafe { SCHEDULER.take_over() };
-    scheduler.reap_exited_thread();
+    scheduler.free_exited_thread();
     let body = scheduler.current_mut().body.take();
     drop(scheduler);
     // SAFETY: a new thread holds no other guard.

@@ -6,7 +6,7 @@
 //!              ^  ^            |   |           Waiting  (in a turnstile)
 //!              |  +------------+   | exit         |
 //!              |  yield, preempt   v              |
-//!              |                  Dead --> reap   |
+//!              |                  Dead --> freed  |
 //!              +------------- wake ---------------+
 //! ```
 //!
@@ -26,14 +26,14 @@
 //! |-----------------|-----------------------------------------------------------|
 //! | [`round_robin`] | who runs next, and for how long                           |
 //! | [`schedule`]    | blocking, yielding, preemption, and the context switch    |
-//! | [`lifecycle`]   | creating, cancelling, exiting and reaping threads         |
+//! | [`lifecycle`]   | creating, cancelling and exiting threads                  |
 //! | [`alarm`]       | sleeping until a tick                                     |
 //! | [`donation`]    | priority donation, against priority inversion             |
 //! | [`policy`]      | what tells the four scheduling policies apart             |
 //! | [`mlfqs`]       | the 4.4BSD scheduler's formulas                           |
 //!
-//! [`boost`] prevents convoys. Read it after `schedule`, and until then take it that no thread is
-//! ever boosted. [`report`] is only for tracing.
+//! [`boost`] prevents convoys, by boosts and hand-offs. Read it after `schedule`, and until then
+//! take it that neither happens. [`report`] is only for tracing.
 
 mod alarm;
 mod boost;

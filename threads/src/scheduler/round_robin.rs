@@ -28,7 +28,8 @@ impl Scheduler {
         self.enqueue(id, End::Back);
     }
 
-    /// Makes ready a thread that has just been given a lock. It gains no boost from that.
+    /// Makes ready a thread that has just been given a lock. It goes to the front, since the lock
+    /// lies idle until it runs. It is boosted only if it was before, or if others still wait.
     pub fn wake_next_owner(&mut self, id: ThreadId) {
         self.enqueue(id, End::Front);
     }

@@ -4,7 +4,8 @@
 //!
 //! - It *blocks*, and is in no ready queue until something wakes it.
 //! - It *yields*, and goes to the back of its ready queue.
-//! - It is *preempted*, because its time slice is over or a more urgent thread is ready.
+//! - It is *preempted*, because its time slice is over, a more urgent thread is ready, or an equal
+//!   is due a hand-off (`boost.rs`).
 //!
 //! Each ends in `switch_to`, and returns when the thread is next chosen to run.
 //!
@@ -101,6 +102,7 @@ impl SchedulerGuard {
 
     /// The context switch: changes the address space, and then the kernel stack and registers.
     fn switch_to(mut self, next: ThreadId) {
+        // The one `IrqLock` that may be held is the scheduler's own.
         assert_may_switch(1);
         let previous = current();
         self.hand_off = None;
@@ -117,6 +119,7 @@ impl SchedulerGuard {
         trace!(ContextSwitch(next.0));
         current::set_current(next, self.threads[next].is_cancelled);
 
+        // Each thread has its own count of guards that keep interrupts off, so save ours.
         let nesting = Nesting::current();
         let resume = self.threads[next].stack_pointer;
         let save = &raw mut self.threads[previous].stack_pointer;
@@ -125,7 +128,7 @@ impl SchedulerGuard {
 
         // Other threads have run meanwhile, and one of them has now switched back to this one.
         nesting.restore();
-        self.reap_exited_thread();
+        self.free_exited_thread();
     }
 }
 
@@ -154,8 +157,9 @@ impl Scheduler {
         self.now
     }
 
-    /// Frees the thread that ran last, if it has exited. The CPU has now left its stack.
-    pub(super) fn reap_exited_thread(&mut self) {
+    /// Frees the stack and the slot of the thread that ran last, if it has exited. A kernel thread
+    /// has no status for anybody to wait for: zombies are in `userprog/src/exit_table.rs`.
+    pub(super) fn free_exited_thread(&mut self) {
         if let Some(id) = self.exited.take() {
             self.threads.free(id);
         }

@@ -35,8 +35,8 @@ impl LockWord {
         self.0.compare_exchange(FREE, mine, SeqCst, SeqCst).is_ok()
     }
 
-    // Creating a file takes dozens of locks, and under QEMU a call costs more than a free lock does. So
-    // the uncontended paths are inlined, and the contended ones are marked as rare.
+    // Creating a file takes dozens of locks, and under QEMU a call costs more than a free lock
+    // does. So the uncontended paths are inlined, and the contended ones are marked as rare.
     #[inline(always)]
     fn acquire(&self) {
         assert_may_sleep();

@@ -33,7 +33,7 @@ pub trait Replacement {
 pub enum ReplacementPolicy {
     /// The clock algorithm.
     Clock,
-    /// The second-chance list algorithm.
+    /// The second-chance list algorithm, or segmented FIFO. It is not the clock under another name.
     #[default]
     SecondChance,
 }
