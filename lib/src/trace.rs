@@ -148,7 +148,8 @@ events! {
     1 Killed(program: &'a [u8], cause: &'a [u8], user_stack: Stack<'a>);
     2 LoadFailed(program: &'a [u8], reason: &'a [u8]);
     /// The state of one thread at a non-maskable interrupt. `wait` is `None` unless it is blocked.
-    3 ThreadSnapshot(thread: Thread, name: &'a [u8], priority: u8, wait: Option<Wait>, stack: Stack<'a>);
+    3 ThreadSnapshot(thread: Thread, name: &'a [u8], priority: u8, wait: Option<Wait>,
+                     stack: Stack<'a>);
     /// Every thread's snapshot has been sent.
     4 SnapshotEnd(interrupts_were_on: bool);
 

@@ -178,9 +178,8 @@ impl Cache {
         drop(targets);
 
         let mut table = self.table.lock();
-        // After a disk error, what was read may be older than what the cache once wrote. Then the
-        // read is done again once that is known (`health.rs`). On a healthy disk this never
-        // happens.
+        // A failing disk may have lost a write of these sectors, so the bytes may be stale (see
+        // `health.rs`). Then wait for the next flush, and leave `run` empty: the caller retries.
         if result.is_ok() && !table.health.may_have_lost(extent) {
             for (locked, sector) in run.iter_mut().zip(extent.sectors()) {
                 locked.buffer.valid = Some(sector);

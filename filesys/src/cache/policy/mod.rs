@@ -40,6 +40,7 @@ pub enum ReplacementPolicy {
 
 /// The state of the chosen policy. This is not a `dyn Replacement`, because an indirect call on
 /// every cache hit would make creating a file a tenth slower.
+#[expect(clippy::large_enum_variant, reason = "a cache has just one, in a box")]
 pub enum PolicyState {
     Clock(Clock),
     SecondChance(SecondChance),
