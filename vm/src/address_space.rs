@@ -17,7 +17,7 @@ use alloc::sync::Arc;
 
 use devices::println;
 use threads::pagedir::PageDirectory;
-use threads::synch::{Lock, LockGuard};
+use threads::synch::{Lock, LockGuard, RwLock};
 use threads::vaddr::{UserPage, UserPages};
 use threads::{OutOfMemory, malloc};
 
@@ -38,6 +38,9 @@ pub struct AddressSpace {
     /// The reverse map for every page but code. A child of `fork` joins its parent's.
     pub(crate) reverse_map: Arc<ReverseMap>,
     pub(crate) memory_map: Lock<MemoryMap>,
+    /// `fork` takes this for writing, before any other lock. A thread that a `fork` could starve
+    /// takes it for reading (`pinned_buffer.rs`).
+    pub(crate) fork_lock: RwLock<()>,
     /// Held for the whole of any change to the regions or the page tables: `mmap`, `munmap`,
     /// `sbrk`, a new stack, and `fork`. `memory_map` is locked only for a moment, and never across
     /// I/O.
@@ -64,6 +67,7 @@ impl AddressSpace {
             memory_map: Lock::new(MemoryMap::new(program.segments.end())),
             program,
             reverse_map,
+            fork_lock: RwLock::new(()),
             mmap_lock: Lock::new(commitment),
         })?;
         let frames = FRAME_TABLE.lock();

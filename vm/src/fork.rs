@@ -21,7 +21,7 @@ use crate::region::{HeapRegion, MemoryMap, Region, RegionKind};
 impl AddressSpace {
     pub(crate) fn fork(&self) -> Result<Arc<Self>, OutOfMemory> {
         let child = Self::new(Arc::clone(&self.program), Arc::clone(&self.reverse_map))?;
-        let _guard = self.mmap_lock.lock();
+        let _guards = (self.fork_lock.write(), self.mmap_lock.lock());
         // This may evict pages, so it comes before the locks below, which are not held during I/O.
         self.allocate_page_tables_for(&child)?;
 

@@ -24,7 +24,7 @@
 //! 3. Pages: `pin`, `page`, `reverse_map`, `program`.
 //! 4. Frames: `frame`, `evict`, `frame_allocator`, `shutdown`.
 //! 5. A process: `address_space`, and its operations `heap`, `mmap`, `stack`, `fork` and `fault`.
-//! 6. A thread, as system calls see it: `user_memory`, `pinned_buffer`.
+//! 6. A thread, as system calls see it: `user_memory`, `pinned_buffer`, `user_copy`.
 //!
 //! No call goes back up. Eviction does have to change other processes' page tables, but for that it
 //! needs only their `SupplementalPageTable`s, which each [`AddressSpace`] enters in the reverse
@@ -64,6 +64,7 @@ mod segment;
 mod shutdown;
 mod stack;
 mod swap;
+mod user_copy;
 mod user_memory;
 
 pub use address_space::AddressSpace;
@@ -78,7 +79,8 @@ pub use segment::{Segment, Segments};
 pub use shutdown::write_back_mappings;
 pub use swap::used_slots as used_swap_slots;
 use threads::palloc;
-pub use user_memory::{UserMemory, UserString};
+pub use user_copy::UserString;
+pub use user_memory::UserMemory;
 
 /// Allocates the frame table and the swap table. Call this while the kernel heap is nearly empty.
 pub fn init() {

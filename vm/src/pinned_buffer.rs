@@ -11,15 +11,23 @@
 //!    and make them read-only. So a [`PinnedBuffer`] hands out no reference to the bytes. It copies
 //!    each piece through the page table, and stops where the program itself would fault. The system
 //!    call then pins again, which either resolves that fault or kills the process.
+//! 3. That happens to a thread only once, or a sibling that kept forking could starve it. From then
+//!    on it holds the address space's `fork_lock` while it copies to the program, so `fork` waits.
+//!    A copy that still fails has lost its pages to `munmap` or `sbrk`, and kills the process.
 //!
 //! # Example
 //!
 //! Thread A reads 8 kB from a file, and waits for the disk with 4 kB copied. Thread B forks, which
 //! makes A's buffer copy-on-write. A's next piece fails, so A leaves the file system. Pinning again
-//! gives A its own copy of the pages, and A reads all 8 kB anew.
+//! gives A its own copy of the pages, and A reads all 8 kB anew, while B's next `fork` waits.
+//!
+//! A may not keep the first 4 kB: a `write` could come between the two tries, and A would see half
+//! of it. And A does not take `fork_lock` from the start, because every `fork` would then wait for
+//! the disk, even where it would have done no harm.
 
 use pintos_lib::syscall::ATOMIC_WRITE_MAX;
 use threads::pagedir::Access;
+use threads::synch::ReadGuard;
 use threads::vaddr::{PAGE_SIZE, UserAddress, UserPages};
 
 use crate::error::{Fault, FaultReason};
@@ -45,6 +53,8 @@ impl UserMemory {
         let mut length = length.min(PINNED_PAGES_MAX * PAGE_SIZE - start.offset_in_page());
         let pages = UserPages::covering(start, length);
         let pages = pages.ok_or(FaultReason::KernelMemory.at(start, access))?;
+        let delays_fork = self.delays_fork.get() && access == Access::Write;
+        let _fork_guard = delays_fork.then(|| self.space.fork_lock.read());
         if !self.pin_if_present(pages, access) {
             self.bring_in(start, pages, access)?;
             if !self.pin_if_present(pages, access) {
@@ -62,7 +72,9 @@ impl UserMemory {
             start,
             length,
             copied: 0,
+            access,
             has_failed: false,
+            _fork_guard,
         })
     }
 
@@ -89,11 +101,13 @@ impl UserMemory {
 /// back. It borrows the thread's [`UserMemory`], so the thread can neither pin more nor take a page
 /// fault meanwhile. No method sleeps.
 pub struct PinnedBuffer<'a> {
-    memory: &'a mut UserMemory,
+    memory: &'a UserMemory,
     start: UserAddress,
     length: usize,
     copied: usize,
+    access: Access,
     has_failed: bool,
+    _fork_guard: Option<ReadGuard<'a, ()>>,
 }
 
 impl PinnedBuffer<'_> {
@@ -102,10 +116,14 @@ impl PinnedBuffer<'_> {
         self.length
     }
 
-    /// Returns whether a copy has failed because another thread unmapped the buffer or forked. The
-    /// caller should then pin the buffer again and repeat the transfer.
-    pub fn has_failed(&self) -> bool {
-        self.has_failed
+    /// Returns whether a copy has failed because another thread forked or unmapped the buffer. The
+    /// caller must then pin the buffer again and repeat the transfer. A thread is told so at most
+    /// once in its life, and any later failure is a [`Fault`].
+    pub fn must_be_repeated(&self) -> Result<bool, Fault> {
+        if self.has_failed && self.memory.delays_fork.replace(true) {
+            return Err(FaultReason::Unmapped.at(self.next_address(), self.access));
+        }
+        Ok(self.has_failed)
     }
 
     /// Copies `piece` to the buffer's next bytes. Does nothing once a copy has failed.

@@ -1,16 +1,13 @@
-//! A thread's access to its program's memory: what Linux calls `copy_from_user` and `copy_to_user`.
+//! A thread's handle on its program's memory, through which it takes its page faults.
 //!
 //! The kernel never dereferences a user address, so it never takes a hardware page fault. It looks
-//! the address up in the page table and copies from or to the frame. Where the program would have
-//! faulted, it calls the page-fault handler itself, and tries again.
-//!
-//! That may sleep and may use the file system, so the caller must hold no file-system lock.
-//! `pinned_buffer.rs` is for copying under such locks.
+//! the address up in the page table and copies from or to the frame, and stops where the program
+//! would have faulted. `pinned_buffer.rs` and `user_copy.rs` build whole copies from that.
 
 use alloc::sync::Arc;
+use core::cell::Cell;
 use core::ops::Range;
 
-use smallvec::SmallVec;
 use threads::pagedir::Access;
 use threads::vaddr::{UserAddress, UserPage, UserPages};
 use threads::{OutOfMemory, thread};
@@ -24,16 +21,14 @@ use crate::pin::Pin;
 use crate::program::Program;
 use crate::stack::UserStack;
 
-/// A path or command line that was copied from a program. One of up to 96 bytes, as nearly all are,
-/// needs no allocation, and so can be passed even when the kernel heap is full.
-pub type UserString = SmallVec<[u8; 96]>;
-
 /// One thread's handle on its process's address space, which is freed with the last handle.
 pub struct UserMemory {
     pub(crate) space: Arc<AddressSpace>,
     pub(crate) pin: Arc<Pin>,
     stack: UserStack,
     recent_faults: RecentFaults,
+    /// Whether `fork` waits while this thread has a buffer pinned to write (`pinned_buffer.rs`).
+    pub(crate) delays_fork: Cell<bool>,
     /// False for a process's first thread, since other threads may have pointers into its stack.
     frees_stack_on_drop: bool,
 }
@@ -71,6 +66,7 @@ impl UserMemory {
                 pointer: stack.start(),
             },
             recent_faults: RecentFaults::default(),
+            delays_fork: Cell::new(false),
             frees_stack_on_drop: false,
         })
     }
@@ -138,69 +134,6 @@ impl UserMemory {
             address = address.offset(address.rest_of_page());
         }
         Ok(())
-    }
-
-    /// Copies from the program's memory at `start` into `bytes`.
-    pub fn read_bytes(&mut self, start: UserAddress, bytes: &mut [u8]) -> Result<(), Fault> {
-        let mut done = self.read_present(start, bytes);
-        while done < bytes.len() {
-            self.handle_page_fault(start.offset(done), Access::Read)?;
-            done += self.read_present(start.offset(done), &mut bytes[done..]);
-        }
-        Ok(())
-    }
-
-    /// Copies `bytes` to the program's memory at `start`.
-    pub fn write_bytes(&mut self, start: UserAddress, bytes: &[u8]) -> Result<(), Fault> {
-        let mut done = self.write_present(start, bytes);
-        while done < bytes.len() {
-            self.handle_page_fault(start.offset(done), Access::Write)?;
-            done += self.write_present(start.offset(done), &bytes[done..]);
-        }
-        Ok(())
-    }
-
-    pub fn read_word(&mut self, address: UserAddress) -> Result<u32, Fault> {
-        let mut word = [0; 4];
-        self.read_bytes(address, &mut word)?;
-        Ok(u32::from_le_bytes(word))
-    }
-
-    /// Reads `N` words with one look at the page table, as a fast path for the arguments of a
-    /// system call. Returns `None` unless they all lie in one page that is present. Never sleeps.
-    pub fn peek_words<const N: usize>(&self, start: UserAddress) -> Option<[u32; N]> {
-        let mut words = [[0; 4]; N];
-        let bytes = words.as_flattened_mut();
-        let is_read =
-            bytes.len() <= start.rest_of_page() && self.space.directory().read(start, bytes);
-        is_read.then(|| words.map(u32::from_le_bytes))
-    }
-
-    /// Copies the string at `start`, without its NUL, into the empty `string`. Stops early once it
-    /// has more than `length_max` bytes. The outer error kills the process, and the inner does not.
-    pub fn read_string(
-        &mut self,
-        start: UserAddress,
-        length_max: usize,
-        string: &mut UserString,
-    ) -> Result<Result<(), OutOfMemory>, Fault> {
-        let mut chunk = [0; 32];
-        while string.len() <= length_max {
-            // A chunk never crosses into the next page, which may lie past the NUL and be unmapped.
-            let address = start.offset(string.len());
-            let length = chunk.len().min(address.rest_of_page());
-            self.read_bytes(address, &mut chunk[..length])?;
-            let end = chunk[..length].iter().position(|&byte| byte == 0);
-            let piece = &chunk[..end.unwrap_or(length)];
-            if string.try_reserve(piece.len()).is_err() {
-                return Ok(Err(OutOfMemory));
-            }
-            string.extend_from_slice(piece);
-            if end.is_some() {
-                break;
-            }
-        }
-        Ok(Ok(()))
     }
 
     /// Returns whether the program could access `page` right now without a page fault.

@@ -77,9 +77,8 @@ impl UserThread {
                 Err(error) if done == 0 => return Err(error.into()),
                 result => (result.inspect_err(|error| trace::syscall_error(error))).unwrap_or(0),
             };
-            if pinned.has_failed() {
-                // Another thread unmapped the pages or forked meanwhile, so this part is done
-                // again.
+            if pinned.must_be_repeated()? {
+                // Another thread forked or unmapped the pages. This happens at most once.
                 continue;
             }
             *position += count as u32;

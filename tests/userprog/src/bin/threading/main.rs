@@ -11,6 +11,7 @@ mod fpu;
 mod heap;
 mod joining;
 mod library;
+mod progress;
 mod races;
 mod stacks;
 mod stalled;
@@ -23,6 +24,7 @@ test_support::cases! {
     heap::{collections, exhaustion, shared_and_forked};
     joining::{joins, limit, belongings, exit_with_id};
     library::{mutexes, handles, fork};
+    progress::{read_beside_forks};
     races::{close_in_a_read, unmap_in_a_read, exit_while_starting, starter, quit, whole_writes};
     races::{exit_in_a_write, touch_in_an_unmap};
     stacks::{grow_and_are_reused, guards, can_be_lent};
