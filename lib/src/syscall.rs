@@ -193,5 +193,7 @@ numbered! {
         SwapSectorsRead = 13,
         SwapSectorsWritten = 14,
         PageFaults = 15,
+        /// Frames and page tables that paging has looked at, to find a victim or a frame's sharers.
+        PagingSearchSteps = 16,
     }
 }

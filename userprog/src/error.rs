@@ -18,8 +18,9 @@ pub(crate) type SyscallResult<T = u32> = Result<T, SyscallError>;
 pub(crate) enum SyscallError {
     /// The call returns -1 or false, and the program goes on.
     Code(ErrorCode),
-    /// An argument points to memory that the program may not use, so the kernel kills it.
-    BadPointer(Fault),
+    /// An argument points to memory that the program may not use, or that cannot be paged in. The
+    /// kernel kills the process.
+    Fault(Fault),
     /// The call does not return, because the thread is exiting.
     Exit(ExitReason),
 }
@@ -32,7 +33,7 @@ impl<T: Into<ErrorCode>> From<T> for SyscallError {
 
 impl From<Fault> for SyscallError {
     fn from(fault: Fault) -> Self {
-        Self::BadPointer(fault)
+        Self::Fault(fault)
     }
 }
 

@@ -30,7 +30,21 @@ pub(crate) enum KillCause {
     BadStack(Fault),
     /// An argument of this system call pointed to memory that the program may not use.
     BadPointer(Call, Fault),
+    /// A system call needed memory that the program may use, and the kernel could not page it in.
+    /// The call is not known if that memory held its number or its arguments.
+    CannotPageIn(Option<Call>, Fault),
     CtrlC,
+}
+
+impl KillCause {
+    /// Returns the cause for a fault in `call`, or in fetching a call from the user stack.
+    pub fn in_syscall(call: Option<Call>, fault: Fault) -> Self {
+        match call {
+            _ if !fault.reason.is_bad_address() => Self::CannotPageIn(call, fault),
+            Some(call) => Self::BadPointer(call, fault),
+            None => Self::BadStack(fault),
+        }
+    }
 }
 
 impl fmt::Display for KillCause {
@@ -43,6 +57,10 @@ impl fmt::Display for KillCause {
             Self::BadStack(fault) => write!(f, "system call with a bad stack: {fault}"),
             Self::BadPointer(call, fault) => {
                 write!(f, "bad pointer given to {}: {fault}", call.name())
+            }
+            Self::CannotPageIn(call, fault) => {
+                let name = call.map_or("a system call", Call::name);
+                write!(f, "page fault in {name}: {fault}")
             }
             Self::CtrlC => f.write_str("Ctrl-C"),
         }

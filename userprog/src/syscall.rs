@@ -57,7 +57,7 @@ pub(crate) fn handler(
     };
     let [number, arguments @ ..] = match words {
         Ok(words) => words,
-        Err(fault) => return Break(ExitReason::Killed(KillCause::BadStack(fault))),
+        Err(fault) => return Break(ExitReason::Killed(KillCause::in_syscall(None, fault))),
     };
     let Some(call) = thread.system.abi.decode(number) else {
         threads::trace!(UnknownSyscall(number));
@@ -69,8 +69,8 @@ pub(crate) fn handler(
     let result = match thread.dispatch(call, arguments, registers) {
         Ok(result) => result,
         Err(SyscallError::Code(code)) => error_result(call, code),
-        Err(SyscallError::BadPointer(fault)) => {
-            return Break(ExitReason::Killed(KillCause::BadPointer(call, fault)));
+        Err(SyscallError::Fault(fault)) => {
+            return Break(ExitReason::Killed(KillCause::in_syscall(Some(call), fault)));
         }
         Err(SyscallError::Exit(reason)) => return Break(reason),
     };

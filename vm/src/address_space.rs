@@ -22,21 +22,22 @@ use threads::vaddr::{UserPage, UserPages};
 use threads::{OutOfMemory, malloc};
 
 use crate::commit::Commitment;
+use crate::error::AllocationError;
 use crate::frame::{self, FRAME_TABLE};
-use crate::frame_allocator::allocate_wired_frame;
+use crate::frame_allocator::{allocate_page_table, allocate_wired_frame};
 use crate::page::{BackingStore, PageState, SupplementalPageTable};
 use crate::program::Program;
 use crate::region::{MemoryMap, Region};
-use crate::reverse_map::ReverseMap;
-use crate::swap::SwapSlot;
+use crate::reverse_map::Position;
+use crate::swap;
 
 /// The virtual memory of one process. Dropping it frees its frames and swap slots, and writes its
 /// mapped files back.
 pub struct AddressSpace {
     pub(crate) page_table: Arc<SupplementalPageTable>,
     pub(crate) program: Arc<Program>,
-    /// The reverse map for every page but code. A child of `fork` joins its parent's.
-    pub(crate) reverse_map: Arc<ReverseMap>,
+    /// Where `page_table` is in the program's reverse map.
+    pub(crate) position: Position,
     pub(crate) memory_map: Lock<MemoryMap>,
     /// `fork` takes this for writing, before any other lock. A thread that a `fork` could starve
     /// takes it for reading (`pinned_buffer.rs`).
@@ -54,26 +55,24 @@ pub struct AddressSpace {
 pub(crate) type MmapGuard<'a> = LockGuard<'a, Commitment>;
 
 impl AddressSpace {
-    /// Creates an address space with the program's segments, an empty heap and no stack.
-    pub(crate) fn new(
-        program: Arc<Program>,
-        reverse_map: Arc<ReverseMap>,
-    ) -> Result<Arc<Self>, OutOfMemory> {
+    /// Creates an address space with the program's segments, an empty heap and no stack. In the
+    /// program's reverse map, it comes right after `previous`.
+    pub(crate) fn new(program: Arc<Program>, previous: Position) -> Result<Arc<Self>, OutOfMemory> {
         let mut commitment = Commitment::private(program.segments.writable_page_count())?;
         // The page directory takes one frame.
         commitment.merge(Commitment::wired(1)?);
+        let page_table = Arc::try_new(SupplementalPageTable::new(allocate_wired_frame()?))?;
+        let frames = FRAME_TABLE.lock();
+        let position = (program.reverse_map.members()).insert_after(previous, &page_table)?;
+        drop(frames);
         let space = Arc::try_new(Self {
-            page_table: Arc::try_new(SupplementalPageTable::new(allocate_wired_frame()?))?,
+            page_table,
             memory_map: Lock::new(MemoryMap::new(program.segments.end())),
             program,
-            reverse_map,
+            position,
             fork_lock: RwLock::new(()),
             mmap_lock: Lock::new(commitment),
         })?;
-        let frames = FRAME_TABLE.lock();
-        space.reverse_map.add(&space.page_table)?;
-        space.program.reverse_map.add(&space.page_table)?;
-        drop(frames);
         for pages in space.program.segments.pages() {
             space.add_page_tables(&mut space.mmap_lock.lock(), pages)?;
         }
@@ -105,11 +104,11 @@ impl AddressSpace {
         &self,
         guard: &mut MmapGuard<'_>,
         pages: UserPages,
-    ) -> Result<(), OutOfMemory> {
+    ) -> Result<(), AllocationError> {
         for page in pages.one_per_table() {
             if !self.directory().has_table_for(page) {
                 let commitment = Commitment::wired(1)?;
-                (self.directory()).add_table_for(page, allocate_wired_frame()?);
+                (self.directory()).add_table_for(page, allocate_page_table()?);
                 guard.merge(commitment);
             }
         }
@@ -177,7 +176,7 @@ impl AddressSpace {
         let was_written = self.page_table.replace(page, PageState::Untouched);
         match state {
             PageState::Present(pte) => {
-                frames.entry(pte.frame_number).dirty |= was_written;
+                (frames.entry(pte.frame_number)).remove_sharer(self.position, was_written);
                 // The last sharer takes the entry out of the table. Dropping it frees the frame.
                 let last = frames.entries[pte.frame_number].take_if(|it| it.sharer_count() == 0);
                 if let Some(entry) = last
@@ -189,10 +188,8 @@ impl AddressSpace {
                     return result.map_err(|error| (mapped.file.inumber(), error));
                 }
             }
-            PageState::NotPresent(BackingStore::Swap { slot_number })
-                if !self.reverse_map.uses_swap_slot(page, slot_number) =>
-            {
-                drop(SwapSlot::from_number(slot_number));
+            PageState::NotPresent(BackingStore::Swap { slot_number }) => {
+                drop(swap::remove_reference(slot_number));
             }
             _ => {}
         }
@@ -210,7 +207,6 @@ impl Drop for AddressSpace {
             self.free_pages(pages);
         }
         let _frames = FRAME_TABLE.lock();
-        self.reverse_map.remove(&self.page_table);
-        self.program.reverse_map.remove(&self.page_table);
+        self.program.reverse_map.members().remove(self.position);
     }
 }

@@ -1,4 +1,5 @@
-//! The errors of virtual memory: an access that is refused, and a region that cannot be changed.
+//! The errors of virtual memory: an access that fails, a frame that cannot be had, and a region
+//! that cannot be changed.
 
 use core::fmt;
 
@@ -25,9 +26,27 @@ pub enum FaultReason {
     StackOverflow,
     OutOfMemory,
     DiskError,
+    /// No frame is free, and eviction cannot write to this place.
+    CannotEvict(WriteTarget),
+}
+
+/// Where eviction writes a dirty page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WriteTarget {
+    Swap,
+    MappedFile,
 }
 
 impl FaultReason {
+    /// Returns whether the address was wrong. If not, the program had a right to the access, and
+    /// the kernel could not bring the page in. Never sleeps.
+    pub fn is_bad_address(self) -> bool {
+        !matches!(
+            self,
+            Self::OutOfMemory | Self::DiskError | Self::CannotEvict(_)
+        )
+    }
+
     pub(crate) fn at(self, address: UserAddress, access: Access) -> Fault {
         Fault {
             address,
@@ -57,8 +76,39 @@ impl fmt::Display for Fault {
             FaultReason::StackOverflow => "the stack has overflowed",
             FaultReason::OutOfMemory => "RAM and swap have run out",
             FaultReason::DiskError => "the disk cannot read that page",
+            FaultReason::CannotEvict(WriteTarget::Swap) => "RAM is full and swap cannot be written",
+            FaultReason::CannotEvict(WriteTarget::MappedFile) => {
+                "RAM is full and a mapped file cannot be written"
+            }
         };
         write!(f, "cannot {verb} {:#010x}: {reason}", self.address.0)
+    }
+}
+
+/// Why a frame cannot be had. A page fault reports which it was, and a system call only fails.
+pub(crate) enum AllocationError {
+    OutOfMemory,
+    CannotEvict(WriteTarget),
+}
+
+impl From<OutOfMemory> for AllocationError {
+    fn from(_: OutOfMemory) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+impl From<AllocationError> for OutOfMemory {
+    fn from(_: AllocationError) -> Self {
+        Self
+    }
+}
+
+impl From<AllocationError> for FaultReason {
+    fn from(error: AllocationError) -> Self {
+        match error {
+            AllocationError::OutOfMemory => Self::OutOfMemory,
+            AllocationError::CannotEvict(target) => Self::CannotEvict(target),
+        }
     }
 }
 

@@ -25,27 +25,33 @@
 //!
 //! If a parent and its child shared the frame, both lose it, the page is written once, and both
 //! entries name slot 5. Each process later reads the page into a frame of its own.
+//!
+//! # When swap is full or absent
+//!
+//! Then only clean pages and those of mapped files can be evicted, and they may be a few dozen
+//! among 100,000. So the hand stays where it is, and the same algorithm goes round a queue that has
+//! just those pages (`frame_queue.rs`).
 
 use arrayvec::ArrayVec;
 use threads::preemption;
 use threads::vaddr::PAGE_SIZE;
 
+use crate::error::WriteTarget;
 use crate::frame::{self, EmptyFrame, FrameEntry, FrameTable, FrameTableGuard};
+use crate::statistics;
 use crate::swap::{self, CLUSTER_PAGES, SwapSlot};
 
 pub(crate) enum EvictError {
     /// No page can be evicted just now. Each is pinned, in use, not a candidate, or without a slot.
     NoVictim,
     /// The disk failed. The victim has been mapped again, with its changes.
-    WriteFailed,
+    WriteFailed(WriteTarget),
 }
 
 /// Which pages may be evicted. `frame_allocator.rs` narrows the choice after a disk error.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Candidates {
     All,
-    /// Pages that need no swap slot.
-    CleanOrMappedFile,
     Clean,
     Dirty,
 }
@@ -56,36 +62,39 @@ type Cluster = ArrayVec<FrameEntry, CLUSTER_PAGES>;
 /// Evicts a page that has not been used lately, and returns its frame. May sleep.
 pub(crate) fn evict(
     mut frames: FrameTableGuard,
-    mut candidates: Candidates,
+    candidates: Candidates,
 ) -> Result<EmptyFrame, EvictError> {
-    // The hand goes round twice, because the first round may only clear accessed bits.
-    for _ in 0..2 * frames.entries.len() {
-        let number = frames.clock_hand;
-        frames.clock_hand = (number + 1) % frames.entries.len();
-        let Some(mut victim) = frames.unmap_if_evictable(number, candidates) else {
-            continue;
-        };
-        if !victim.dirty {
-            return Ok(victim.finish_eviction());
-        }
-        if victim.mapped_file.is_none() {
-            // Free the slot of any old copy. A new slot is likelier to have free ones after it.
-            victim.swap_slot = None;
-            victim.swap_slot = SwapSlot::allocate().or_else(|| frames.reclaim_swap_slot());
-            if victim.swap_slot.is_none() {
-                victim.remap(&mut frames);
-                candidates = Candidates::CleanOrMappedFile;
-                continue;
-            }
-        }
-        return page_out(frames, victim);
+    let may_write_to_swap = candidates != Candidates::Clean
+        && (swap::has_free_slot() || frames.next_owning_a_slot().is_some());
+    let victim = if may_write_to_swap {
+        frames.unmap_any_victim(candidates)
+    } else {
+        frames.unmap_victim_needing_no_slot(candidates)
+    };
+    let mut victim = victim.ok_or(EvictError::NoVictim)?;
+    if !victim.dirty {
+        return Ok(victim.finish_eviction());
     }
-    Err(EvictError::NoVictim)
+    if victim.mapped_file.is_none() {
+        // Free the slot of any old copy. A new slot is likelier to have free ones after it.
+        victim.swap_slot = None;
+        victim.swap_slot = SwapSlot::allocate().or_else(|| frames.reclaim_swap_slot());
+        if victim.swap_slot.is_none() {
+            // The page was clean when it was chosen, and a thread wrote it before it was unmapped.
+            victim.remap(&mut frames);
+            return Err(EvictError::NoVictim);
+        }
+    }
+    page_out(frames, victim)
 }
 
 /// Writes a dirty victim to its backing store, and returns a frame. The pages after the victim are
 /// evicted too if the same disk command can write them, and the extra frames become free.
 fn page_out(mut frames: FrameTableGuard, victim: FrameEntry) -> Result<EmptyFrame, EvictError> {
+    let target = match victim.mapped_file {
+        Some(_) => WriteTarget::MappedFile,
+        None => WriteTarget::Swap,
+    };
     let mut cluster = Cluster::new();
     cluster.push(victim);
     while !cluster.is_full()
@@ -94,7 +103,7 @@ fn page_out(mut frames: FrameTableGuard, victim: FrameEntry) -> Result<EmptyFram
         cluster.push(next);
     }
     let (is_written, mut frames) = frame::write_unlocked(frames, || write_cluster(&mut cluster));
-    let mut result = Err(EvictError::WriteFailed);
+    let mut result = Err(EvictError::WriteFailed(target));
     for entry in cluster.drain(..) {
         if is_written {
             // The caller needs one frame. Replacing the previous result frees its frame.
@@ -123,6 +132,25 @@ fn write_cluster(cluster: &mut Cluster) -> bool {
 }
 
 impl FrameTable {
+    /// The clock algorithm. The hand goes round twice, because the first round may only clear
+    /// accessed bits.
+    fn unmap_any_victim(&mut self, candidates: Candidates) -> Option<FrameEntry> {
+        (0..2 * self.entries.len()).find_map(|_| {
+            statistics::count_search_step();
+            let number = self.clock_hand;
+            self.clock_hand = (number + 1) % self.entries.len();
+            self.unmap_if_evictable(number, candidates)
+        })
+    }
+
+    /// The same algorithm, over only the pages that can be evicted without a new swap slot.
+    fn unmap_victim_needing_no_slot(&mut self, candidates: Candidates) -> Option<FrameEntry> {
+        (0..2 * self.round_needing_no_slot()).find_map(|_| {
+            let number = self.next_needing_no_slot()?;
+            self.unmap_if_evictable(number, candidates)
+        })
+    }
+
     /// One step of the clock: if the page in frame `number` can be the victim, unmaps it and takes
     /// its entry out of the table.
     fn unmap_if_evictable(&mut self, number: usize, candidates: Candidates) -> Option<FrameEntry> {
@@ -131,7 +159,6 @@ impl FrameTable {
         let preemption_off = preemption::disable();
         let is_candidate = match candidates {
             Candidates::All => true,
-            Candidates::CleanOrMappedFile => entry.mapped_file.is_some() || !entry.is_dirty(),
             Candidates::Clean => !entry.is_dirty(),
             Candidates::Dirty => entry.is_dirty(),
         };
@@ -147,7 +174,7 @@ impl FrameTable {
     fn unmap_next_page(&mut self, previous: &FrameEntry) -> Option<FrameEntry> {
         let previous_slot = previous.swap_slot.as_ref()?;
         let page = previous.page.start().offset(PAGE_SIZE).page()?;
-        let number = previous.reverse_map.find_frame(page)?;
+        let number = previous.frame_of_neighbor(page)?;
         let next = self.entry(number);
         if next.is_accessed() || !next.is_dirty() || next.mapped_file.is_some() {
             return None;
@@ -162,10 +189,9 @@ impl FrameTable {
     /// a write. `commit.rs` counts each page once, so when swap is full such slots must be given
     /// up.
     fn reclaim_swap_slot(&mut self) -> Option<SwapSlot> {
-        self.entries.iter_mut().flatten().find_map(|entry| {
-            let slot = entry.swap_slot.take()?;
-            entry.dirty = true;
-            Some(slot)
-        })
+        let number = self.next_owning_a_slot()?;
+        let entry = self.entry(number);
+        entry.dirty = true;
+        entry.swap_slot.take()
     }
 }

@@ -33,9 +33,8 @@
 //! its segment or region may be written.
 
 use alloc::sync::Arc;
-use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use threads::pagedir::Access;
+use threads::pagedir::{Access, PresentPte};
 use threads::trace;
 use threads::vaddr::{PageBytes, UserAddress, UserPage};
 
@@ -48,15 +47,7 @@ use crate::mapped_file::MappedFile;
 use crate::page::{BackingStore, PageState};
 use crate::region::{MemoryMap, RegionKind};
 use crate::stack::{self, UserStack};
-use crate::swap::{self, SwapSlot};
-
-static PAGE_FAULTS: AtomicU32 = AtomicU32::new(0);
-
-/// Returns how many page faults there have been, including those that system calls took on a
-/// program's behalf. Never sleeps.
-pub fn page_faults() -> u32 {
-    PAGE_FAULTS.load(Relaxed)
-}
+use crate::{statistics, swap};
 
 impl AddressSpace {
     /// Makes the page at `address` present with `access` allowed, for the thread that has `stack`.
@@ -67,7 +58,7 @@ impl AddressSpace {
         access: Access,
         stack: UserStack,
     ) -> Result<(), FaultReason> {
-        PAGE_FAULTS.fetch_add(1, Relaxed);
+        statistics::count_page_fault();
         let _traced = TracedFault::begin(address, access);
         let page = self.check_access(address, access, stack)?;
         let is_code = self.program.is_code(page);
@@ -86,7 +77,7 @@ impl AddressSpace {
                 }
                 // A write to a page that is still shared.
                 (PageState::Present(pte), Some(empty)) => {
-                    self.copy_on_write(&mut frames, pte.frame_number, empty);
+                    self.copy_on_write(&mut frames, pte, empty);
                     return Ok(());
                 }
                 (PageState::Untouched, unneeded) => {
@@ -98,7 +89,7 @@ impl AddressSpace {
                 }
                 // Demand paging.
                 (PageState::NotPresent(store), Some(empty)) => {
-                    return self.page_in(frames, page, store, empty);
+                    return self.page_in(frames, page, access, store, empty);
                 }
                 // Copying or paging in needs a frame, and this thread has none yet.
                 _ => {
@@ -170,7 +161,9 @@ impl AddressSpace {
     /// Maps a page of code from the frame of another process that runs the same program. Returns
     /// false if no process has the page in a frame.
     fn share_code(&self, frames: &mut FrameTable, page: UserPage) -> bool {
-        let Some(number) = self.program.reverse_map.find_frame(page) else {
+        let members = self.program.reverse_map.members();
+        let mut others = members.starting_at(self.position);
+        let Some(number) = others.find_map(|(_, other)| other.frame_of(page)) else {
             return false;
         };
         (frames.entry(number)).map_into(&self.page_table, Access::Read);
@@ -178,17 +171,19 @@ impl AddressSpace {
     }
 
     /// Copies a shared frame into `empty`, and maps the copy writable in its place.
-    fn copy_on_write(&self, frames: &mut FrameTable, frame_number: usize, mut empty: EmptyFrame) {
-        let shared = frames.entry(frame_number);
+    fn copy_on_write(&self, frames: &mut FrameTable, pte: PresentPte, mut empty: EmptyFrame) {
+        let shared = frames.entry(pte.frame_number);
         shared.frame.copy_out(0, empty.frame.bytes_mut());
-        // Ours might be the only page-table entry with the dirty bit set, and `map_into` below
-        // overwrites it. So save the bit first.
-        shared.dirty = shared.is_dirty();
-        let mut copy = FrameEntry::new(empty, shared.page, &self.reverse_map);
+        let mut copy = self.new_entry(empty, shared.page);
         // The copy does not inherit the original's swap slot, so no backing store has its bytes.
         copy.dirty = true;
         copy.map_into(&self.page_table, Access::Write);
+        shared.remove_sharer(self.position, pte.dirty);
         frames.insert(copy);
+    }
+
+    fn new_entry(&self, empty: EmptyFrame, page: UserPage) -> FrameEntry {
+        FrameEntry::new(empty, page, &self.program.reverse_map, self.position)
     }
 
     /// Reads `page` from `store` into `empty`, with the frame table unlocked, and maps it.
@@ -196,6 +191,7 @@ impl AddressSpace {
         &self,
         frames: FrameTableGuard,
         page: UserPage,
+        access: Access,
         store: BackingStore,
         mut empty: EmptyFrame,
     ) -> Result<(), FaultReason> {
@@ -213,24 +209,23 @@ impl AddressSpace {
         if self.program.is_code(page) {
             // Another process may have read the same page meanwhile. Then our frame is not needed.
             if !self.share_code(&mut frames, page) {
-                let entry = FrameEntry::new(empty, page, &self.program.reverse_map);
+                let entry = self.new_entry(empty, page);
                 entry.map_into(&self.page_table, Access::Read);
                 frames.insert(entry);
             }
             return Ok(());
         }
-        let mut entry = FrameEntry::new(empty, page, &self.reverse_map);
+        let mut entry = self.new_entry(empty, page);
         entry.map_into(&self.page_table, Access::Write);
+        // A private page that is about to be written counts as dirty now, so that a search for
+        // clean pages never has to look at it.
+        entry.dirty = access == Access::Write && mapped_file.is_none();
         entry.mapped_file = mapped_file;
         if let BackingStore::Swap { slot_number } = store {
-            // Our own entry has just stopped naming the slot, so this finds only other processes.
-            if self.reverse_map.uses_swap_slot(page, slot_number) {
-                // A parent or child still needs the slot, so our copy has no backing store.
-                entry.dirty = true;
-            } else {
-                // The page keeps its slot, and needs no write if it is still clean when evicted.
-                entry.swap_slot = Some(SwapSlot::from_number(slot_number));
-            }
+            // The page keeps its slot, and needs no write if it is still clean when evicted. But if
+            // a parent or child still needs the slot, our copy has no backing store.
+            entry.swap_slot = swap::remove_reference(slot_number);
+            entry.dirty |= entry.swap_slot.is_none();
         }
         frames.insert(entry);
         Ok(())

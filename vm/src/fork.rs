@@ -14,13 +14,15 @@ use threads::pagedir::Access;
 use threads::vaddr::{UserPage, UserPages};
 
 use crate::address_space::AddressSpace;
+use crate::error::AllocationError;
 use crate::frame::{FRAME_TABLE, FrameTable};
-use crate::page::PageState;
+use crate::page::{BackingStore, PageState};
 use crate::region::{HeapRegion, MemoryMap, Region, RegionKind};
+use crate::swap;
 
 impl AddressSpace {
     pub(crate) fn fork(&self) -> Result<Arc<Self>, OutOfMemory> {
-        let child = Self::new(Arc::clone(&self.program), Arc::clone(&self.reverse_map))?;
+        let child = Self::new(Arc::clone(&self.program), self.position)?;
         let _guards = (self.fork_lock.write(), self.mmap_lock.lock());
         // This may evict pages, so it comes before the locks below, which are not held during I/O.
         self.allocate_page_tables_for(&child)?;
@@ -44,7 +46,7 @@ impl AddressSpace {
     }
 
     /// Gives `child` a page table wherever this address space has one for its heap or a stack.
-    fn allocate_page_tables_for(&self, child: &Self) -> Result<(), OutOfMemory> {
+    fn allocate_page_tables_for(&self, child: &Self) -> Result<(), AllocationError> {
         let child_guard = &mut child.mmap_lock.lock();
         let mut allocate = |pages: UserPages| {
             (pages.one_per_table())
@@ -70,10 +72,16 @@ impl AddressSpace {
                 self.directory().set_access(page, Access::Read);
                 frames.entry(pte.frame_number).map_into(child, Access::Read);
             }
-            // The read under way is for the parent only. The child will read a copy of its own.
-            PageState::PagingIn(store) => child.set_state(page, PageState::NotPresent(store)),
+            // A read that is under way is for the parent only. The child will read its own copy.
+            PageState::NotPresent(store) | PageState::PagingIn(store) => {
+                if let BackingStore::Swap { slot_number } = store {
+                    swap::add_reference(slot_number);
+                }
+                child.set_state(page, PageState::NotPresent(store));
+            }
             // The evicting thread will find the child's `PagingOut` entry through the reverse map.
-            state @ (PageState::NotPresent(_) | PageState::PagingOut { .. }) => {
+            state @ PageState::PagingOut { frame_number } => {
+                frames.add_former_sharer(frame_number);
                 child.set_state(page, state);
             }
         }

@@ -3,6 +3,7 @@
 //! The heap starts on the page after the segments, and ends at the *program break*. A page is
 //! committed when the break first passes it, and gets a frame of zeros when it is first touched.
 
+use threads::OutOfMemory;
 use threads::vaddr::{UserAddress, UserPages};
 
 use crate::address_space::{AddressSpace, MmapGuard};
@@ -53,8 +54,10 @@ impl AddressSpace {
             return Err(RegionError::Overlap);
         }
         let commitment = Commitment::private(pages.count())?;
-        (self.add_page_tables(guard, pages))
-            .inspect_err(|_| self.free_unused_page_tables(guard, pages))?;
+        (self
+            .add_page_tables(guard, pages)
+            .map_err(OutOfMemory::from))
+        .inspect_err(|_| self.free_unused_page_tables(guard, pages))?;
         self.memory_map.lock().heap.commitment.merge(commitment);
         Ok(())
     }

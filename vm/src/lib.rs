@@ -19,16 +19,16 @@
 //!
 //! A file uses only the files before it in this list.
 //!
-//! 1. Rules and limits: `error`, `livelock`, `commit`, `frame_quota`, `qemu_hints`.
+//! 1. Rules and limits: `error`, `livelock`, `commit`, `frame_quota`, `qemu_hints`, `statistics`.
 //! 2. Backing stores, and what lies where: `swap`, `mapped_file`, `region`, `segment`.
 //! 3. Pages: `pin`, `page`, `reverse_map`, `program`.
-//! 4. Frames: `frame`, `evict`, `frame_allocator`, `shutdown`.
+//! 4. Frames: `frame_queue`, `frame`, `evict`, `frame_allocator`, `shutdown`.
 //! 5. A process: `address_space`, and its operations `heap`, `mmap`, `stack`, `fork` and `fault`.
 //! 6. A thread, as system calls see it: `user_memory`, `pinned_buffer`, `user_copy`.
 //!
 //! No call goes back up. Eviction does have to change other processes' page tables, but for that it
-//! needs only their `SupplementalPageTable`s, which each [`AddressSpace`] enters in the reverse
-//! maps. The hardware's page tables and the pool of free frames are in `threads/src/memory/`.
+//! needs only their `SupplementalPageTable`s, which each [`AddressSpace`] enters in a reverse
+//! map. The hardware's page tables and the pool of free frames are in `threads/src/memory/`.
 //!
 //! Unless a comment on it, its type or its file says otherwise, every function may sleep, and so
 //! may dropping a value. None may be called while a lock inside the crate `filesys` is held,
@@ -48,6 +48,7 @@ mod fault;
 mod fork;
 mod frame;
 mod frame_allocator;
+mod frame_queue;
 mod frame_quota;
 mod heap;
 mod livelock;
@@ -63,20 +64,21 @@ mod reverse_map;
 mod segment;
 mod shutdown;
 mod stack;
+mod statistics;
 mod swap;
 mod user_copy;
 mod user_memory;
 
 pub use address_space::AddressSpace;
 pub use commit::Commitment;
-pub use error::{Fault, FaultReason, RegionError};
-pub use fault::page_faults;
+pub use error::{Fault, FaultReason, RegionError, WriteTarget};
 pub use frame_allocator::allocate_wired_frame;
 pub use mapped_file::MappingId;
 pub use pinned_buffer::PinnedBuffer;
 pub use program::Program;
 pub use segment::{Segment, Segments};
 pub use shutdown::write_back_mappings;
+pub use statistics::{page_faults, search_steps};
 pub use swap::used_slots as used_swap_slots;
 use threads::palloc;
 pub use user_copy::UserString;

@@ -40,9 +40,11 @@ impl AddressSpace {
         });
         let kind = RegionKind::MappedFile(mapped.map_err(OutOfMemory::from)?);
         let region = Region::new(pages, kind);
-        (self.add_page_tables(guard, pages))
-            .and_then(|()| self.memory_map.lock().add(region))
-            .inspect_err(|_| self.free_unused_page_tables(guard, pages))?;
+        (self
+            .add_page_tables(guard, pages)
+            .map_err(OutOfMemory::from))
+        .and_then(|()| self.memory_map.lock().add(region))
+        .inspect_err(|_| self.free_unused_page_tables(guard, pages))?;
         Ok(id)
     }
 

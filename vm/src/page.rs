@@ -48,7 +48,7 @@ pub(crate) enum BackingStore {
     ExecutableOrZeros,
     /// The file that is mapped at the page's address.
     MappedFile,
-    /// After `fork`, entries of several processes may name one slot. The last of them frees it.
+    /// After `fork`, entries of several processes may name one slot. `swap.rs` counts them.
     Swap { slot_number: usize },
 }
 
@@ -72,6 +72,14 @@ impl SupplementalPageTable {
         match self.directory.entry(page) {
             Pte::Present(pte) => PageState::Present(pte),
             Pte::NotPresent { software_bits } => PageState::decode(software_bits),
+        }
+    }
+
+    /// Returns the number of the frame that `page` is present in, if it is present.
+    pub fn frame_of(&self, page: UserPage) -> Option<usize> {
+        match self.state(page) {
+            PageState::Present(pte) => Some(pte.frame_number),
+            _ => None,
         }
     }
 

@@ -42,7 +42,7 @@ impl Program {
         let new = Arc::try_new(Self {
             file,
             segments,
-            reverse_map: Arc::try_new(ReverseMap::default())?,
+            reverse_map: Arc::try_new(ReverseMap::new()?)?,
             _deny_write: deny_write,
         })?;
         // Dropping `new` takes this lock too. The guard is declared later, so it is dropped first.

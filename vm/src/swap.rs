@@ -2,6 +2,9 @@
 //!
 //! A *slot* is 8 adjacent sectors and holds one page. Nothing in swap outlives a boot, so the
 //! device is never flushed. Every function here may sleep.
+//!
+//! A slot in use belongs either to a [`SwapSlot`], or to the page-table entries that store its
+//! number. After `fork` there may be several of those, so the swap table counts them.
 
 use alloc::vec;
 use alloc::vec::Vec;
@@ -12,6 +15,7 @@ use devices::block::{self, Block};
 use pintos_lib::bitmap::{self, Bitmap};
 use pintos_lib::block::{BlockDevice, IoError, SECTOR_SIZE, Sector, SectorBytes};
 use pintos_lib::partition::Role;
+use threads::palloc::{self, Frame};
 use threads::synch::Lock;
 use threads::vaddr::{PAGE_SIZE, PageBytes};
 
@@ -22,6 +26,7 @@ pub(crate) const CLUSTER_PAGES: usize = 8;
 const SECTORS_PER_SLOT: usize = PAGE_SIZE / SECTOR_SIZE;
 /// Swap beyond 1 GiB is left unused, so that the bitmap takes at most 32 kB of the kernel heap.
 const SLOTS_MAX: usize = 1 << 18;
+const COUNTS_PER_FRAME: usize = PAGE_SIZE / size_of::<u16>();
 
 struct Swap {
     device: &'static Block,
@@ -30,6 +35,9 @@ struct Swap {
 
 struct SwapTable {
     in_use: Bitmap<Vec<u32>>,
+    /// For each slot, a `u16` that says how many page-table entries store its number. The counts
+    /// have frames of their own, since those of a large device would not fit in a small heap.
+    reference_counts: Vec<Frame>,
     slot_count: usize,
     used_count: usize,
     /// The slot after the one last allocated. Searching from here (next fit) tends to find a slot
@@ -44,9 +52,15 @@ pub(crate) fn init() {
     let Some(device) = block::get(Role::Swap) else {
         return;
     };
-    let slot_count = (device.sector_count() as usize / SECTORS_PER_SLOT).min(SLOTS_MAX);
+    // The counts get at most a quarter of the frames. That is a limit only in less than 4 MB.
+    let slots_max = SLOTS_MAX.min(palloc::free_frames() / 4 * COUNTS_PER_FRAME);
+    let slot_count = (device.sector_count() as usize / SECTORS_PER_SLOT).min(slots_max);
+    let reference_counts = (0..slot_count.div_ceil(COUNTS_PER_FRAME))
+        .map(|_| Frame::allocate().expect("the frames are free"))
+        .collect();
     let table = Lock::new(SwapTable {
         in_use: Bitmap::new(vec![0; bitmap::words_for(slot_count)], slot_count),
+        reference_counts,
         slot_count,
         used_count: 0,
         cursor: 0,
@@ -63,6 +77,28 @@ pub fn used_slots() -> usize {
     SWAP.get().map_or(0, |swap| swap.table.lock().used_count)
 }
 
+/// Returns whether [`SwapSlot::allocate`] would succeed.
+pub(crate) fn has_free_slot() -> bool {
+    SWAP.get().is_some_and(|swap| !swap.table.lock().is_full())
+}
+
+/// Records that one more page-table entry stores the number of this slot.
+pub(crate) fn add_reference(slot_number: usize) {
+    let mut table = swap().table.lock();
+    let count = table.reference_count(slot_number);
+    *count = (u16::from_ne_bytes(*count) + 1).to_ne_bytes();
+}
+
+/// Records that a page-table entry has stopped storing the number of this slot. If that was the
+/// last one, the caller gets the slot.
+pub(crate) fn remove_reference(slot_number: usize) -> Option<SwapSlot> {
+    let mut table = swap().table.lock();
+    let count = table.reference_count(slot_number);
+    let left = u16::from_ne_bytes(*count) - 1;
+    *count = left.to_ne_bytes();
+    (left == 0).then(|| SwapSlot(slot_number))
+}
+
 fn swap() -> &'static Swap {
     SWAP.get().expect("a slot came from a swap device")
 }
@@ -74,6 +110,9 @@ impl SwapSlot {
     /// Returns `None` if swap is full, or if there is no swap device.
     pub fn allocate() -> Option<Self> {
         let mut table = SWAP.get()?.table.lock();
+        if table.is_full() {
+            return None;
+        }
         let search = |from| table.in_use.next_clear_run(from, 1);
         let number = search(table.cursor).or_else(|| search(0))?.start;
         Some(table.take(number))
@@ -90,14 +129,10 @@ impl SwapSlot {
         self.0
     }
 
-    /// Leaves the slot allocated, and returns its number for page-table entries to store.
-    pub fn into_number(self) -> usize {
+    /// Leaves the slot allocated, and returns its number for this many page-table entries to store.
+    pub fn into_number(self, references: u16) -> usize {
+        *swap().table.lock().reference_count(self.0) = references.to_ne_bytes();
         ManuallyDrop::new(self).0
-    }
-
-    /// Undoes [`Self::into_number`], once no page-table entry stores the number any more.
-    pub fn from_number(number: usize) -> Self {
-        Self(number)
     }
 }
 
@@ -110,6 +145,15 @@ impl Drop for SwapSlot {
 }
 
 impl SwapTable {
+    fn is_full(&self) -> bool {
+        self.used_count == self.slot_count
+    }
+
+    fn reference_count(&mut self, number: usize) -> &mut [u8; 2] {
+        let frame = &mut self.reference_counts[number / COUNTS_PER_FRAME];
+        &mut frame.bytes_mut().as_chunks_mut().0[number % COUNTS_PER_FRAME]
+    }
+
     fn take(&mut self, number: usize) -> SwapSlot {
         self.in_use.set(number..number + 1);
         self.used_count += 1;

@@ -19,6 +19,7 @@ use crate::livelock::{RecentFaults, THRASHING_LOCK};
 use crate::page::PageState;
 use crate::pin::Pin;
 use crate::program::Program;
+use crate::reverse_map::Position;
 use crate::stack::UserStack;
 
 /// One thread's handle on its process's address space, which is freed with the last handle.
@@ -36,7 +37,7 @@ pub struct UserMemory {
 impl UserMemory {
     /// Creates the address space of a new process, and returns its first thread's handle.
     pub fn for_program(program: Arc<Program>) -> Result<Self, OutOfMemory> {
-        let space = AddressSpace::new(program, Arc::try_new(Default::default())?)?;
+        let space = AddressSpace::new(program, Position::HEAD)?;
         let stack = space.add_main_stack()?;
         Self::new(space, stack)
     }

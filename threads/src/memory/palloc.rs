@@ -98,6 +98,9 @@ impl Frame {
     /// Allocates the lowest free frame. The frame still holds whatever its last owner left in it.
     pub fn allocate() -> Result<Self, OutOfMemory> {
         let mut pool = ram().pool.lock();
+        if pool.free_count == 0 {
+            return Err(OutOfMemory);
+        }
         let free = pool.taken.next_clear_run(pool.lowest_free, 1);
         let number = free.ok_or(OutOfMemory)?.start;
         pool.lowest_free = number + 1;

@@ -28,7 +28,7 @@ impl UserThread {
         let from = self.copy_string(from, PATH_MAX);
         let to = self.copy_string(to, PATH_MAX);
         // A bad second pointer kills the process even if the first path is too long.
-        if let Err(error @ SyscallError::BadPointer(_)) = to {
+        if let Err(error @ SyscallError::Fault(_)) = to {
             return Err(error);
         }
         Ok(self.working_directory.rename(&from?, &to?)?)

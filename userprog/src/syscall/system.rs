@@ -31,6 +31,7 @@ pub(super) fn counter(system: &System, number: u32) -> SyscallResult {
         Counter::SwapSectorsRead => traffic(Role::Swap, |disk| disk.sectors_read.get()),
         Counter::SwapSectorsWritten => traffic(Role::Swap, |disk| disk.sectors_written.get()),
         Counter::PageFaults => vm::page_faults(),
+        Counter::PagingSearchSteps => vm::search_steps(),
     };
     Ok(value & i32::MAX as u32)
 }

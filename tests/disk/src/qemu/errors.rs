@@ -121,36 +121,58 @@ fn a_shutdown_that_cannot_save_a_mapping_says_so() {
     rig.sound();
 }
 
-/// The status of a program that needs swap.
-fn status_with_failing_swap(kind: &str, settings: &[&str]) -> String {
+/// Runs a case that needs swap in this many frames, and returns what was printed.
+fn run_with_failing_swap(case: &str, frames: u32, kind: &str, settings: &[&str]) -> String {
     let rig = Rig::new(1);
     rig.succeed("pintos-mkdisk --swap-size=1 pages.dsk");
     inject(&rig, "pages.dsk", kind, settings);
-    let transcript = rig.run("--disk=pages.dsk -- -ul=24", "failing::swap");
+    let transcript = rig.run(&format!("--disk=pages.dsk -- -ul={frames}"), case);
     assert!(
         transcript.contains(&format!("cannot {kind} sector")),
         "{transcript}"
     );
     rig.sound();
-    let status = transcript
-        .lines()
-        .find_map(|line| line.strip_prefix("power: "));
-    status.expect(&transcript).into()
+    transcript
+}
+
+#[track_caller]
+fn assert_killed(transcript: &str, cause: &str, reason: &str) {
+    assert!(transcript.contains("power: exit(-1)"), "{transcript}");
+    let cause = format!("was killed: {cause}: cannot ");
+    let is_report = |line: &str| line.contains(&cause) && line.ends_with(reason);
+    assert!(transcript.lines().any(is_report), "{transcript}");
 }
 
 #[test]
 fn a_page_that_cannot_be_swapped_out_stays_in_memory() {
-    assert_eq!(
-        status_with_failing_swap("write", &[ONCE, "sector = \"200\""]),
-        "exit(0)"
-    );
+    let settings = [ONCE, "sector = \"200\""];
+    let transcript = run_with_failing_swap("failing::swap", 24, "write", &settings);
+    assert!(transcript.contains("power: exit(0)"), "{transcript}");
 }
 
 #[test]
-fn broken_swap_ends_only_the_program() {
-    assert_eq!(status_with_failing_swap("write", &[ALWAYS]), "exit(-1)");
-    assert_eq!(
-        status_with_failing_swap("read", &[ALWAYS, "sector = \"200\""]),
-        "exit(-1)"
-    );
+fn after_one_failed_write_a_fault_still_waits_for_busy_frames() {
+    let settings = [ONCE, "sector = \"200\""];
+    let transcript = run_with_failing_swap("failing::swap_beside_pins", 8, "write", &settings);
+    assert!(transcript.contains("power: exit(0)"), "{transcript}");
+}
+
+#[test]
+fn broken_swap_ends_only_the_program_and_is_named() {
+    const UNWRITABLE: &str = "RAM is full and swap cannot be written";
+    let transcript = run_with_failing_swap("failing::swap", 24, "write", &[ALWAYS]);
+    assert_killed(&transcript, "page fault", UNWRITABLE);
+    let transcript = run_with_failing_swap("failing::swap_in_a_call", 24, "write", &[ALWAYS]);
+    assert_killed(&transcript, "page fault in read", UNWRITABLE);
+    let settings = [ALWAYS, "sector = \"200\""];
+    let transcript = run_with_failing_swap("failing::swap", 24, "read", &settings);
+    assert_killed(&transcript, "page fault", "the disk cannot read that page");
+}
+
+#[test]
+fn a_mapped_file_that_cannot_be_written_is_named() {
+    let rig = Rig::new(1);
+    inject(&rig, "fs.dsk", "write", &[ALWAYS]);
+    let transcript = rig.boot("-- -q -ul=24 run", "power failing::mapped_file");
+    assert_killed(&transcript, "page fault", "a mapped file cannot be written");
 }

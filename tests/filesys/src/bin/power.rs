@@ -5,7 +5,9 @@
 
 test_support::cases! {
     cut::{workers, work, verify, write_and_idle, idle};
-    failing::{read, overwrite, halt_with_mapping, swap};
+    failing::{
+        read, overwrite, halt_with_mapping, swap, swap_in_a_call, swap_beside_pins, mapped_file,
+    };
     flush::{appends};
 }
 
@@ -105,9 +107,10 @@ mod cut {
 
 mod failing {
     use pintos_user::{Mapping, fs, println, system};
-    use test_support::memory::VACANT;
+    use test_support::memory::{PAGE, VACANT, with_stack_pages};
     use test_support::open;
     use test_support::pattern::Pattern;
+    use test_support::together::in_threads;
 
     fn word<T, E>(result: Result<T, E>) -> &'static str {
         if result.is_ok() { "works" } else { "fails" }
@@ -143,9 +146,39 @@ mod failing {
 
     /// Uses more stack than the test gives the machine frames for.
     pub fn swap() {
-        let mut bytes = [0; 256 << 10];
-        Pattern(1).fill(0, &mut bytes);
-        Pattern(1).check(0, core::hint::black_box(&bytes));
+        with_stack_pages(64, &mut |pages| {
+            Pattern(1).fill(0, pages);
+            Pattern(1).check(0, core::hint::black_box(pages));
+        });
+    }
+
+    /// Has `read` make the first use of more pages than the machine has frames.
+    pub fn swap_in_a_call() {
+        const PAGES: usize = 64;
+        fs::create(c"/zeros", (PAGES * PAGE) as u32).unwrap();
+        let mut file = open(c"/zeros");
+        with_stack_pages(PAGES, &mut |pages| file.read_exact(pages).unwrap());
+    }
+
+    /// Has threads read into more pages than there are frames, so that most frames are pinned.
+    pub fn swap_beside_pins() {
+        const PAGES: usize = 4;
+        fs::create(c"/zeros", (PAGES * PAGE) as u32).unwrap();
+        in_threads(6, |_| {
+            let mut file = open(c"/zeros");
+            with_stack_pages(PAGES, &mut |pages| {
+                for _ in 0..4 {
+                    file.seek(0);
+                    file.read_exact(pages).unwrap();
+                }
+            });
+        });
+    }
+
+    /// Changes more pages of a mapped file than the machine has frames.
+    pub fn mapped_file() {
+        fs::create(c"/mapped", 256 << 10).unwrap();
+        Mapping::new(&open(c"/mapped"), VACANT).unwrap().fill(1);
     }
 }
 

@@ -17,7 +17,6 @@ use crate::{process, transcript, variables};
 const TIMEOUT_SECONDS: u64 = 600;
 /// A kernel may answer a call that it lacks by hanging.
 const TRIAL_SECONDS: u64 = 10;
-pub const SWAP: &str = "--swap-size=4";
 
 pub struct Kernel {
     pub image: PathBuf,
@@ -47,7 +46,8 @@ impl Kernel {
             launcher.arg("--make-disk=bench.dsk");
         }
         launcher.args(["-m", &work.memory_mb.to_string()]);
-        launcher.args([&format!("--filesys-size={}", work.filesys_mb), SWAP]);
+        launcher.arg(format!("--filesys-size={}", work.filesys_mb));
+        launcher.args(work.swap_mb.map(|size| format!("--swap-size={size}")));
         for program in &work.programs {
             let name = program.file_name().unwrap_or_default();
             launcher.arg("-p").arg(program).arg("-a").arg(name);

@@ -18,7 +18,7 @@ use anyhow::{Result, anyhow, ensure};
 use self::kernel::Kernel;
 use self::measure::{Bench, Figure, KERNEL_NAMES, Missing, OURS};
 use self::table::{Samples, Table, grouped, three_digits};
-use self::workloads::{Scaling, Timing, Workload};
+use self::workloads::{SWAP_MB, Scaling, Timing, Workload};
 use crate::pattern;
 use crate::sources::suite::{self, SuiteTest};
 use crate::variables::{self, Variables};
@@ -98,7 +98,7 @@ fn base_tests(mut suite: Vec<SuiteTest>) -> Vec<SuiteTest> {
     suite.dedup_by(|a, b| a.path() == b.path());
     for step in suite.iter_mut().flat_map(|test| &mut test.recipe.steps) {
         if !step.arguments.iter().any(|word| word.starts_with("--swap")) {
-            step.arguments.insert(0, kernel::SWAP.to_owned());
+            step.arguments.insert(0, format!("--swap-size={SWAP_MB}"));
         }
     }
     suite

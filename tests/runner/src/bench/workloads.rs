@@ -7,6 +7,8 @@ use crate::workspace::built;
 
 /// One workload without and with CPU-bound processes. The ratio of the two is reported too.
 pub const READERS: [&str; 2] = ["readers-alone", "readers-spin"];
+/// The usual size of the swap device.
+pub const SWAP_MB: u32 = 4;
 
 #[derive(Clone)]
 pub struct Workload {
@@ -16,6 +18,7 @@ pub struct Workload {
     pub timing: Timing,
     pub memory_mb: u32,
     pub filesys_mb: u32,
+    pub swap_mb: Option<u32>,
     /// The command that the kernel runs.
     pub command: String,
     pub programs: Vec<PathBuf>,
@@ -62,6 +65,7 @@ pub fn in_guest(name: &'static str, title: &'static str, command: &str) -> Workl
         timing: Timing::InGuest,
         memory_mb: 4,
         filesys_mb: 2,
+        swap_mb: Some(SWAP_MB),
         command: command.to_owned(),
         programs: programs(command),
         needs: None,
@@ -183,12 +187,32 @@ pub fn scalings() -> Vec<Scaling> {
         "bench write 256",
     ));
     let disk_run = on_disk(whole_run("scale-disk-run", "Whole run, with formatting"));
+    let children = |scale: u32| Workload {
+        memory_mb: 128,
+        swap_mb: Some(64),
+        ..in_guest(
+            "scale-children",
+            "Page fault that needs swap",
+            &format!("bench-faults children {}", 100 * scale),
+        )
+    };
+    let full_ram = |scale: u32| Workload {
+        memory_mb: 50 * scale,
+        swap_mb: None,
+        ..in_guest(
+            "scale-full-ram",
+            "Page fault with RAM full and no swap",
+            "bench-faults full 4096",
+        )
+    };
     vec![
         scaling("File of 512 KiB, 5 MiB", &write),
         scaling("File of 512 KiB, 5 MiB", &read),
         scaling("200, 2,000 entries", &create),
         scaling("200, 2,000 entries", &open),
         scaling("20, 200 alive, in 64 MB", &processes),
+        scaling("100, 1,000 forked children", &children),
+        scaling("RAM of 50 MB, 500 MB", &full_ram),
         scaling("Disk of 25 MB, 250 MB", &disk_write),
         scaling("Disk of 25 MB, 250 MB", &disk_run),
     ]

@@ -6,6 +6,7 @@
 extern crate alloc;
 
 mod accounting;
+mod costs;
 mod faults;
 mod forking;
 mod heap;
@@ -13,6 +14,7 @@ mod pressure;
 
 test_support::cases! {
     accounting::{limit_counts_pages_under_io, page_tables_come_back};
+    costs::{many_relatives, full_ram};
     faults::{on_one_page};
     forking::{copies_on_write, in_swap, commits_its_pages};
     heap::{moves, bad_accesses, all_granted_is_usable, stays_in_ram};

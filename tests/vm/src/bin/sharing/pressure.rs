@@ -49,7 +49,7 @@ pub fn changes_outlast_their_writer() {
     wait_for_file(c"checked");
 }
 
-/// With no swap, eviction has to map a dirty page again. That page must still be copied on a write.
+/// With no swap, a dirty page stays while others are evicted. It must still be copied on a write.
 pub fn remapped_pages_stay_shared() {
     let pages = grant(2 * PAGE);
     stamp(pages, 1);
