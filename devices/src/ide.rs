@@ -20,6 +20,10 @@
 //! A write is the mirror image: the thread copies a group first, and then sleeps. A drive may keep
 //! written sectors in its own cache, and they survive a power cut only after a flush.
 //!
+//! A command may take long: ATA allows a flush more than 30 seconds, and a virtual disk is as slow
+//! as its host. A failed write or flush makes the file system read-only, so the driver waits about
+//! ten minutes for a busy drive.
+//!
 //! This file has the commands, and [`channel`] has the registers and the waiting. Every operation
 //! may sleep if interrupts are on, and polls otherwise.
 
@@ -31,6 +35,7 @@ use threads::trace;
 
 pub(crate) use self::channel::{CHANNELS, Channel};
 use self::channel::{Command, Status};
+use crate::println;
 
 /// A PC has two channels, with up to two drives on each.
 pub(crate) const DISKS_MAX: u8 = 4;
@@ -38,6 +43,9 @@ pub(crate) const DISKS_MAX: u8 = 4;
 const COMMAND_SECTORS_MAX: usize = 256;
 /// Sector numbers have 28 bits. The rest of a larger disk goes unused.
 const SECTOR_COUNT_MAX: u32 = (1 << 28) - 1;
+/// A wait on the channel times out after about half a minute. The driver waits this many times for
+/// one step of a command.
+const WAITS_MAX: u32 = 20;
 
 // Indexes of 16-bit words in the answer to IDENTIFY DEVICE.
 /// The low byte is the most sectors that the drive can move for one interrupt.
@@ -76,23 +84,47 @@ impl Disk {
         channel.enable_interrupts();
         let _guard = channel.lock().ok()?;
         channel.select(drive).ok()?.is_ready().then_some(())?;
+        let mut disk = Self {
+            position,
+            channel,
+            drive,
+            sector_count: 0,
+            sectors_per_interrupt: 1,
+        };
         // A CD-ROM refuses this command, if it claims to be ready at all.
         channel.issue(drive, Command::Identify, Sector(0), 0);
-        check_status(channel.wait().ok()?, Status::DATA_REQUEST).ok()?;
+        check_status(disk.wait().ok()?, Status::DATA_REQUEST).ok()?;
         let mut identity = [0; SECTOR_SIZE];
         channel.data.read_sector(&mut identity);
-        check_status(channel.wait().ok()?, Status::empty()).ok()?;
+        check_status(disk.wait().ok()?, Status::empty()).ok()?;
 
         // `identity` describes the drive, in 256 words.
         let word = |index: usize| u32::from(u16::from_le_bytes(identity.as_chunks().0[index]));
         let sector_count = word(SECTOR_COUNT_WORD) | word(SECTOR_COUNT_WORD + 1) << 16;
-        Some(Self {
-            position,
-            channel,
-            drive,
-            sector_count: sector_count.min(SECTOR_COUNT_MAX),
-            sectors_per_interrupt: 1 << word(MULTIPLE_MAX_WORD).get_bits(0..8).max(1).ilog2(),
-        })
+        disk.sector_count = sector_count.min(SECTOR_COUNT_MAX);
+        disk.sectors_per_interrupt = 1 << word(MULTIPLE_MAX_WORD).get_bits(0..8).max(1).ilog2();
+        Some(disk)
+    }
+
+    /// Waits for a step of a command that ends with an interrupt, and returns the drive's status.
+    fn wait(&self) -> Result<Status, IoError> {
+        self.keep_waiting(Channel::wait)
+    }
+
+    /// Repeats `wait` for as long as it times out, up to [`WAITS_MAX`] times. A line on the console
+    /// for each repeat tells the user why the machine seems to hang.
+    fn keep_waiting(
+        &self,
+        wait: fn(&Channel) -> Result<Status, IoError>,
+    ) -> Result<Status, IoError> {
+        for _ in 1..WAITS_MAX {
+            if let Ok(status) = wait(self.channel) {
+                return Ok(status);
+            }
+            let letter = char::from(b'a' + self.position);
+            println!("hd{letter}: the disk is busy; still waiting");
+        }
+        wait(self.channel)
     }
 
     /// Runs one command from start to end, with the channel locked. `transfer` moves the command's
@@ -112,7 +144,7 @@ impl Disk {
             let setup = Command::SetMultipleMode;
             self.channel
                 .issue(self.drive, setup, Sector(0), self.sectors_per_interrupt);
-            check_status(self.channel.wait()?, Status::empty())?;
+            check_status(self.wait()?, Status::empty())?;
             *in_multiple_mode = true;
         }
         trace!(DiskStarted(
@@ -122,7 +154,7 @@ impl Disk {
             count
         ));
         self.channel.issue(self.drive, command, first, count);
-        let outcome = transfer().and_then(|()| check_status(self.channel.wait()?, Status::empty()));
+        let outcome = transfer().and_then(|()| check_status(self.wait()?, Status::empty()));
         trace!(DiskFinished(outcome.is_ok()));
         outcome
     }
@@ -152,7 +184,7 @@ impl BlockDevice for Disk {
         {
             self.execute(command, first, sectors.len(), &mut || {
                 for group in sectors.chunks_mut(self.sectors_per_interrupt) {
-                    check_status(self.channel.wait()?, Status::DATA_REQUEST)?;
+                    check_status(self.wait()?, Status::DATA_REQUEST)?;
                     group
                         .iter_mut()
                         .for_each(|sector| self.channel.data.read_sector(sector));
@@ -175,9 +207,9 @@ impl BlockDevice for Disk {
         {
             self.execute(command, first, sectors.len(), &mut || {
                 // The drive asks for the first group without an interrupt.
-                self.channel.poll()?;
+                self.keep_waiting(Channel::poll)?;
                 for group in sectors.chunks(self.sectors_per_interrupt) {
-                    check_status(self.channel.wait()?, Status::DATA_REQUEST)?;
+                    check_status(self.wait()?, Status::DATA_REQUEST)?;
                     group
                         .iter()
                         .for_each(|sector| self.channel.data.write_sector(sector));

@@ -16,7 +16,7 @@ use threads::synch::{Lock, LockGuard, Semaphore};
 use crate::port::Port;
 use crate::rtc::Timeout;
 
-/// The longest that ATA lets a drive stay busy, which is after a reset.
+/// The limit on one wait. It is the longest that ATA lets a drive stay busy after a reset.
 const TIMEOUT_SECONDS: u32 = 31;
 /// How long ATA then lets the drive take to become ready.
 const READY_SECONDS: u32 = 30;
@@ -184,7 +184,7 @@ impl Channel {
     }
 
     /// Sleeps until the drive is no longer busy, and returns its status. With interrupts off,
-    /// this polls instead.
+    /// this polls instead. After a timeout the command goes on, and the caller may wait again.
     pub(super) fn wait(&self) -> Result<Status, IoError> {
         if !interrupt::are_on() {
             return self.poll();

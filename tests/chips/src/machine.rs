@@ -15,11 +15,11 @@ use crate::models::uart::Uart;
 
 /// The shortest that ATA-3 allows (9.4.1), which leaves a drive the least time.
 const BUS_CYCLE: Duration = Duration::from_nanos(120);
-/// Far slower than the chip, so that a driver that polls for 30 seconds is soon done.
+/// Far slower than the chip, so that a driver that polls for minutes is soon done.
 const CLOCK_READ: Duration = Duration::from_millis(1);
 /// How often the kernel's timer handler wakes threads that wait for a disk.
 pub const TICK: Duration = Duration::from_millis(250);
-const HANG: Duration = Duration::from_secs(300);
+const HANG: Duration = Duration::from_secs(900);
 
 const TIMER_LINE: usize = 0;
 const SERIAL_LINE: usize = 4;
@@ -31,6 +31,8 @@ pub struct Machine {
     pub pic: Cascade,
     pub uart: Uart,
     pub ata: Bus,
+    /// The lines that the drivers have printed.
+    pub console: Vec<String>,
     clock_register: u8,
     pub next_tick: Duration,
     /// What the timer's handler prints, once.

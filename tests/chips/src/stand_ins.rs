@@ -7,6 +7,13 @@ macro_rules! trace {
     };
 }
 
+#[macro_export]
+macro_rules! println {
+    ($($format:tt)*) => {
+        $crate::machine::with(|machine| machine.console.push(format!($($format)*)))
+    };
+}
+
 pub mod port {
     use pintos_lib::block::SectorBytes;
 

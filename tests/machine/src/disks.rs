@@ -214,21 +214,20 @@ fn a_spurious_interrupt_does_not_block_the_real_ones() {
     assert!(machine.stderr().contains("pic_interrupt irq 14 "));
 }
 
-/// Takes the driver's 31 seconds in `make torture`. Otherwise the disk answers after one second.
+/// In `make torture` the disk is silent until the driver has said so. Otherwise it answers after
+/// one second.
 #[test]
-fn a_silent_disk_is_waited_for_until_the_time_limit() {
+fn a_silent_disk_is_waited_for() {
     let sandbox = Sandbox::new();
     let (mut machine, mut monitor) = start_shell(&sandbox, "blkdebug::fs.dsk");
     monitor.tell("qemu-io ide0-hd1 \"break read_aio silence\"");
     monitor.press("c a t spc t ret");
     machine.wait_for("Suspended request");
     if env::var_os("PINTOS_TORTURE").is_some() {
-        machine.wait_for("the disk did not answer\n");
-        // The lost read is still out when the next one is made.
-        monitor.press("c a t spc t ret");
+        machine.wait_for("hdb: the disk is busy; still waiting\n");
     } else {
         std::thread::sleep(std::time::Duration::from_secs(1));
-        monitor.tell("qemu-io ide0-hd1 \"resume silence\"");
     }
+    monitor.tell("qemu-io ide0-hd1 \"resume silence\"");
     machine.wait_for("the file's text\ncat: exit(0)");
 }

@@ -136,6 +136,41 @@ fn a_lost_interrupt_delays_only_its_own_block() {
 }
 
 #[test]
+fn a_slow_drive_is_waited_for_at_every_step_asleep_or_polling() {
+    for sleeps in [false, true] {
+        let mut drive = Drive::disk(16);
+        drive.delay = Duration::from_secs(35);
+        let [_, disk] = probe([None, Some(drive)]);
+        let disk = disk.unwrap();
+        if sleeps {
+            machine::start_devices();
+        }
+        let sectors = initial(7, 20);
+        write(&disk, FIRST, &sectors).unwrap();
+        disk.flush().unwrap();
+        assert!(read(&disk, FIRST, 20).unwrap() == sectors);
+        // One step each to identify, set the mode and flush, three to write and two to read.
+        let notices = ["hdb: the disk is busy; still waiting"; 8];
+        assert_eq!(machine::with(|pc| pc.console.clone()), notices);
+        assert_eq!(machine::with(|pc| pc.ata.resets), 0);
+    }
+}
+
+#[test]
+fn a_busy_drive_gets_ten_minutes_and_no_more_than_eleven_asleep_or_polling() {
+    for (minutes, outcome) in [(10, Ok(())), (11, Err(IoError::TimedOut))] {
+        for sleeps in [false, true] {
+            let [disk, _] = probe([Some(Drive::disk(1)), None]);
+            if sleeps {
+                machine::start_devices();
+            }
+            with_drive(0, |drive| drive.delay = Duration::from_mins(minutes));
+            assert_eq!(disk.unwrap().flush(), outcome);
+        }
+    }
+}
+
+#[test]
 fn after_a_hang_each_drive_gets_all_the_time_that_a_reset_may_take() {
     let mut slow = Drive::disk(16);
     slow.recovery = [31, 30].map(Duration::from_secs);
@@ -155,7 +190,6 @@ fn after_a_hang_each_drive_gets_all_the_time_that_a_reset_may_take() {
         with_drive(hanging, |drive| drive.will_hang = true);
         let result = disks[hanging].as_ref().unwrap().flush();
         assert_eq!(result, Err(IoError::TimedOut));
-        assert!((31..33).contains(&machine::now().as_secs()));
         disks
             .iter()
             .flatten()

@@ -48,6 +48,8 @@ pub struct Drive {
     pub bad_sector: Option<u32>,
     /// Every command ends in a device fault, without the error bit.
     pub is_faulty: bool,
+    /// For how much longer than usual it is busy with each step of a command.
+    pub delay: Duration,
     /// The next command never ends.
     pub will_hang: bool,
     /// After a reset: for how long it is busy, and for how much longer it is not ready (8.2.1).
@@ -137,7 +139,7 @@ impl Drive {
     /// Stays busy for a while, and then interrupts.
     fn work(&mut self, now: Duration) {
         self.line_is_stuck = self.interrupts(now);
-        self.busy_until = now + BLOCK_TIME;
+        self.busy_until = now + BLOCK_TIME + self.delay;
         self.owes_interrupt = true;
     }
 
