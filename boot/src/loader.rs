@@ -5,7 +5,7 @@
 //! 0x20000. The loader then:
 //!
 //! 1. reads the partition table of each of the four ATA disks, until it finds a kernel partition;
-//! 2. copies up to 512 kB of that partition to 0x20000;
+//! 2. copies up to 508 kB of that partition to 0x20000, which fills the RAM below the BIOS's data;
 //! 3. jumps to the entry point in the kernel's ELF header, which is `start` in `start.rs`.
 //!
 //! The loader drives the disk itself, 16 sectors to a command. The BIOS reads one sector at a time,
@@ -17,7 +17,8 @@
 #![no_std]
 #![no_main]
 
-use pintos_lib::boot_sector::{LOADER, PARTITION_TABLE, SIGNATURE};
+use pintos_lib::block::SECTOR_SIZE;
+use pintos_lib::boot_sector::{KERNEL_BYTES_MAX, LOADER, PARTITION_TABLE, SIGNATURE};
 use pintos_lib::partition::{ENTRY_SIZE, Role};
 
 core::arch::global_asm!(
@@ -26,7 +27,7 @@ core::arch::global_asm!(
     .code16
 
     .set KERNEL_SEGMENT, 0x2000
-    .set KERNEL_SECTORS_MAX, 1024
+    .set KERNEL_SECTORS_MAX, {kernel_sectors_max}
     .set GROUP_SECTORS, 16
     # The partition table's sector is read to just after this one.
     .set TABLE_BUFFER, 0x7e00
@@ -205,6 +206,7 @@ name_end:
     .word 0xaa55
     .code32
     "#,
+    kernel_sectors_max = const KERNEL_BYTES_MAX / SECTOR_SIZE,
     code_end = const LOADER.end,
     table = const PARTITION_TABLE.start,
     signature = const SIGNATURE.start,

@@ -1,9 +1,13 @@
 //! Loads the remainder of a kernel that is too large for the boot loader, such as the debug kernel.
 //!
-//! Every Pintos loader stops at 512 kB, of which 508 kB fit below the BIOS's data. No loader tells
+//! Only 508 kB fit between the loader's address for the kernel and the BIOS's data. No loader tells
 //! the kernel which disk it read. So a larger kernel searches the disks for a kernel partition
 //! whose first sector equals its own. It has the BIOS read the remainder into a buffer, 32 kB at a
 //! time, and copy the buffer to its final place above 1 MB, which real mode cannot address.
+//!
+//! Our loader stops at 508 kB. The original's reads 512 kB, and so overwrites the BIOS's data
+//! before the kernel runs. The calls here then work only with a BIOS that does not need that data
+//! for them, such as QEMU's.
 //!
 //! For example, a file of 1,000 kB has 2,000 sectors. The loader supplies the first 1,016, and this
 //! code reads the other 984. For a kernel of up to 508 kB it returns at once.

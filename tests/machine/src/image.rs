@@ -6,6 +6,7 @@
 use std::fs;
 
 use host_support::{Sandbox, built};
+use pintos_lib::boot_sector::{KERNEL_ADDRESS, KERNEL_BYTES_MAX};
 use pintos_lib::random::Random;
 
 use crate::machine::{self, make_file_system, patch};
@@ -59,6 +60,24 @@ fn a_megabyte_more_arrives_whole_and_stays_whole() {
     running.wait_for("whole\necho: exit(0)");
     Monitor::connect(&sandbox).save_memory(RUN_ADDRESS + offset, noise.len(), "memory");
     assert!(sandbox.read("memory") == noise);
+}
+
+#[test]
+fn the_loader_stops_short_of_the_bios_data() {
+    const PAGE: usize = 4096;
+    let sandbox = Sandbox::new();
+    make_large_kernel(&sandbox, "large.bin", MB / 2);
+    sandbox
+        .run("pintos-mkdisk boot.dsk --kernel=large.bin")
+        .exits(0);
+    let mut running = machine::start(&sandbox, &["boot.dsk"], "-m 8");
+    running.wait_for("Boot complete");
+    Monitor::connect(&sandbox).save_memory(KERNEL_ADDRESS + KERNEL_BYTES_MAX, PAGE, "memory");
+    let (memory, kernel) = (sandbox.read("memory"), sandbox.read("large.bin"));
+    let mut sectors = memory
+        .chunks(512)
+        .zip(kernel[KERNEL_BYTES_MAX..].chunks(512));
+    assert!(sectors.all(|(in_memory, in_file)| in_memory != in_file));
 }
 
 #[test]
