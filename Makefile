@@ -161,10 +161,11 @@ install: setup-build product
 
 dist: NAME = pintos-$(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)-$(shell uname -m)
 dist: setup-build product
-	rm -rf build/dist
-	scripts/install build/dist/$(NAME) >/dev/null
-	tar -C build/dist --owner=0 --group=0 -czf build/dist/$(NAME).tar.gz $(NAME)
-	rm -r build/dist/$(NAME)
+	rm -rf build/dist-draft
+	trap 'rm -rf build/dist-draft' EXIT; \
+		scripts/install build/dist-draft/$(NAME) >/dev/null && \
+		tar -C build/dist-draft --owner=0 --group=0 -czf build/dist-draft/$(NAME).tar.gz $(NAME) && \
+		rm -rf build/dist-draft/$(NAME) build/dist && mv build/dist-draft build/dist
 	echo build/dist/$(NAME).tar.gz
 
 setup:

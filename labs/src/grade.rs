@@ -180,9 +180,11 @@ impl Grade {
             "tests": tests.collect::<Vec<_>>(),
         });
         fs::create_dir_all(root.join("build"))?;
-        fs::write(root.join(JUNIT_FILE), junit::Document { suites }.to_xml()?)?;
-        let results = format!("{results:#}\n");
-        Ok(fs::write(root.join(GRADESCOPE_FILE), results)?)
+        write_whole(
+            &root.join(JUNIT_FILE),
+            &junit::Document { suites }.to_xml()?,
+        )?;
+        write_whole(&root.join(GRADESCOPE_FILE), &format!("{results:#}\n"))
     }
 
     fn groups(&self) -> impl Iterator<Item = &[Mark]> {
@@ -203,4 +205,13 @@ impl fmt::Display for Grade {
         let ((earned, possible), percent) = (total(&self.marks), self.percent());
         writeln!(out, "Total: {earned} of {possible} points, {percent}%")
     }
+}
+
+/// Writes a draft and renames it, so that no grading service reads half of a result.
+fn write_whole(path: &Path, text: &str) -> Result<()> {
+    let draft = path.with_added_extension("draft");
+    fs::write(&draft, text)
+        .and_then(|()| fs::rename(&draft, path))
+        .inspect_err(|_| drop(fs::remove_file(&draft)))
+        .with_context(|| format!("cannot write {}", path.display()))
 }

@@ -73,13 +73,18 @@ impl Tree {
         self.0.len() < before
     }
 
-    /// Writes the tree to a folder that is empty or does not exist.
+    /// Writes the tree to a folder that is empty or does not exist. A failure leaves it empty.
     pub fn write_new(&self, folder: &Path) -> Result<()> {
         let name = folder.display();
         fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {name}"))?;
         let is_empty = fs::read_dir(folder)?.next().is_none();
         ensure!(is_empty, "{name} has files in it. Name a new folder");
-        self.write_over(folder)
+        self.write_over(folder).inspect_err(|_| {
+            for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+                let path = entry.path();
+                let _ = fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path));
+            }
+        })
     }
 
     /// Makes `folder` hold this tree and its build products, and nothing else. Files that are right

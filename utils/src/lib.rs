@@ -9,3 +9,4 @@ pub mod getopt;
 pub mod report;
 pub mod signals;
 pub mod symbols;
+pub mod whole_file;

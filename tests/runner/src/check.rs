@@ -10,6 +10,7 @@ use std::time::Instant;
 use std::{fs, mem, thread};
 
 use anyhow::{Result, ensure};
+use pintos_utils::whole_file;
 use spares::Store;
 
 use crate::job::{Effort, Job, Settings};
@@ -61,13 +62,13 @@ pub fn run(variables: &Variables, effort: Effort) -> Result<ExitCode> {
         Some(_) => Tally::ByProject,
         None => Tally::Overall,
     })?;
-    fs::write(built("junit.xml"), report::junit_xml(&outcomes)?)?;
+    whole_file::write(&built("junit.xml"), report::junit_xml(&outcomes)?)?;
     if let (Some(path), Some(outcome)) = (&variables.result, outcomes.last()) {
         let first_failure = outcomes.iter().find(|outcome| outcome.failure.is_some());
         write_result(path, first_failure.unwrap_or(outcome))?;
     }
     durations.extend(outcomes.iter().map(|o| (o.name.clone(), o.seconds)));
-    fs::write(built(DURATIONS_FILE), serde_json::to_vec(&durations)?)?;
+    whole_file::write(&built(DURATIONS_FILE), serde_json::to_vec(&durations)?)?;
     Ok(if process::is_interrupted() {
         ExitCode::from(INTERRUPTED)
     } else if outcomes.iter().any(|outcome| outcome.failure.is_some()) {
@@ -95,8 +96,8 @@ fn write_result(path: &Path, outcome: &Outcome) -> Result<()> {
         Some(failure) => format!("FAIL\n{}\n", failure.reason.trim_end()),
     };
     fs::create_dir_all(path.with_file_name(""))?;
-    fs::write(path.with_extension("output"), &outcome.output)?;
-    Ok(fs::write(path.with_extension("result"), verdict)?)
+    whole_file::write(&path.with_extension("output"), &outcome.output)?;
+    Ok(whole_file::write(&path.with_extension("result"), verdict)?)
 }
 
 /// Repeats count up from the seed given, or from a random one that is short enough to type.

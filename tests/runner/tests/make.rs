@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use support::{Ran, copy_from_checkout, run, write};
+use support::{Ran, copy_from_checkout, run, write, write_script};
 
 /// All that these targets read once the build is done.
 const BUILT_CHECKOUT: &str = "Makefile vm/Makefile Cargo.toml LICENSE scripts utils/gdb build/bin \
@@ -92,6 +92,30 @@ fn run_takes_piped_commands_and_its_disk_outlasts_clean() {
     let paths: Vec<_> = BUILT_CHECKOUT.split(' ').collect();
     copy_from_checkout(&paths, &sandbox.path("checkout"));
     sandbox.make(&["run"], "ls").succeeded().said("kept");
+}
+
+#[test]
+fn a_failed_installation_or_archive_leaves_the_older_one() {
+    let sandbox = Sandbox::new();
+    let prefix = format!("PREFIX={}", sandbox.path("prefix").display());
+    // This shell can write no large file, as on a full disk.
+    let shell = sandbox.path("shell");
+    write_script(&shell, r#"ulimit -f 8; trap "" XFSZ; exec bash "$@""#);
+    let shell = format!("SHELL={}", shell.display());
+    for (target, older) in [
+        ("install", "prefix/bin/backtrace"),
+        ("dist", "checkout/build/dist/older.tar.gz"),
+    ] {
+        let older = sandbox.path(older);
+        write(&older, "older");
+        let ran = sandbox.make(&[target, &prefix, &shell], "");
+        ran.failed().said("install: ");
+        assert!(
+            fs::read(&older).is_ok_and(|bytes| bytes == b"older"),
+            "{target}"
+        );
+        assert_eq!(fs::read_dir(older.with_file_name("")).unwrap().count(), 1);
+    }
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! `--trace`, held against what is known to have happened.
 
-use host_support::{Outcome, Sandbox};
+use std::fs;
+
+use host_support::{Outcome, Running, Sandbox};
 use serde_json::Value;
 
 /// An event of the JSON form. Times are in microseconds.
@@ -211,9 +213,36 @@ fn a_kernel_with_no_side_channel_is_left_alone() {
     // It shows what reaches the launcher's monitor, as a C kernel would complain of an interrupt.
     sandbox.fake_qemu(
         r#"monitor=$(echo "$@" | sed 's/.*id=launcher,fd=\([0-9]*\).*/\1/')
-        echo "listening on $monitor"; exec bash -c "exec cat <&$monitor""#,
+        echo "Pintos booting"; echo "listening on $monitor"; exec bash -c "exec cat <&$monitor""#,
     );
     let outcome = sandbox.run("pintos -T 1 --trace=run.html -- -q");
     (outcome.prints("TIMEOUT after").never_prints("nmi")).says("sent no events");
     assert!(!sandbox.path("run.html").exists());
+}
+
+#[test]
+fn a_run_that_ends_before_its_first_event_is_not_blamed_on_the_kernel() {
+    let sandbox = Sandbox::new();
+    // The CPU never starts.
+    sandbox.fake_qemu(r#"exec qemu-system-i386 -S "$@""#);
+    let outcome = sandbox.run("pintos -T 1 --trace=run.html -- -q");
+    outcome.says("the run ended before the kernel's first event");
+    assert!(!outcome.stderr.contains("C kernels"));
+}
+
+#[test]
+fn a_trace_that_cannot_be_saved_leaves_the_older_one_or_none() {
+    let sandbox = Sandbox::new();
+    // Once the launcher has made its disk, the host has no room for a file of more than 8 kB.
+    sandbox.fake_qemu(r#"prlimit --pid $PPID --fsize=8192; exec qemu-system-i386 "$@""#);
+    let survives_the_limit = ["sh", "-c", r#"trap "" XFSZ; exec "$0" "$@""#];
+    sandbox.write("out/old.html", "older");
+    std::os::unix::fs::symlink("old.html", sandbox.path("out/link.html")).unwrap();
+    for name in ["out/old.html", "out/link.html", "out/new.html"] {
+        let line = format!("pintos --trace={name} -- -q");
+        let outcome = Running::start(sandbox.command_under(&survives_the_limit, &line)).finish();
+        outcome.exits(1).says(&format!("cannot write {name}"));
+        assert!(sandbox.read("out/old.html") == b"older", "{name}");
+        assert_eq!(fs::read_dir(sandbox.path("out")).unwrap().count(), 2);
+    }
 }

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 
 use anyhow::{Context, Result, ensure};
+use pintos_utils::whole_file;
 use serde::Deserialize;
 
 use super::{host, project_of};
@@ -86,7 +87,7 @@ pub fn build(variables: &Variables) -> Result<ExitCode> {
         true => Vec::new(),
         false => output_of(binaries.args(options))?,
     };
-    fs::write(built("host-tests.json"), messages)?;
+    whole_file::write(&built("host-tests.json"), messages)?;
 
     // An example is named after its source file.
     let names_file = (variables.test.as_ref()).is_some_and(|words| words.contains(".rs"));
@@ -95,7 +96,7 @@ pub fn build(variables: &Variables) -> Result<ExitCode> {
     let has_changed = (host::executables()?.into_iter()).any(|binary| modified(binary) >= listed);
     if names_file || has_library && has_changed {
         let examples = output_of(&mut cargo("test --doc --quiet -- --list"))?;
-        fs::write(built("doc-tests.txt"), examples)?;
+        whole_file::write(&built("doc-tests.txt"), examples)?;
     }
     Ok(ExitCode::SUCCESS)
 }

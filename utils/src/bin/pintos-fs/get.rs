@@ -4,16 +4,16 @@
 //! symbolic link is followed, and no disk in use is replaced.
 
 use std::ffi::OsStr;
-use std::fs::{self, Permissions};
+use std::fs;
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 use filesys::{Dir, File, Node};
 use pintos_utils::disk::{Access, Image};
 use pintos_utils::report::cannot;
+use pintos_utils::whole_file;
 
 use crate::host::HostCursor;
 use crate::mount::{self, refused};
@@ -106,7 +106,7 @@ fn make_and_enter(cursor: &mut HostCursor, name: &Path) -> Result<()> {
 /// Replaces the host's file whole or not at all.
 fn store(cursor: &HostCursor, name: &Path, bytes: &[u8]) -> Result<()> {
     let unwritable = cursor.cannot("write", name);
-    let (mut old_permissions, mut _lock) = (None, None);
+    let mut _lock = None;
     if let Ok(old) = fs::symlink_metadata(name) {
         let shown = cursor.shown(name);
         if !old.is_file() {
@@ -120,21 +120,6 @@ fn store(cursor: &HostCursor, name: &Path, bytes: &[u8]) -> Result<()> {
             .open(name)
             .map_err(&unwritable)?;
         _lock = Some(Image::from_file(file, &shown, Access::Write)?);
-        old_permissions = Some(old.permissions());
     }
-    let folder = name
-        .parent()
-        .filter(|folder| *folder != "")
-        .unwrap_or(Path::new("."));
-    // `tempfile` would make the path absolute, and so too long in a deep tree.
-    let temporary = folder.join(format!(".pintos-fs-draft-{}", std::process::id()));
-    let mut file = fs::File::create_new(&temporary).map_err(&unwritable)?;
-    file.write_all(bytes)
-        .and_then(|()| match old_permissions {
-            Some(old) => file.set_permissions(Permissions::from_mode(old.mode() & 0o777)),
-            None => Ok(()),
-        })
-        .and_then(|()| fs::rename(&temporary, name))
-        .inspect_err(|_| drop(fs::remove_file(&temporary)))
-        .map_err(&unwritable)
+    whole_file::replace(name, |out| out.write_all(bytes)).map_err(&unwritable)
 }

@@ -53,6 +53,6 @@ pub fn follow(
         listener.catch_up(pause, &tell);
         Ok(())
     });
-    let timeline = listener.finish();
+    let timeline = listener.finish(&watcher);
     (result, Output { watcher, timeline })
 }

@@ -1,10 +1,8 @@
 //! `-p` and `-g`: files travel as a ustar archive on the scratch partition, which the kernel's
 //! `extract` action reads and its `append` action writes.
 
-use std::fs::{self, Permissions};
-use std::io::{self, Write};
+use std::fs;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -13,6 +11,7 @@ use pintos_lib::syscall::NAME_MAX;
 use pintos_lib::ustar::{Header, MemberKind};
 use pintos_utils::disk::{Access, Image, Region};
 use pintos_utils::report::{self, cannot};
+use pintos_utils::whole_file::{self, folder_of};
 
 use crate::options::{Direction, Transfer};
 
@@ -145,7 +144,7 @@ impl Transfers {
                 break;
             };
             let _lock = lock_if_present(&get.host)?;
-            replace(&get.host, &bytes).map_err(cannot("write", &get.host))?;
+            whole_file::write(&get.host, &bytes).map_err(cannot("write", &get.host))?;
             offset += (SECTOR_SIZE + bytes.len().next_multiple_of(SECTOR_SIZE)) as u64;
             fetched += 1;
         }
@@ -198,30 +197,6 @@ fn lock_if_present(path: &Path) -> Result<Option<Image>> {
         .transpose()
 }
 
-/// Gives `path` the new contents whole, or leaves it as it was.
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let old = fs::symlink_metadata(path).ok();
-    if old.as_ref().is_some_and(|old| !old.is_file()) {
-        // A link, a pipe or a device such as /dev/stdout must stay what it is.
-        return fs::write(path, bytes);
-    }
-    let mut new = tempfile::Builder::new()
-        .permissions(Permissions::from_mode(0o666))
-        .tempfile_in(folder_of(path))?;
-    new.write_all(bytes)?;
-    if let Some(old) = old {
-        new.as_file().set_permissions(old.permissions())?;
-    }
-    new.persist(path)?;
-    Ok(())
-}
-
 fn base_name(path: &Path) -> &Path {
     path.file_name().map_or(path, Path::new)
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent()
-        .filter(|parent| !parent.as_os_str().is_empty())
-        .unwrap_or(Path::new("."))
 }

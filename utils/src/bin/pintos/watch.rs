@@ -64,6 +64,11 @@ impl Watcher {
         self.read_line(String::from_utf8_lossy(&line).trim_end_matches('\r'))
     }
 
+    /// Returns whether a kernel has printed its first line.
+    pub fn has_seen_banner(&self) -> bool {
+        self.boots > 0
+    }
+
     fn read_line(&mut self, line: &str) -> Option<GuestEvent> {
         self.follow_actions(line);
         if let (0, Some((_, reason))) = (self.boots, line.split_once("Pintos loader: ")) {

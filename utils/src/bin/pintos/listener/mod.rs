@@ -29,7 +29,7 @@ use self::symbols::Symbols;
 use self::timeline::Timeline;
 use crate::call_stack::Kernel;
 use crate::options::Options;
-use crate::watch::GuestEvent;
+use crate::watch::{GuestEvent, Watcher};
 
 /// After this many silent periods of 25 ms, a cause is printed without waiting for its line, and
 /// a system call that is still blocked is logged.
@@ -133,7 +133,7 @@ impl Listener {
     }
 
     /// Prints the remaining messages once the machine has stopped, and returns any timeline.
-    pub fn finish(mut self) -> Option<Timeline> {
+    pub fn finish(mut self, watcher: &Watcher) -> Option<Timeline> {
         self.catch_up(Pause::MidLine, drop);
         let mut interpreter = self.interpreter;
         interpreter.abandon_calls();
@@ -143,7 +143,12 @@ impl Listener {
             .summary()
             .inspect(|text| report::say(text));
         if interpreter.is_understood.is_none() && interpreter.wants_everything() {
-            report::say("this kernel sent no events, so there is no trace; C kernels send none");
+            // Our kernel sends its first event before it prints its first line.
+            report::say(if watcher.has_seen_banner() {
+                "this kernel sent no events, so there is no trace; C kernels send none"
+            } else {
+                "the run ended before the kernel's first event, so there is no trace"
+            });
             return None;
         }
         interpreter.timeline

@@ -1,11 +1,12 @@
 //! Where a trace goes. A name that ends in `.json` or `.html` gets that form, and any other both.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use pintos_utils::report::{self, cannot};
+use pintos_utils::whole_file;
 
 use super::{Timeline, json, page};
 
@@ -30,13 +31,7 @@ impl Files {
             }
         };
         for (path, _) in &files {
-            let folder = path.parent().filter(|folder| folder != &Path::new(""));
-            let opened = match path.exists() {
-                true => File::options().append(true).open(path),
-                false => tempfile::tempfile_in(folder.unwrap_or(Path::new("."))),
-            };
-            // Only the kind, since the message would name the temporary file.
-            opened.map_err(|error| cannot("create", path)(error.kind().into()))?;
+            whole_file::check_writable(path).map_err(cannot("create", path))?;
         }
         Ok(Self(files))
     }
@@ -46,8 +41,7 @@ impl Files {
         timeline.close();
         let events = timeline.recording.items.len();
         for (path, write) in &self.0 {
-            let mut file = BufWriter::new(File::create(path).map_err(cannot("create", path))?);
-            (write(&timeline, title, &mut file).and_then(|()| file.flush()))
+            whole_file::write_with(path, |out| write(&timeline, title, out))
                 .map_err(cannot("write", path))?;
             report::say(format_args!("wrote {events} events to {}", path.display()));
         }
