@@ -2,6 +2,8 @@
 # Finds a Rust toolchain that can build the kernel: a recent one, with the sources of `core`.
 
 OLDEST_RUST=1.95
+# The newest that has been tried. A later one may rename the unstable features that the kernel uses.
+NEWEST_RUST=1.97
 
 # Cargo looks for clippy in rustup's folder before PATH, unless that folder is itself on PATH.
 PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
@@ -14,14 +16,27 @@ has() {
     command -v "$1" >/dev/null
 }
 
-is_recent() {
+# is_at_least VERSION MINOR: whether a version such as 1.96.0 is 1.MINOR or later.
+is_at_least() {
     local major minor
     IFS=. read -r major minor _ <<<"$1"
-    [[ $major$minor =~ ^[0-9]+$ ]] && ((major > 1 || minor >= ${OLDEST_RUST#*.}))
+    [[ $major$minor =~ ^[0-9]+$ ]] && ((major > 1 || minor >= $2))
+}
+
+is_recent() {
+    is_at_least "$1" "${OLDEST_RUST#*.}"
+}
+
+rustc_version() {
+    rustc --version 2>/dev/null | cut -d' ' -f2
 }
 
 rustc_is_recent() {
-    is_recent "$(rustc --version 2>/dev/null | cut -d' ' -f2)"
+    is_recent "$(rustc_version)"
+}
+
+rustc_is_untried() {
+    is_at_least "$(rustc_version)" $((${NEWEST_RUST#*.} + 1))
 }
 
 # The arguments name the Cargo subcommands that are needed besides `build`.

@@ -78,9 +78,14 @@ impl Machine {
 
     /// Does what `make run` does: the set-up, then Cargo, then something that reads the input.
     fn make_run(&self) -> Ran {
+        self.shell(r#""$0/setup" run && "$0/with-rust" cargo && cat"#)
+    }
+
+    /// Runs `line` with the folder of the scripts as `$0`.
+    fn shell(&self, line: &str) -> Ran {
         let path = env::join_paths([self.path("own/bin"), self.path("system/bin")]);
         let mut shell = Command::new(self.path("system/bin/sh"));
-        shell.args(["-c", r#""$0/setup" run && "$0/with-rust" cargo && cat"#]);
+        shell.args(["-c", line]);
         shell.arg(checkout().join("scripts")).current_dir(&self.0);
         shell.env_clear().env("PATH", path.unwrap());
         shell.env("HOME", self.0.path());
@@ -194,4 +199,26 @@ fn when_no_way_to_get_rust_works_the_need_is_named() {
         .make_run()
         .failed()
         .said("please install Rust 1.95 or later");
+}
+
+#[test]
+fn only_a_failed_build_on_an_untried_rust_says_how_to_select_a_known_one() {
+    for (version, subcommand, status, advises) in [
+        ("1.200.0", "build", 101, true),
+        ("1.98.0-nightly", "build", 101, true),
+        ("1.97.1", "build", 101, false),
+        ("1.200.0", "build", 0, false),
+        ("1.200.0", "build", 130, false),
+        ("1.200.0", "run", 101, false),
+    ] {
+        let machine = Machine::debian().with_own_rust();
+        machine.rust("own", version);
+        write_script(&machine.path("own/bin/cargo"), &format!("exit {status}"));
+        let ran = machine.shell(&format!(r#""$0/with-rust" cargo {subcommand}"#));
+        assert_eq!((ran.status, &*ran.stdout), (Some(status), ""));
+        assert_eq!(!ran.stderr.is_empty(), advises, "{version}: {ran:?}");
+        if advises {
+            ran.said(version).said("rustup run 1.97 make");
+        }
+    }
 }
