@@ -16,6 +16,8 @@ pub enum Abi {
     Cs162Of2022,
     Cs162Of2025,
     Imperial,
+    /// Sogang University's CSE4070.
+    Sogang,
 }
 
 /// Every course agrees on the numbers below this.
@@ -44,12 +46,13 @@ const STANFORD: Course = Course {
 };
 
 impl Abi {
-    pub const ALL: [Self; 5] = [
+    pub const ALL: [Self; 6] = [
         Self::Stanford,
         Self::Cs162,
         Self::Cs162Of2022,
         Self::Cs162Of2025,
         Self::Imperial,
+        Self::Sogang,
     ];
 
     #[rustfmt::skip]
@@ -82,6 +85,13 @@ impl Abi {
                 ..STANFORD
             },
             Self::Imperial => &Course { name: "imperial", system_name: "PintOS", ..STANFORD },
+            Self::Sogang => &Course {
+                name: "sogang",
+                calls: &[
+                    Fibonacci, MaxOfFourInt, Mmap, Munmap, Chdir, Mkdir, Readdir, Isdir, Inumber,
+                ],
+                ..STANFORD
+            },
         }
     }
 
@@ -140,6 +150,18 @@ mod tests {
             ["mmap", "munmap", "", "", "", "", ""]
         );
         assert_eq!(decoded(Abi::Imperial), decoded(Abi::Stanford));
+        assert_eq!(
+            decoded(Abi::Sogang),
+            [
+                "fibonacci",
+                "max_of_four_int",
+                "isdir",
+                "inumber",
+                "",
+                "",
+                ""
+            ]
+        );
         assert_eq!(
             decoded(Abi::Cs162),
             ["practice", "mmap", "inumber", "sbrk", "", "", ""]

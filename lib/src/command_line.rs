@@ -33,12 +33,13 @@ Options:
   -scratch=DEVICE      Use DEVICE as the scratch device.
   -swap=DEVICE         Swap to DEVICE.
   -rs=SEED             Seed the scenarios' random numbers.
-  -sched=NAME          Schedule by fifo, prio (the default), fair or mlfqs.
+  -sched=NAME          Schedule by fifo, prio (the default), aging, fair or mlfqs.
+  -aging               The same as -sched=aging: no priority starves.
   -mlfqs               The same as -sched=mlfqs: the 4.4BSD scheduler.
   -ul=COUNT            Keep at most COUNT user pages in RAM.
   -cache=POLICY        Replace cached sectors by clock or second-chance.
   -abi=COURSE          Serve the programs of stanford, cs162 (to 2019),
-                       cs162-2022, cs162-2025 or imperial.
+                       cs162-2022, cs162-2025, imperial or sogang.
   -audit               Count the kernel's resources around each program.
   -faults              Let programs make the kernel's allocations fail.";
 
@@ -71,6 +72,8 @@ pub enum Policy {
     /// Strict priority scheduling, with priority donation.
     #[default]
     Priority,
+    /// Priority scheduling with donation, in which a thread that is kept waiting gains priority.
+    Aging,
     /// Proportional share: every thread runs, and a higher priority gets a longer time slice.
     Fair,
     /// The multilevel feedback queue scheduler of 4.4BSD, which computes priorities from niceness
@@ -79,13 +82,20 @@ pub enum Policy {
 }
 
 impl Policy {
-    const ALL: &[Self] = &[Self::Fifo, Self::Priority, Self::Fair, Self::Mlfqs];
+    const ALL: &[Self] = &[
+        Self::Fifo,
+        Self::Priority,
+        Self::Aging,
+        Self::Fair,
+        Self::Mlfqs,
+    ];
 
     /// Returns the policy's name in the option `-sched=`.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Fifo => "fifo",
             Self::Priority => "prio",
+            Self::Aging => "aging",
             Self::Fair => "fair",
             Self::Mlfqs => "mlfqs",
         }
@@ -204,10 +214,11 @@ impl<'a> Options<'a> {
             (b"-q", None) => self.shutdown = Shutdown::PowerOff,
             (b"-r", None) => self.shutdown = Shutdown::Reboot,
             (b"-f", None) => self.format = true,
+            (b"-aging", None) => self.policy = Policy::Aging,
             (b"-mlfqs", None) => self.policy = Policy::Mlfqs,
             (b"-sched", _) => {
                 let named = (Policy::ALL.iter()).find(|it| value == Some(it.name().as_bytes()));
-                self.policy = *named.ok_or(needs("=fifo, =prio, =fair or =mlfqs"))?;
+                self.policy = *named.ok_or(needs("=fifo, =prio, =aging, =fair or =mlfqs"))?;
             }
             (b"-audit", None) => self.audit = true,
             (b"-faults", None) => self.faults = true,
@@ -225,7 +236,7 @@ impl<'a> Options<'a> {
             }
             (b"-cache", _) => return Err(needs("=clock or =second-chance")),
             (b"-abi", _) => {
-                let wanted = "=stanford, =cs162, =cs162-2022, =cs162-2025 or =imperial";
+                let wanted = "=stanford, =cs162, =cs162-2022, =cs162-2025, =imperial or =sogang";
                 self.abi = value.and_then(Abi::from_name).ok_or(needs(wanted))?;
             }
             _ => return Err(Error::UnknownOption(option)),

@@ -10,6 +10,9 @@ pub use crate::abi::Abi;
 
 pub const INTERRUPT_VECTOR: u8 = 0x30;
 
+/// The most arguments that any call takes.
+pub const ARGUMENTS_MAX: usize = 4;
+
 pub const STDIN: i32 = 0;
 pub const STDOUT: i32 = 1;
 
@@ -166,6 +169,9 @@ calls! {
     ComputeE = 275, compute_e(Int) -> Float;
     /// Works like `exec`. Until that child exits, Ctrl-C kills it and its descendants.
     ExecForeground = 276, exec_foreground(Text) -> Int;
+    /// Returns the `n`th Fibonacci number, where the 0th is 0 and the first is 1.
+    Fibonacci = 277, fibonacci(Int) -> Int;
+    MaxOfFourInt = 278, max_of_four_int(Int, Int, Int, Int) -> Int;
 }
 
 impl Call {

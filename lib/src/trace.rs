@@ -23,7 +23,7 @@ use self::field::{Field, Words};
 use crate::partition::Role;
 
 /// Raise this with any change to the events' numbers or fields.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// An I/O port that no device of QEMU's PC uses.
 pub const PORT: u16 = 0x520;
@@ -170,7 +170,7 @@ events! {
 
     // System calls.
     /// A system call begins. `call` is in the default numbering, whatever `-abi` says.
-    30 Syscall(call: u32, first: u32, second: u32, third: u32);
+    30 Syscall(call: u32, first: u32, second: u32, third: u32, fourth: u32);
     31 UnknownSyscall(number: u32);
     /// The first bytes at the address that an argument holds.
     32 SyscallArgument(argument: usize, bytes: &'a [u8]);

@@ -139,7 +139,7 @@ pub fn name() -> Name {
     scheduler::lock().current().name
 }
 
-/// Returns the current thread's effective priority, which includes donations.
+/// Returns the current thread's effective priority, which includes donations and aging.
 pub fn priority() -> Priority {
     scheduler::lock().current().priority
 }

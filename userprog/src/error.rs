@@ -54,6 +54,7 @@ pub(crate) enum ErrorCode {
     /// The process has reached its limit of the named things.
     TooMany(&'static str),
     NoSuchCounter,
+    NoSuchFibonacci,
     NoFaultInjection,
     StringTooLong,
     EmptyCommand,
@@ -111,6 +112,7 @@ impl fmt::Display for ErrorCode {
             Self::TooMany(things) => return write!(f, "the process has too many {things}"),
             Self::OutOfMemory => "out of memory",
             Self::NoSuchCounter => "no such counter",
+            Self::NoSuchFibonacci => "only Fibonacci numbers 0 to 46 fit an int",
             Self::NoFaultInjection => "the kernel was not started with -faults",
             Self::StringTooLong => "the path or command is too long",
             Self::EmptyCommand => "the command is empty",

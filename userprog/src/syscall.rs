@@ -26,7 +26,7 @@ mod user_threads;
 
 use core::ops::ControlFlow::{self, Break, Continue};
 
-use pintos_lib::syscall::{Call, Returns};
+use pintos_lib::syscall::{ARGUMENTS_MAX, Call, Returns};
 use threads::user::Registers;
 use threads::vaddr::UserAddress;
 use vm::{Fault, MappingId, UserString};
@@ -50,7 +50,7 @@ pub(crate) fn handler(
     registers: &mut Registers,
 ) -> ControlFlow<ExitReason> {
     let stack = registers.stack_pointer();
-    // The fast path reads all four words at once, if they lie in one page that is present.
+    // The fast path reads the longest call's words at once, if they lie in one present page.
     let words = match thread.memory.peek_words(stack) {
         Some(words) => Ok(words),
         None => thread.fetch_call(stack),
@@ -100,8 +100,8 @@ fn address(word: u32) -> UserAddress {
 impl UserThread {
     /// Reads a call's number and arguments from the user stack, with 0 for the arguments that the
     /// call does not take. Those are not read, since they may lie past the end of the stack.
-    fn fetch_call(&mut self, stack: UserAddress) -> Result<[u32; 4], Fault> {
-        let mut words = [self.memory.read_word(stack)?, 0, 0, 0];
+    fn fetch_call(&mut self, stack: UserAddress) -> Result<[u32; 1 + ARGUMENTS_MAX], Fault> {
+        let mut words = [self.memory.read_word(stack)?, 0, 0, 0, 0];
         let count = (self.system.abi.decode(words[0])).map_or(0, Call::argument_count);
         for (index, word) in words.iter_mut().enumerate().skip(1).take(count) {
             *word = (self.memory).read_word(stack.offset(index * size_of::<u32>()))?;
@@ -113,10 +113,10 @@ impl UserThread {
     fn dispatch(
         &mut self,
         call: Call,
-        arguments: [u32; 3],
+        arguments: [u32; ARGUMENTS_MAX],
         registers: &Registers,
     ) -> SyscallResult {
-        let [first, second, third] = arguments;
+        let [first, second, third, _] = arguments;
         match call {
             Call::Halt => (self.system.halt)(),
             Call::Exit => Err(SyscallError::Exit(ExitReason::ProcessExit(first as i32))),
@@ -170,6 +170,8 @@ impl UserThread {
             Call::FailAllocation => system::fail_allocation(self.system, first),
             Call::Practice => Ok(first.wrapping_add(1)),
             Call::ComputeE => Ok(system::compute_e(first as i32).to_bits()),
+            Call::Fibonacci => system::fibonacci(first as i32),
+            Call::MaxOfFourInt => Ok(system::max_of_four_int(arguments.map(u32::cast_signed))),
         }
     }
 

@@ -6,7 +6,7 @@
 use core::fmt::{self, Display, Write};
 
 use arrayvec::ArrayVec;
-use pintos_lib::syscall::{Argument, Call};
+use pintos_lib::syscall::{ARGUMENTS_MAX, Argument, Call};
 use threads::trace::{Event, is_on, peek, send};
 use threads::user::Registers;
 
@@ -29,16 +29,17 @@ pub(crate) fn load_failed(program: &[u8], reason: &dyn Display) {
 }
 
 /// Records the start of a system call.
-pub(crate) fn syscall(call: Call, arguments @ [first, second, third]: [u32; 3]) {
+pub(crate) fn syscall(call: Call, arguments: [u32; ARGUMENTS_MAX]) {
     if is_on() {
-        send(&Event::Syscall(call as u32, first, second, third));
+        let [first, second, third, fourth] = arguments;
+        send(&Event::Syscall(call as u32, first, second, third, fourth));
         syscall_arguments(call, arguments);
     }
 }
 
 /// Records the result of a system call. The arguments are recorded again, because their pages may
 /// not have been present until the call read them.
-pub(crate) fn syscall_return(call: Call, arguments: [u32; 3], result: u32) {
+pub(crate) fn syscall_return(call: Call, arguments: [u32; ARGUMENTS_MAX], result: u32) {
     if is_on() {
         syscall_arguments(call, arguments);
         send(&Event::SyscallReturn(result));
@@ -48,7 +49,7 @@ pub(crate) fn syscall_return(call: Call, arguments: [u32; 3], result: u32) {
 /// Records the first bytes of the strings and buffers that a system call is given.
 // Not inlined, for the same reason as `killed`.
 #[inline(never)]
-fn syscall_arguments(call: Call, arguments: [u32; 3]) {
+fn syscall_arguments(call: Call, arguments: [u32; ARGUMENTS_MAX]) {
     for (index, (kind, address)) in call.arguments().iter().zip(arguments).enumerate() {
         let wanted = match kind {
             Argument::Text => TEXT_BYTES_MAX,

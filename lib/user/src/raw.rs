@@ -251,6 +251,29 @@ pub fn compute_e(terms: i32) -> f32 {
     f32::from_bits(safe_call(Call::ComputeE, terms as u32, 0) as u32)
 }
 
+/// Returns the `n`th Fibonacci number, or -1 unless `n` is from 0 to 46.
+pub fn fibonacci(n: i32) -> i32 {
+    safe_call(Call::Fibonacci, n as u32, 0)
+}
+
+/// Returns the greatest of its arguments. This is the only call that takes more than three.
+pub fn max_of_four_int(a: i32, b: i32, c: i32, d: i32) -> i32 {
+    let result;
+    // SAFETY: the stack pointer is restored, and the kernel changes nothing but `eax`.
+    unsafe {
+        asm!(
+            "push dword ptr [{0} + 12]", "push dword ptr [{0} + 8]",
+            "push dword ptr [{0} + 4]", "push dword ptr [{0}]", "push eax",
+            "int {vector}",
+            "add esp, 20",
+            in(reg) &[a, b, c, d],
+            vector = const INTERRUPT_VECTOR,
+            inlateout("eax") Call::MaxOfFourInt as u32 => result,
+        );
+    }
+    result
+}
+
 pub fn exec_foreground(command: &CStr) -> i32 {
     call_with_string(Call::ExecForeground, command, 0)
 }

@@ -7,6 +7,7 @@
 
 extern crate alloc;
 
+mod aging;
 mod alarm;
 mod bench;
 mod boost;
@@ -79,6 +80,13 @@ const fn with_priorities(name: &'static str, body: fn()) -> Scenario {
     }
 }
 
+const fn with_aging(name: &'static str, body: fn()) -> Scenario {
+    Scenario {
+        policy: Some(Policy::Aging),
+        ..with_any(name, body)
+    }
+}
+
 const fn with_mlfqs(name: &'static str, body: fn()) -> Scenario {
     Scenario {
         policy: Some(Policy::Mlfqs),
@@ -106,6 +114,7 @@ static SCENARIOS: &[Scenario] = &[
     with_any("alarm-no-busy-wait", alarm::not_ready),
     with_any("alarm-idle", alarm::leaves_the_cpu_idle),
     with_priorities("priority-change", priority::change),
+    with_priorities("priority-change-2", priority::change_upward),
     with_priorities("priority-preempt", priority::preempt),
     with_priorities("priority-fifo", priority::fifo),
     with_priorities("priority-slice", priority::slice),
@@ -123,6 +132,11 @@ static SCENARIOS: &[Scenario] = &[
     with_priorities("priority-donate-chain", donation::chain),
     with_priorities("priority-donate-heir", donation::to_the_next_owner),
     with_priorities("priority-preservation", donation::preserved),
+    with_aging("priority-aging", aging::ends_starvation),
+    with_aging("aging-rise", aging::rise_and_fall),
+    with_aging("aging-holder", aging::from_a_donation),
+    with_aging("aging-donor", aging::into_a_donation),
+    with_aging("aging-many", aging::among_many).starting(78),
     with_priorities("st-matmul", || matmul::multiply(1)),
     with_priorities("mt-matmul-2", || matmul::multiply(2)),
     with_priorities("mt-matmul-4", || matmul::multiply(4)),

@@ -19,6 +19,22 @@ pub fn change() {
     say!("Thread 2 should have just exited.");
 }
 
+/// A less urgent thread waits until its creator goes below it, and can then raise its priority.
+pub fn change_upward() {
+    say!("Creating a low-priority thread 2.");
+    spawn("thread 2", NORMAL - 2, || {
+        say!("Thread 2 now highering priority.");
+        set_priority(NORMAL + 1);
+        match thread::priority().value() {
+            priority if priority == NORMAL + 1 => say!("Thread 2 exiting."),
+            priority => say!("Thread 2 has priority {priority}."),
+        }
+    });
+    say!("Thread 2 should have just highered its priority.");
+    set_priority(NORMAL - 3);
+    say!("Thread 2 should have just exited.");
+}
+
 /// A more urgent thread runs as soon as it is made, and yields to nobody below it.
 pub fn preempt() {
     spawn("high-priority", NORMAL + 1, || {

@@ -21,7 +21,7 @@
 //! donation. When L releases A, it falls back to 31, and M gets the lock and runs. A donation is
 //! never stored or undone. Each priority is worked out afresh from the turnstiles:
 //! `refresh_priority` asks the scheduling policy, and the default policy, `StrictPriority` in
-//! `policy.rs`, calls `donation_to`. The other policies do not donate.
+//! `policy.rs`, calls `donation_to`. `Aging` builds on it, and the other policies do not donate.
 
 use core::iter;
 

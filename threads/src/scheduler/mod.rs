@@ -29,12 +29,14 @@
 //! | [`lifecycle`]   | creating, cancelling and exiting threads                  |
 //! | [`alarm`]       | sleeping until a tick                                     |
 //! | [`donation`]    | priority donation, against priority inversion             |
-//! | [`policy`]      | what tells the four scheduling policies apart             |
+//! | [`policy`]      | what tells the five scheduling policies apart             |
 //! | [`mlfqs`]       | the 4.4BSD scheduler's formulas                           |
+//! | [`aging`]       | raising the priority of a thread that starves             |
 //!
 //! [`boost`] prevents convoys, by boosts and hand-offs. Read it after `schedule`, and until then
 //! take it that neither happens. [`report`] is only for tracing.
 
+mod aging;
 mod alarm;
 mod boost;
 mod donation;

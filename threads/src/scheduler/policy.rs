@@ -6,10 +6,10 @@
 
 use pintos_lib::command_line::Policy;
 
-use super::mlfqs;
 use super::state::Scheduler;
 use super::table::Thread;
 use super::units::{Priority, QueueLevel, TIME_SLICE};
+use super::{aging, mlfqs};
 use crate::cpu::current::ThreadId;
 
 /// The methods run with interrupts off, and must not sleep or allocate.
@@ -39,6 +39,7 @@ impl Scheduler {
         match self.policy {
             Policy::Fifo => &RoundRobin,
             Policy::Priority => &StrictPriority,
+            Policy::Aging => &Aging,
             Policy::Fair => &WeightedRoundRobin,
             Policy::Mlfqs => &Mlfqs,
         }
@@ -62,6 +63,20 @@ impl SchedulingPolicy for StrictPriority {
     fn priority(&self, scheduler: &Scheduler, id: ThreadId) -> Priority {
         let own = scheduler.threads[id].base_priority;
         own.max(scheduler.donation_to(id).unwrap_or(own))
+    }
+}
+
+/// `-sched=aging`: like [`StrictPriority`], but a thread that is kept from the CPU gains priority.
+struct Aging;
+
+impl SchedulingPolicy for Aging {
+    fn priority(&self, scheduler: &Scheduler, id: ThreadId) -> Priority {
+        let strict = StrictPriority.priority(scheduler, id);
+        strict.max(scheduler.threads[id].aged_priority)
+    }
+
+    fn tick(&self, scheduler: &mut Scheduler) {
+        aging::tick(scheduler);
     }
 }
 

@@ -61,7 +61,7 @@ impl Scheduler {
     pub(super) fn trace_priority(&self, id: ThreadId) {
         let thread = &self.threads[id];
         let own = match self.policy {
-            Policy::Priority => thread.base_priority,
+            Policy::Priority | Policy::Aging => thread.base_priority.max(thread.aged_priority),
             _ => thread.priority,
         };
         trace!(Priority(

@@ -77,8 +77,10 @@ impl Scheduler {
         self.charge_boost(current());
     }
 
-    /// Gives a thread a whole time slice, whose length the scheduling policy chooses.
+    /// Gives a thread a whole time slice, whose length the scheduling policy chooses. Its turn is
+    /// over, so it loses any priority that it has gained by waiting (`aging.rs`).
     pub(super) fn renew_time_slice(&mut self, id: ThreadId) {
+        self.reset_age(id);
         let ticks = self.policy().time_slice(&self.threads[id]);
         let thread = &mut self.threads[id];
         (thread.time_slice, thread.ticks_left) = (ticks, ticks);

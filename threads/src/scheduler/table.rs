@@ -63,12 +63,14 @@ pub(crate) struct Thread {
     // Priorities.
     /// The priority that the thread asked for.
     pub base_priority: Priority,
-    /// The effective priority: with donations, or as the 4.4BSD scheduler computes it.
+    /// The effective priority: with donations and aging, or as the 4.4BSD scheduler computes it.
     pub priority: Priority,
     /// What the queues go by. It must not change while the thread is in a queue.
     pub level: QueueLevel,
     /// The first of the turnstiles of the locks that this thread holds and others wait for.
     pub contended_locks: Option<TurnstileId>,
+    /// The priority that the thread has reached by waiting for the CPU. See `aging.rs`.
+    pub aged_priority: Priority,
     pub nice: i8,
     pub recent_cpu: Fixed,
 
@@ -110,6 +112,7 @@ impl Thread {
             priority,
             level: QueueLevel::of(priority),
             contended_locks: None,
+            aged_priority: Priority::MIN,
             nice: 0,
             recent_cpu: Fixed::ZERO,
             time_slice: 0,
@@ -171,6 +174,11 @@ impl ThreadTable {
 
     pub fn count(&self) -> usize {
         self.slots.len() - self.free_slots.len()
+    }
+
+    /// Returns how many slots have ever been used, the idle thread's included.
+    pub fn slot_count(&self) -> usize {
+        self.slots.len()
     }
 
     /// Returns the id of every slot but the idle thread's, free slots included.

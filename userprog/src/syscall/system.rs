@@ -1,4 +1,4 @@
-//! The system calls for statistics and fault injection, and the practice call `compute_e`.
+//! The system calls for statistics and fault injection, and those that courses set for practice.
 
 use devices::block;
 use pintos_lib::partition::Role;
@@ -54,4 +54,23 @@ pub(super) fn compute_e(last_term: i32) -> f32 {
         Some(*term)
     });
     terms.fold(0.0, |sum, term| sum + term) as f32
+}
+
+/// Returns the `n`th Fibonacci number. Fails if `n` is negative or the number is too large for an
+/// `int`, so the loop ends within 47 steps whatever `n` is.
+pub(super) fn fibonacci(n: i32) -> SyscallResult {
+    if n < 0 {
+        return Err(ErrorCode::NoSuchFibonacci.into());
+    }
+    let (mut previous, mut number) = (1_i32, 0_i32);
+    for _ in 0..n {
+        let next = number.checked_add(previous);
+        (previous, number) = (number, next.ok_or(ErrorCode::NoSuchFibonacci)?);
+    }
+    Ok(number as u32)
+}
+
+/// Returns the greatest of the numbers, as the word for `eax`.
+pub(super) fn max_of_four_int([a, b, c, d]: [i32; 4]) -> u32 {
+    a.max(b).max(c).max(d) as u32
 }

@@ -136,6 +136,8 @@ fn calls_are_logged_with_their_arguments_results_and_reasons() {
         ),
         r#"open("observed") = 2"#,
         &format!(r#"write(2, "x", 1) = 0 ({})"#, filesys::Error::Running),
+        "max_of_four_int(1, -2, 3, 4) = 4",
+        "fibonacci(47) = -1 (only Fibonacci numbers 0 to 46 fit an int)",
         "call_9999() = -1 (no such call)",
         "exit(3) = ?",
     ];

@@ -146,6 +146,7 @@ mod tests {
                 Abi::Cs162Of2022,
             ),
             (format!("PRACTICE {THREADS} FORK {LATER}"), Abi::Cs162Of2025),
+            (format!("FIBONACCI MAX_OF_FOUR_INT {LATER}"), Abi::Sogang),
         ] {
             assert_eq!(course_of(&names).unwrap(), (abi, Vec::new()), "{names}");
         }
@@ -162,8 +163,8 @@ mod tests {
     fn names_the_first_call_that_differs_from_the_nearest_course() {
         for (names, complaint) in [
             (
-                format!("FIBONACCI {LATER}"),
-                "call 13 is SYS_FIBONACCI there, but the nearest course, stanford, has mmap",
+                format!("SLEEP {LATER}"),
+                "call 13 is SYS_SLEEP there, but the nearest course, stanford, has mmap",
             ),
             (
                 format!("PRACTICE {THREADS} {LATER}"),

@@ -97,6 +97,8 @@ mod work {
         raw::write(1, b"0123456789012345678901234567890123456789\n");
         raw::mkdir(&cformat!("{:x<120}", ""));
         raw::write(raw::open(c"observed"), b"x");
+        raw::max_of_four_int(1, -2, 3, 4);
+        raw::fibonacci(47);
         // SAFETY: there is no such call.
         unsafe { raw::call(9999, [0; 3]) };
         raw::exit(3);

@@ -20,7 +20,7 @@ test_support::cases! {
     descriptors::{lowest_free, room_comes_back, invalid, private, close_others};
     files::{create_and_remove, read_and_write, positions};
     loading::{refusals, shared_page};
-    numbering::{stanford, berkeley, berkeley_2022, berkeley_2025};
+    numbering::{stanford, berkeley, berkeley_2022, berkeley_2025, sogang};
     pointers::{bad_buffers, bad_strings, bad_stacks, at_the_edges};
     process::{statuses, exit_with, crash, panic, waiting, wait_for, orphan, abandon, linger, halt};
 }

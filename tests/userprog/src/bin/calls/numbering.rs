@@ -4,7 +4,7 @@ use core::sync::atomic::AtomicU8;
 
 use pintos_user::raw;
 use pintos_user::syscall::Call;
-use test_support::memory::{VACANT, peek};
+use test_support::memory::{VACANT, call_with_stack, peek};
 use test_support::pattern::Pattern;
 use test_support::{Counter, exists};
 
@@ -41,6 +41,21 @@ pub fn berkeley_2025() {
         child => assert_eq!(raw::wait(child), 24),
     }
     later_calls_start_at(25);
+}
+
+pub fn sogang() {
+    let indices = [0, 1, 2, 10, 46, 47, i32::MAX, -1, i32::MIN];
+    let numbers = indices.map(|n| call(13, n as usize, 0));
+    assert_eq!(numbers, [0, 1, 1, 55, 1_836_311_903, -1, -1, -1, -1]);
+    for place in 1..=4 {
+        // The comparison is signed, and the greatest may be in any place.
+        let mut words = [14, -1, i32::MIN, -3, -4];
+        words[place] = 7;
+        // SAFETY: the call only reads its arguments.
+        assert_eq!(unsafe { call_with_stack(words.as_ptr() as usize) }, 7);
+    }
+    later_calls_start_at(15);
+    are_unknown(22..32);
 }
 
 fn thread_calls_start_at(first: u32) {
@@ -112,6 +127,8 @@ fn own_calls_keep_their_numbers() {
     assert_eq!(raw::practice(-1), 0);
     assert_eq!(raw::practice(i32::MAX), i32::MIN);
     assert_eq!(raw::compute_e(3).to_bits(), (8.0f32 / 3.0).to_bits());
+    assert_eq!(raw::fibonacci(12), 144);
+    assert_eq!(raw::max_of_four_int(-5, -4, -3, -2), -2);
     assert_eq!(raw::fail_allocation(1), -1);
     for which in 0..64 {
         assert_eq!(

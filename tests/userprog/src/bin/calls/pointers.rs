@@ -128,11 +128,16 @@ pub fn bad_stacks(case: Case) {
         ("no third argument", || {
             _ = call_at_mapped_end(&[Call::Write as u32, 1, VACANT as u32])
         }),
+        ("no fourth argument", || {
+            _ = call_at_mapped_end(&[Call::MaxOfFourInt as u32, 1, 2, 3])
+        }),
     ]);
 }
 
 pub fn at_the_edges() {
     assert_eq!(call_at_mapped_end(&[Call::Practice as u32, 6]), 7);
+    let longest = [Call::MaxOfFourInt as u32, 1, 2, 3, 4];
+    assert_eq!(call_at_mapped_end(&longest), 4);
     assert_eq!(call_at_mapped_end(&[Call::Sync as u32]), 1);
 
     let mut pages = isolated_pages();

@@ -246,7 +246,14 @@ impl Trial {
             0 => self.expect(Call::Sync, &[], 1),
             1 => self.expect(Call::CacheReset, &[], 1),
             2..20 => self.expect(Call::FailAllocation, &[value], -1),
-            20..100 => self.expect(Call::Practice, &[value], value.wrapping_add(1) as i32),
+            20..40 if value > 46 => self.expect(Call::Fibonacci, &[value], -1),
+            20..40 => _ = self.expect_within(Call::Fibonacci, &[value], 0..=i32::MAX),
+            40..60 => {
+                let [a, b, c, d] = [(); 4].map(|()| self.extreme() as i32);
+                self.count([Call::MaxOfFourInt as u32, a as u32, b as u32, c as u32]);
+                assert_eq!(raw::max_of_four_int(a, b, c, d), a.max(b).max(c).max(d));
+            }
+            60..100 => self.expect(Call::Practice, &[value], value.wrapping_add(1) as i32),
             100..200 if Counter::from_number(value).is_none() => {
                 self.expect(Call::Counter, &[value], -1);
             }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use pintos_lib::syscall::{Argument, Call, Returns};
+use pintos_lib::syscall::{ARGUMENTS_MAX, Argument, Call, Returns};
 use pintos_lib::trace::{Event, Record, Thread};
 
 use super::printable;
@@ -17,8 +17,8 @@ pub struct Invocation {
     pub began: u64,
     /// The number, if the kernel knows no such call.
     call: Result<Call, u32>,
-    arguments: [u32; 3],
-    contents: [Vec<u8>; 3],
+    arguments: [u32; ARGUMENTS_MAX],
+    contents: [Vec<u8>; ARGUMENTS_MAX],
     result: Option<u32>,
     /// Why the call failed, or why it never returned.
     error: Option<String>,
@@ -40,9 +40,9 @@ impl Calls {
             is_announced: false,
         };
         match record.event {
-            Event::Syscall(number, first, second, third) => {
+            Event::Syscall(number, first, second, third, fourth) => {
                 let call = Call::from_number(number).ok_or(number);
-                let invocation = begin(call, [first, second, third]);
+                let invocation = begin(call, [first, second, third, fourth]);
                 if let Ok(Call::Exit | Call::ThreadExit | Call::Halt) = call {
                     return Some(invocation);
                 }
@@ -51,7 +51,7 @@ impl Calls {
             Event::UnknownSyscall(number) => Some(Invocation {
                 result: Some(u32::MAX),
                 error: Some("no such call".to_owned()),
-                ..begin(Err(number), [0; 3])
+                ..begin(Err(number), [0; ARGUMENTS_MAX])
             }),
             Event::SyscallArgument(index, bytes) => {
                 let bytes_seen = self.0.get_mut(&thread)?.contents.get_mut(index)?;
