@@ -2,18 +2,21 @@
 
 #![forbid(unsafe_code)]
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Result, bail, ensure};
 use pintos_lib::partition::Role;
 use pintos_utils::disk::{self, Recipe};
-use pintos_utils::getopt::{self, Spec, Takes};
+use pintos_utils::getopt::{self, Given, Spec, Takes};
 use pintos_utils::{bundle, report};
 
 const HELP: &str = "\
 Usage: pintos-mkdisk [OPTION]... DISK [-- KERNEL-ARGUMENT...]
-Creates the Pintos disk DISK, which must not exist yet.
+       pintos-mkdisk DISK MB
+Creates the Pintos disk DISK, which must not exist yet. The second form is the older
+tool's, and makes an empty raw disk for pintos --fs-disk or --swap-disk.
 
   pintos-mkdisk filesys.dsk --filesys-size=2
   pintos-mkdisk boot.dsk --kernel=kernel.bin -- -q run alarm-single
@@ -63,10 +66,20 @@ fn run() -> Result<()> {
             _ => recipe.apply(option)?,
         }
     }
-    let [path] = &line.operands[..] else {
-        bail!("name one disk to create, as in: pintos-mkdisk filesys.dsk --filesys-size=2");
+    let is_number = |word: &OsStr| word.to_str().is_some_and(|it| it.parse::<f64>().is_ok());
+    let path = match &line.operands[..] {
+        [path] => Path::new(path),
+        [path, size] if line.options.is_empty() && is_number(size) => {
+            let size = Given {
+                name: "filesys-size",
+                value: size.clone(),
+            };
+            recipe.apply(&size)?;
+            format = Format::Raw;
+            Path::new(path)
+        }
+        _ => bail!("name one disk to create, as in: pintos-mkdisk filesys.dsk --filesys-size=2"),
     };
-    let path = Path::new(path);
 
     let given = |name| line.options.iter().any(|option| option.name == name);
     let has_kernel = recipe.partitions.contains_key(&Role::Kernel);

@@ -78,7 +78,7 @@ Partitions of the new disk (ROLE is kernel, filesys, scratch or swap):
                 role,
                 Contents::Copy(Image::open(path, Access::Read)?.partition(role)?),
             )?,
-            (Some(role), _) => self.add(role, Contents::zeros(size_bytes(option)?))?,
+            (Some(role), _) => self.add_empty(role, option)?,
             (None, _) if subject == "align" => {
                 self.alignment = option.parse("bochs, full or none")?
             }
@@ -95,6 +95,11 @@ Partitions of the new disk (ROLE is kernel, filesys, scratch or swap):
             bail!("the {role} partition is given twice; keep one source for it");
         }
         Ok(())
+    }
+
+    /// Adds an empty partition, whose size in MB is the value of `option`.
+    pub fn add_empty(&mut self, role: Role, option: &Given) -> Result<()> {
+        self.add(role, Contents::zeros(size_bytes(option)?))
     }
 
     pub fn add_file(&mut self, role: Role, path: &Path) -> Result<()> {

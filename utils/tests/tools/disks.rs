@@ -138,6 +138,34 @@ fn filesys_and_swap_disks_are_found_by_name() {
 }
 
 #[test]
+fn the_older_launchers_disks_are_sizes_or_whole_files() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .run("pintos --fs-disk=2 --swap-disk=.5 --scratch-disk=1 -- -q -f")
+        .exits(0)
+        .prints("hda2 (filesys)")
+        .prints("hda3 (scratch)")
+        .prints("hda4 (swap)");
+
+    sandbox.write("note", "kept");
+    for line in [
+        "pintos-mkdisk 2.dsk 2",
+        "pintos-mkdisk scratch 1",
+        "pintos-mkdisk parted --swap-size=1",
+        "pintos --fs-disk=2.dsk -p note -- -q -f",
+    ] {
+        sandbox.run(line).exits(0);
+    }
+    sandbox
+        .run("pintos --swap-disk=parted --fs-disk=2.dsk --scratch-disk=scratch -g note -a b -- -q")
+        .exits(0)
+        .prints("swap: using hdb1")
+        .prints("filesys: using hdc")
+        .prints("scratch: using hdd");
+    assert_eq!(sandbox.read("b"), b"kept");
+}
+
+#[test]
 fn no_tool_touches_the_disk_of_a_machine_that_someone_else_started() {
     let sandbox = Sandbox::new();
     sandbox

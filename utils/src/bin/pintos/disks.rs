@@ -8,6 +8,7 @@ use std::mem;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use pintos_lib::block::SECTOR_SIZE;
 use pintos_lib::partition::Role;
 use pintos_utils::bundle;
 use pintos_utils::disk::{self, Access, Contents, Image, Recipe, Region};
@@ -39,6 +40,10 @@ impl Disks {
         for path in &options.disks {
             disks.attach(path)?;
         }
+        for (role, path) in &options.role_disks {
+            let kernel_option = disks.attach_for(*role, path)?;
+            options.kernel_arguments.splice(..0, kernel_option);
+        }
         for role in [Role::Filesys, Role::Swap] {
             if !disks.has(role)
                 && let Some(path) = bundle::nearby(&format!("{role}.dsk"))
@@ -55,13 +60,38 @@ impl Disks {
     }
 
     fn attach(&mut self, path: &Path) -> Result<()> {
+        let image = Image::open(path, Access::Write)?;
+        self.add_image(image.partitions()?, image)
+    }
+
+    /// Attaches a disk that is to serve as `role`. A disk with no partition table is used whole,
+    /// and the result is then the option that tells the kernel so, such as `-filesys=hdb`.
+    fn attach_for(&mut self, role: Role, path: &Path) -> Result<Option<OsString>> {
+        let image = Image::open(path, Access::Write)?;
+        if image.is_partitioned() {
+            // This fails if the disk lacks that partition.
+            image.partition(role)?;
+            self.add_image(image.partitions()?, image)?;
+            return Ok(None);
+        }
+        ensure!(
+            image.whole().size_bytes() >= SECTOR_SIZE as u64,
+            "{} is too small to be a disk; make one with pintos-mkdisk",
+            path.display()
+        );
+        self.add_image([(role, image.whole())].into(), image)?;
+        // The disk to boot from will be `hda`.
+        let letter = char::from(b'a' + self.images.len() as u8);
+        Ok(Some(format!("-{role}=hd{letter}").into()))
+    }
+
+    fn add_image(&mut self, partitions: BTreeMap<Role, Region>, image: Image) -> Result<()> {
         ensure!(
             self.images.len() < USER_DISK_MAX,
             "the machine has room for only {USER_DISK_MAX} disks of yours; drop a --disk"
         );
-        let image = Image::open(path, Access::Write)?;
-        for (role, region) in image.partitions()? {
-            let name = path.display();
+        for (role, region) in partitions {
+            let name = image.path().display();
             ensure!(
                 !self.has(role),
                 "the {role} partition is given twice, once by {name}; keep one source for it"

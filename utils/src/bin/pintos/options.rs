@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use pintos_lib::partition::Role;
 use pintos_utils::disk::Recipe;
 use pintos_utils::getopt::{self, Given, Spec, Takes};
 use pintos_utils::report;
@@ -40,6 +41,10 @@ const OPTIONS: &[Spec] = &[
     ("as", Some(b'a'), Takes::Text),
     ("shell", None, Takes::Nothing),
     ("disk", None, Takes::Text),
+    ("os-disk", None, Takes::Text),
+    ("fs-disk", None, Takes::Text),
+    ("scratch-disk", None, Takes::Text),
+    ("swap-disk", None, Takes::Text),
     ("make-disk", None, Takes::Text),
     ("loader", None, Takes::Text),
     ("fast-boot", None, Takes::Nothing),
@@ -102,6 +107,8 @@ pub struct Options {
     pub shell: bool,
     pub transfers: Vec<Transfer>,
     pub disks: Vec<PathBuf>,
+    /// The disks that were named for one role, and so need no partition table.
+    pub role_disks: Vec<(Role, PathBuf)>,
     pub make_disk: Option<PathBuf>,
     pub loader: Option<PathBuf>,
     pub fast_boot: bool,
@@ -204,12 +211,26 @@ impl Options {
             }
             "shell" => self.shell = true,
             "disk" => self.disks.push(path()),
+            "os-disk" => bail!("--os-disk is not supported; name a kernel.bin with --kernel=FILE"),
+            "fs-disk" => self.add_role_disk(Role::Filesys, option)?,
+            "scratch-disk" => self.add_role_disk(Role::Scratch, option)?,
+            "swap-disk" => self.add_role_disk(Role::Swap, option)?,
             "make-disk" => self.make_disk = Some(path()),
             "loader" => self.loader = Some(path()),
             "fast-boot" => self.fast_boot = true,
             "help" => self.help = true,
             _ => self.recipe.apply(option)?,
         }
+        Ok(())
+    }
+
+    /// Applies an option of the older launcher, whose value is a size in MB or else a file.
+    fn add_role_disk(&mut self, role: Role, option: &Given) -> Result<()> {
+        let is_size = (option.value.as_bytes().iter()).all(|byte| b"0123456789.-".contains(byte));
+        if is_size {
+            return self.recipe.add_empty(role, option);
+        }
+        self.role_disks.push((role, PathBuf::from(&option.value)));
         Ok(())
     }
 
