@@ -275,6 +275,19 @@ fn a_c_tree_is_judged_by_its_own_checkers_and_left_as_it_was() {
 }
 
 #[test]
+fn a_piped_checker_runs_and_an_unreadable_recipe_fails_alone() {
+    let checkout = Checkout::new();
+    checkout.build_tree("vm");
+    let makefile = TREE_MAKEFILE.replace("tests/$* $@", "tests/$* $@ | cat")
+        + "tests/no.result:\n\t./judge > $@\n";
+    write(&checkout.path("tree/Makefile.build"), &makefile);
+    (checkout.check(&[("SUITE", "tree"), FAST]).failed())
+        .said("pass vm/yes\n")
+        .said("cannot read this command: ./judge > tests/no.result")
+        .said("1 passed, 1 failed\n");
+}
+
+#[test]
 fn a_half_built_project_stops_only_those_who_ask_for_it() {
     let checkout = Checkout::new();
     checkout.build_tree("memory");

@@ -114,7 +114,7 @@ fn dry_run(build: &Path) -> Result<Vec<Recipe>> {
     make.args(["--assume-old=kernel.o", "--assume-old=loader.bin"]);
     let folder = workspace::scratch_folder()?;
     process::run(&mut make, &folder.path().join("commands"), SPARE_TIME)
-        .and_then(|commands| recipe::parse(&commands))
+        .map(|commands| recipe::parse(&commands))
         .with_context(|| format!("cannot get the commands of {}", build.display()))
 }
 
@@ -153,6 +153,9 @@ impl SuiteTest {
 
     /// Lays out `folder` like the tree, and returns its build folder, as yet without a kernel.
     pub fn prepare(&self, folder: &Path) -> Result<PathBuf> {
+        if let Some(problem) = &self.recipe.problem {
+            bail!("{problem}");
+        }
         let build = folder.join(&self.project).join("build");
         link(&self.tree.join("tests"), &folder.join("tests"))?;
         for checker in &self.recipe.checkers {
