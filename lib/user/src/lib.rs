@@ -20,8 +20,8 @@
 //! With `extern crate alloc;` a program has `Vec`, `String`, `Box` and `format!`.
 //!
 //! Read `raw` first: it has the system-call stubs. `start` has the entry point. `console`, `fs`,
-//! `mapping`, `system` and `process` wrap the stubs in safe types. `futex` is the base of `sync`,
-//! which `heap` and `thread` use.
+//! `mapping`, `system` and `process` wrap the stubs in safe types. `wait_queue` is the base of
+//! `sync`, which `heap` and `thread` use.
 
 #![no_std]
 #![cfg_attr(target_os = "none", feature(link_arg_attribute))]
@@ -39,7 +39,6 @@ extern crate std;
 pub mod console;
 mod error;
 pub mod fs;
-mod futex;
 mod heap;
 mod mapping;
 pub mod process;
@@ -49,6 +48,7 @@ pub mod sync;
 pub mod system;
 mod text;
 pub mod thread;
+mod wait_queue;
 
 pub use error::{Error, Result};
 pub use fs::{Dir, File};

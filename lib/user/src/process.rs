@@ -7,7 +7,7 @@ use core::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use crate::error::number;
 pub use crate::raw::exit;
 use crate::syscall::Call;
-use crate::{Error, Result, futex, heap, raw};
+use crate::{Error, Result, heap, raw, wait_queue};
 
 /// Runs `command` to its end, and returns its exit status.
 pub fn run(command: &CStr) -> Result<i32> {
@@ -35,7 +35,7 @@ pub fn fork() -> Result<Fork> {
     if pid != 0 {
         return Ok(Fork::Parent(Child { pid }));
     }
-    futex::forget_waiters();
+    wait_queue::forget_waiters();
     drop(heap);
     assert!(
         NoForkGuard::none_exists(),

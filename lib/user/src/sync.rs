@@ -2,17 +2,26 @@
 //!
 //! A mutex calls the kernel only when a thread has to wait for it. Nothing is ever poisoned,
 //! since a panic ends the whole process.
+//!
+//! # No waiter starves
+//!
+//! Waiters are served in the order in which they came. Unlocking a mutex usually just frees it and
+//! wakes the first waiter, so a running thread can take the mutex again before that waiter runs.
+//! That is *barging*. Without it, threads that lock in a loop would need a context switch each
+//! time. Barging ends once the waiter has run and found the mutex taken, or has missed
+//! `MISSED_TURNS_MAX` turns. The next unlock is then a *hand-off*: the mutex passes to the waiter
+//! without ever being free.
 
 use core::cell::UnsafeCell;
 use core::convert::Infallible;
 use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::AtomicU32;
-use core::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
+use core::sync::atomic::Ordering::SeqCst;
 
 pub use alloc::sync::{Arc, Weak};
 
-use crate::futex;
+use crate::wait_queue::{self, Waiter};
 
 /// Always `Ok`. It lets code that was written for `std` keep its `unwrap`.
 pub type LockResult<T> = Result<T, Infallible>;
@@ -22,9 +31,12 @@ pub type LockResult<T> = Result<T, Infallible>;
 pub struct WouldBlock;
 
 const FREE: u32 = 0;
+/// The two bits of a mutex's state. While a mutex is contended, unlocking it looks for a waiter.
 const HELD: u32 = 1;
-/// The mutex is held and may have waiters, so unlocking it must wake one.
 const CONTENDED: u32 = 2;
+
+/// How many times other threads may take a mutex ahead of its first waiter.
+const MISSED_TURNS_MAX: u8 = 100;
 
 /// A value that one thread at a time may use. Locking it twice in one thread never returns.
 #[derive(Default)]
@@ -58,10 +70,10 @@ impl<T: ?Sized> Mutex<T> {
     }
 
     pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, WouldBlock> {
-        match self.state.compare_exchange(FREE, HELD, Acquire, Relaxed) {
-            Ok(_) => Ok(MutexGuard(self, PhantomData)),
-            Err(_) => Err(WouldBlock),
+        if self.state.fetch_or(HELD, SeqCst) & HELD != 0 {
+            return Err(WouldBlock);
         }
+        Ok(MutexGuard(self, PhantomData))
     }
 
     pub fn get_mut(&mut self) -> LockResult<&mut T> {
@@ -69,12 +81,41 @@ impl<T: ?Sized> Mutex<T> {
     }
 }
 
-/// Sleeps until the mutex is free, and takes it. The state becomes [`CONTENDED`], because other
-/// threads may still be waiting.
+/// Sleeps until this thread finds the mutex free and takes it, or is handed it.
 #[cold]
 fn lock_contended(state: &AtomicU32) {
-    while state.swap(CONTENDED, SeqCst) != FREE {
-        futex::wait(state, CONTENDED);
+    let waiter = Waiter::join(state);
+    let mut was_woken = false;
+    // Only a hand-off takes a waiter out of a mutex's queue.
+    while waiter.is_queued() && state.fetch_or(HELD | CONTENDED, SeqCst) & HELD != 0 {
+        if was_woken {
+            waiter.0.missed_turns.store(MISSED_TURNS_MAX, SeqCst);
+        }
+        waiter.sleep();
+        was_woken = true;
+    }
+}
+
+/// Unlocks a mutex that may have waiters, and wakes the first or hands the mutex to it.
+#[cold]
+fn unlock_contended(state: &AtomicU32) {
+    let first = loop {
+        state.store(HELD, SeqCst);
+        if let Some(first) = wait_queue::first(state) {
+            break first;
+        }
+        // If this fails, a thread has just joined the queue, and the second pass finds it.
+        if state.compare_exchange(HELD, FREE, SeqCst, SeqCst).is_ok() {
+            return;
+        }
+    };
+    if first.missed_turns.fetch_add(1, SeqCst) < MISSED_TURNS_MAX {
+        state.store(CONTENDED, SeqCst);
+        first.wake();
+    } else {
+        state.store(HELD | CONTENDED, SeqCst);
+        // A waiter leaves by itself only with the mutex, so this one is still in the queue.
+        first.dequeue(state);
     }
 }
 
@@ -101,8 +142,9 @@ impl<T: ?Sized> DerefMut for MutexGuard<'_, T> {
 
 impl<T: ?Sized> Drop for MutexGuard<'_, T> {
     fn drop(&mut self) {
-        if self.0.state.swap(FREE, SeqCst) == CONTENDED {
-            futex::wake(&self.0.state, 1);
+        let state = &self.0.state;
+        if state.compare_exchange(HELD, FREE, SeqCst, SeqCst).is_err() {
+            unlock_contended(state);
         }
     }
 }
@@ -110,22 +152,24 @@ impl<T: ?Sized> Drop for MutexGuard<'_, T> {
 /// A condition variable: threads sleep on it until another has changed what a mutex protects.
 #[derive(Default)]
 pub struct Condvar {
-    /// A count of the notifications so far. A waiter sleeps until the count changes.
-    notifications: AtomicU32,
+    /// At least as many as the threads that wait. They are in the queue of this word.
+    waiters: AtomicU32,
 }
 
 impl Condvar {
     pub const fn new() -> Self {
         Self {
-            notifications: AtomicU32::new(0),
+            waiters: AtomicU32::new(0),
         }
     }
 
     /// Unlocks the mutex, sleeps, and locks it again. It may return without a notification.
     pub fn wait<'a, T>(&self, guard: MutexGuard<'a, T>) -> LockResult<MutexGuard<'a, T>> {
-        let (mutex, seen) = (guard.0, self.notifications.load(SeqCst));
+        self.waiters.fetch_add(1, SeqCst);
+        let (mutex, waiter) = (guard.0, Waiter::join(&self.waiters));
         drop(guard);
-        futex::wait(&self.notifications, seen);
+        waiter.sleep_until_dequeued();
+        self.waiters.fetch_sub(1, SeqCst);
         mutex.lock()
     }
 
@@ -140,16 +184,16 @@ impl Condvar {
         Ok(guard)
     }
 
+    /// Wakes the thread that has waited longest, if there is one.
     pub fn notify_one(&self) {
-        self.notify(1);
+        wait_queue::dequeue_first(&self.waiters);
     }
 
+    /// Wakes all waiting threads, in the order in which they came.
     pub fn notify_all(&self) {
-        self.notify(usize::MAX);
-    }
-
-    fn notify(&self, count: usize) {
-        self.notifications.fetch_add(1, SeqCst);
-        futex::wake(&self.notifications, count);
+        // The count ends this loop even if the woken threads keep coming back.
+        for _ in 0..self.waiters.load(SeqCst) {
+            self.notify_one();
+        }
     }
 }

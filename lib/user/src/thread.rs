@@ -14,7 +14,8 @@ use crate::error::number;
 use crate::process::NoForkGuard;
 use crate::sync::Mutex;
 use crate::syscall::Call;
-use crate::{Error, Result, futex, raw};
+use crate::wait_queue::{self, Waiter};
+use crate::{Error, Result, raw};
 
 const NO_THREAD: i32 = 0;
 /// The detached thread that exited last, and has not been joined.
@@ -48,8 +49,11 @@ pub fn scope<'env, T>(body: impl for<'scope> FnOnce(&'scope Scope<'scope, 'env>)
         lifetimes: PhantomData,
     };
     let result = body(&scope);
-    while let count @ 1.. = scope.members.load(SeqCst) {
-        futex::wait(&scope.members, count);
+    while scope.members.load(SeqCst) > 0 {
+        let waiter = Waiter::join(&scope.members);
+        if scope.members.load(SeqCst) > 0 {
+            waiter.sleep_until_dequeued();
+        }
     }
     result
 }
@@ -79,7 +83,7 @@ struct Membership(Arc<AtomicU32>);
 impl Drop for Membership {
     fn drop(&mut self) {
         if self.0.fetch_sub(1, SeqCst) == 1 {
-            futex::wake(&self.0, 1);
+            wait_queue::dequeue_first(&self.0);
         }
     }
 }

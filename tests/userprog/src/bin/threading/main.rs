@@ -24,7 +24,8 @@ test_support::cases! {
     heap::{collections, exhaustion, shared_and_forked};
     joining::{joins, limit, belongings, exit_with_id};
     library::{mutexes, handles, fork};
-    progress::{read_beside_forks};
+    progress::{read_beside_forks, mutex_turns, mutex_turns_of_all_threads};
+    progress::{mutex_turns_without_semaphores, condvar_turns};
     races::{close_in_a_read, unmap_in_a_read, exit_while_starting, starter, quit, whole_writes};
     races::{exit_in_a_write, touch_in_an_unmap};
     stacks::{grow_and_are_reused, guards, can_be_lent};
