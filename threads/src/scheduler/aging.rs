@@ -17,8 +17,6 @@
 //! A tick visits only a few threads, so that its cost does not grow with their number. The more
 //! threads there are, the more slowly each one ages.
 
-use core::mem;
-
 use super::state::Scheduler;
 use super::table::ThreadState;
 use super::units::{Priority, TIME_SLICE};
@@ -51,8 +49,7 @@ impl Scheduler {
 
     /// Takes back what a thread has gained by aging, now that it has had its turn.
     pub(super) fn reset_age(&mut self, id: ThreadId) {
-        if mem::replace(&mut self.threads[id].aged_priority, Priority::MIN) != Priority::MIN {
-            self.refresh_priority(id);
-        }
+        self.threads[id].aged_priority = Priority::MIN;
+        self.refresh_priority(id);
     }
 }

@@ -18,7 +18,7 @@ use core::mem;
 
 use super::queue::End;
 use super::state::Scheduler;
-use super::units::QueueLevel;
+use super::units::{Priority, QueueLevel};
 use crate::cpu::current::{ThreadId, current};
 
 impl Scheduler {
@@ -80,10 +80,12 @@ impl Scheduler {
     /// Gives a thread a whole time slice, whose length the scheduling policy chooses. Its turn is
     /// over, so it loses any priority that it has gained by waiting (`aging.rs`).
     pub(super) fn renew_time_slice(&mut self, id: ThreadId) {
-        self.reset_age(id);
         let ticks = self.policy().time_slice(&self.threads[id]);
         let thread = &mut self.threads[id];
         (thread.time_slice, thread.ticks_left) = (ticks, ticks);
         thread.slice_count = thread.slice_count.wrapping_add(1);
+        if thread.aged_priority > Priority::MIN {
+            self.reset_age(id);
+        }
     }
 }
