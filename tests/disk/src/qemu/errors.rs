@@ -151,9 +151,9 @@ fn a_page_that_cannot_be_swapped_out_stays_in_memory() {
 }
 
 #[test]
-fn after_one_failed_write_a_fault_still_waits_for_busy_frames() {
-    let settings = [ONCE, "sector = \"200\""];
-    let transcript = run_with_failing_swap("failing::swap_beside_pins", 8, "write", &settings);
+fn after_a_failed_write_a_fault_still_waits_for_busy_frames() {
+    let settings = [ALWAYS, "sector = \"200\""];
+    let transcript = run_with_failing_swap("failing::swap_beside_pins", 24, "write", &settings);
     assert!(transcript.contains("power: exit(0)"), "{transcript}");
 }
 

@@ -106,8 +106,11 @@ mod cut {
 }
 
 mod failing {
+    use core::hint::black_box;
+    use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
     use pintos_user::{Mapping, fs, println, system};
-    use test_support::memory::{PAGE, VACANT, with_stack_pages};
+    use test_support::memory::{PAGE, VACANT, own_code, with_stack_pages};
     use test_support::open;
     use test_support::pattern::Pattern;
     use test_support::together::in_threads;
@@ -148,7 +151,7 @@ mod failing {
     pub fn swap() {
         with_stack_pages(64, &mut |pages| {
             Pattern(1).fill(0, pages);
-            Pattern(1).check(0, core::hint::black_box(pages));
+            Pattern(1).check(0, black_box(pages));
         });
     }
 
@@ -160,18 +163,25 @@ mod failing {
         with_stack_pages(PAGES, &mut |pages| file.read_exact(pages).unwrap());
     }
 
-    /// Has threads read into more pages than there are frames, so that most frames are pinned.
+    /// Keeps changing more pages than there are frames, while other threads have the only clean
+    /// pages pinned: they write the program's code to a file, and mostly wait for the disk.
     pub fn swap_beside_pins() {
-        const PAGES: usize = 4;
-        fs::create(c"/zeros", (PAGES * PAGE) as u32).unwrap();
-        in_threads(6, |_| {
-            let mut file = open(c"/zeros");
-            with_stack_pages(PAGES, &mut |pages| {
-                for _ in 0..4 {
-                    file.seek(0);
-                    file.read_exact(pages).unwrap();
-                }
-            });
+        const PIECE_BYTES: usize = 7 * PAGE;
+        let pieces = own_code().chunks(PIECE_BYTES);
+        fs::create(c"/code", (pieces.len() * PIECE_BYTES) as u32).unwrap();
+        let is_done = AtomicBool::new(false);
+        in_threads(pieces.len() + 1, |index| {
+            let Some(piece) = pieces.clone().nth(index) else {
+                with_stack_pages(32, &mut |pages| {
+                    (0..120).for_each(|round| black_box(&mut *pages).fill(round));
+                });
+                return is_done.store(true, SeqCst);
+            };
+            let mut file = open(c"/code");
+            while !is_done.load(SeqCst) {
+                file.seek((index * PIECE_BYTES) as u32);
+                file.write_all(piece).unwrap();
+            }
         });
     }
 

@@ -20,6 +20,7 @@ test_support::cases! {
     heap::{moves, bad_accesses, all_granted_is_usable, stays_in_ram};
     pressure::{
         changes_outlast_their_writer, remapped_pages_stay_shared, stacks_are_committed_too,
-        fork_during_a_fault, fork_during_a_read, pinning_threads_all_finish,
+        fork_during_a_fault, fork_during_an_eviction, fork_during_a_read,
+        pinning_threads_all_finish,
     };
 }

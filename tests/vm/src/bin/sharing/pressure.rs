@@ -5,7 +5,7 @@ use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use pintos_user::syscall::ATOMIC_WRITE_MAX;
 use pintos_user::{Mapping, fs, raw, system};
-use test_support::memory::{PAGE, VACANT, prefault, touch, with_stack_pages};
+use test_support::memory::{PAGE, VACANT, poke, prefault, touch, with_stack_pages};
 use test_support::pattern::Pattern;
 use test_support::together::{forked, in_child, in_threads, let_others_run, started};
 use test_support::{exists, open};
@@ -81,6 +81,23 @@ pub fn fork_during_a_fault() {
         }
         for _ in 0..4 * index {
             assert_eq!(in_child(|| check_stamps(pages, 1)), 0);
+        }
+        is_done.store(true, SeqCst);
+    });
+}
+
+/// The child also gets a page that another thread is just writing to swap. If the eviction missed
+/// the child's entry, the child would wait for that page for ever.
+pub fn fork_during_an_eviction() {
+    let pages = grant(64 * PAGE).as_mut_ptr() as usize;
+    let is_done = AtomicBool::new(false);
+    in_threads(2, |index| {
+        while index == 0 && !is_done.load(SeqCst) {
+            // SAFETY: nothing refers to these pages.
+            (0..64).for_each(|page| unsafe { poke(pages + page * PAGE, 1) });
+        }
+        for _ in 0..40 * index {
+            assert_eq!(in_child(|| ()), 0);
         }
         is_done.store(true, SeqCst);
     });
