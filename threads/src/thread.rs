@@ -87,22 +87,24 @@ pub fn cancel(id: ThreadId) {
 }
 
 /// Ends the current thread's time slice, so that its ready equals run first. Must be called where
-/// sleeping is allowed, like the other two ways to yield.
+/// sleeping is allowed, like the other ways to yield.
 pub fn yield_now() {
     assert_may_sleep();
     scheduler::lock().yield_now();
 }
 
-/// Yields if the time slice is nearly over, so that the caller then runs for a while before the
-/// timer preempts it. This has no such effect under [`Policy::Mlfqs`], whose slices end by the
-/// clock.
-pub fn yield_if_slice_is_ending() {
-    assert_may_sleep();
-    let scheduler = scheduler::lock();
+/// Makes the equals that the caller creates next wait until it blocks or its time slice ends. If
+/// that slice is nearly over, the caller first yields and gets a new one.
+///
+/// This cannot be promised under [`Policy::Mlfqs`], whose slices end by the clock, and which may
+/// rank a new thread above its creator.
+pub fn stay_ahead_of_new_threads() {
     // The next tick may come at once, and on a busy host the one after it too.
-    if scheduler.current().ticks_left <= 2 {
-        scheduler.yield_now();
+    if scheduler::lock().current().ticks_left <= 2 {
+        yield_now();
     }
+    // New threads are boosted. If the caller were not, they would pass it whenever it is preempted.
+    scheduler::lock().boost(current());
 }
 
 /// Lets the equals that have just been created or woken run first. The caller waits as if it had

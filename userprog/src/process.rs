@@ -141,9 +141,8 @@ pub(crate) fn fork(caller: &UserThread, registers: &Registers) -> Result<Tid, Er
     let fpu = Some(fpu::Snapshot::take()?);
     let mut registers = registers.clone();
     registers.set_result(0);
-    // Berkeley's tests expect the parent to go on first. So if its time slice is nearly over, it
-    // gets a new one now, before the child exists.
-    thread::yield_if_slice_is_ending();
+    // Berkeley's tests expect the parent to go on first.
+    thread::stay_ahead_of_new_threads();
     spawn(child, move |child| start_process(child, &registers, fpu))
 }
 

@@ -8,6 +8,10 @@
 //! it had lowered the count. This *hand-off* keeps a thread that calls `up` and then `down` in a
 //! loop from starving the waiters.
 //!
+//! The waiter with the highest priority is woken, and of equals the one that came first. User
+//! threads are equals unless the scheduler computes priorities, as under `-mlfqs`. There a waiter's
+//! priority keeps rising while it sleeps, so it does not starve either.
+//!
 //! Every method of the table may sleep.
 
 use alloc::sync::Arc;

@@ -53,6 +53,12 @@ pub fn order() {
         spawn_noting(NORMAL + 1, notes, |_| {});
         notes.note(2);
     });
+    observe("A preempted creator, its new thread", |notes| {
+        thread::stay_ahead_of_new_threads();
+        spawn_noting(NORMAL, notes, |notes| notes.note(2));
+        spawn_noting(NORMAL + 1, notes, |_| {});
+        notes.note(1);
+    });
     observe("An equal, a holder that yields, its waiter", |notes| {
         let held = LOCK.lock();
         spawn_noting(NORMAL, notes, |notes| {

@@ -184,6 +184,7 @@ static SCENARIOS: &[Scenario] = &[
     with_any("fp-snapshot", fpu::snapshot),
     with_priorities("guards-nest", guards::out_of_order),
     with_priorities("lock-fair", synch::lock_goes_round),
+    with_priorities("sema-fair", synch::semaphore_goes_round),
     with_any("lock-stress", synch::lock_stress),
     with_any("sema-stress", synch::semaphore_stress),
     with_priorities("condvar-all", synch::notify_all),

@@ -35,6 +35,27 @@ pub fn lock_goes_round() {
     say!("The lock went to:{}", Spaced(&holders.collect()));
 }
 
+/// So does a thread that comes straight back for a semaphore.
+pub fn semaphore_goes_round() {
+    static SEMAPHORE: Semaphore = Semaphore::new(0);
+    let takers = Journal::new();
+    for number in 0..4 {
+        let takers = takers.clone();
+        spawn(&numbered("taker", number), NORMAL, move || {
+            let _off = interrupt::disable();
+            for _ in 0..3 {
+                SEMAPHORE.down();
+                takers.note(number);
+                SEMAPHORE.up();
+            }
+        });
+        thread::yield_now();
+    }
+    SEMAPHORE.up();
+    say!("The semaphore went to:{}", Spaced(&takers.collect()));
+    SEMAPHORE.down();
+}
+
 /// Threads move money between accounts, with two locks held.
 pub fn lock_stress() {
     const ACCOUNTS: u32 = 4;

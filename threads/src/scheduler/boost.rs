@@ -52,7 +52,7 @@ impl Scheduler {
     }
 
     /// Boosts a thread that is in no queue, until it has used one whole time slice.
-    pub(super) fn boost(&mut self, id: ThreadId) {
+    pub fn boost(&mut self, id: ThreadId) {
         let thread = &mut self.threads[id];
         let is_partly_used = thread.ticks_left < thread.time_slice;
         thread.boosted_slices = 1 + u8::from(is_partly_used);

@@ -1,10 +1,13 @@
 //! The counting semaphore.
+//!
+//! If a thread waits, `up` does not raise the value. It wakes that thread, which goes on as if it
+//! had lowered the value. So no waiter starves behind a thread that keeps coming back for more.
 
 use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
 use super::wait_queue::WaitQueue;
-use crate::cpu::interrupt;
 use crate::cpu::may_sleep::assert_may_sleep;
+use crate::cpu::{interrupt, preemption};
 use crate::thread::Cancelled;
 
 /// A count that is never negative. A thread that wants to lower it from 0 sleeps until it can.
@@ -25,7 +28,7 @@ impl Semaphore {
     pub fn down(&self) {
         assert_may_sleep();
         let off = interrupt::disable();
-        while !self.try_down() {
+        if !self.try_down() {
             self.waiters.wait(&off);
         }
     }
@@ -34,7 +37,7 @@ impl Semaphore {
     pub fn down_cancellable(&self) -> Result<(), Cancelled> {
         assert_may_sleep();
         let off = interrupt::disable();
-        while !self.try_down() {
+        if !self.try_down() {
             self.waiters.wait_cancellable(&off)?;
         }
         Ok(())
@@ -48,10 +51,13 @@ impl Semaphore {
         taken.is_ok()
     }
 
-    /// Raises the value by 1, and wakes a waiter. Textbooks call this *V* or *signal*. Never
+    /// Wakes a waiter, or else raises the value by 1. Textbooks call this *V* or *signal*. Never
     /// sleeps, so an interrupt handler may call it.
     pub fn up(&self) {
-        self.value.fetch_add(1, SeqCst);
-        self.waiters.wake_one();
+        // No thread may begin to wait between these two steps.
+        let _preemption_off = preemption::disable();
+        if !self.waiters.wake_one() {
+            self.value.fetch_add(1, SeqCst);
+        }
     }
 }

@@ -44,11 +44,10 @@ impl WaitQueue {
         was_woken.then_some(()).ok_or(Cancelled)
     }
 
-    /// Wakes the most urgent waiter, if there is one. May be called by an interrupt handler.
-    pub fn wake_one(&self) {
-        if self.0.load(Relaxed) != NO_TURNSTILE {
-            self.wake(1);
-        }
+    /// Wakes the most urgent waiter, and returns whether there was one. May be called by an
+    /// interrupt handler.
+    pub fn wake_one(&self) -> bool {
+        self.0.load(Relaxed) != NO_TURNSTILE && self.wake(1)
     }
 
     /// Wakes every waiter. May be called by an interrupt handler.
@@ -58,12 +57,14 @@ impl WaitQueue {
         }
     }
 
+    /// Wakes up to `count` waiters, and returns whether there were any.
     // Usually nobody waits. Marked as rare, this stays out of every release of a read lock.
     #[cold]
-    fn wake(&self, count: usize) {
+    fn wake(&self, count: usize) -> bool {
         let mut guard = scheduler::lock();
         let scheduler = &mut *guard;
         let mut remaining = self.turnstile(scheduler);
+        let had_waiters = remaining.is_some();
         for _ in 0..count {
             let Some(turnstile) = remaining else { break };
             let waiter;
@@ -78,6 +79,7 @@ impl WaitQueue {
         }
         self.set_turnstile(remaining);
         guard.preempt_if_allowed();
+        had_waiters
     }
 
     /// See [`Condvar::relabel_holder`](super::Condvar::relabel_holder).

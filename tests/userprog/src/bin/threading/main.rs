@@ -25,9 +25,9 @@ test_support::cases! {
     joining::{joins, limit, belongings, exit_with_id};
     library::{mutexes, handles, fork};
     progress::{read_beside_forks, mutex_turns, mutex_turns_of_all_threads};
-    progress::{mutex_turns_without_semaphores, condvar_turns};
+    progress::{mutex_turns_without_semaphores, condvar_turns, lock_turns};
     races::{close_in_a_read, unmap_in_a_read, exit_while_starting, starter, quit, whole_writes};
-    races::{exit_in_a_write, touch_in_an_unmap};
+    races::{exit_in_a_write, touch_in_an_unmap, overlapped_writes};
     stacks::{grow_and_are_reused, guards, can_be_lent};
     stalled::{disk, pins, swap, console, flood};
     synch::{locks, semaphores, latecomers_are_refused};

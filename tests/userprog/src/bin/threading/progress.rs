@@ -9,7 +9,7 @@ use pintos_user::syscall::{SYNCH_MAX, THREAD_MAX};
 use pintos_user::{raw, system, thread};
 use test_support::memory::{PAGE, prefault};
 use test_support::pattern::Pattern;
-use test_support::together::{in_child, let_others_run, started};
+use test_support::together::{in_child, in_threads, let_others_run, started};
 use test_support::{Counter, counter};
 
 /// Beside two threads that keep forking, a thread has to repeat at most one part of its `read`s.
@@ -87,8 +87,7 @@ fn take_turns(threads: u32, while_held: &(dyn Fn() + Sync)) {
         (0..threads).for_each(|_| _ = scope.spawn(contend));
         while arrived.load(SeqCst) < threads {}
         // A thread that the timer preempted on its way to the queue gets there in four time slices.
-        let start = counter(Counter::TimerTicks);
-        while counter(Counter::TimerTicks) < start + 16 {}
+        compute_for(16);
     });
 }
 
@@ -124,4 +123,28 @@ pub fn condvar_turns() {
             assert_eq!(log.woke, log.came[..=woken]);
         }
     });
+}
+
+/// Threads that come straight back for one of the kernel's locks all get it again and again.
+pub fn lock_turns() {
+    static LOCK: AtomicU8 = AtomicU8::new(0);
+    let served = AtomicU32::new(0);
+    assert!(raw::lock_init(&LOCK));
+    in_threads(4, |index| {
+        for own_turns in (1..).take_while(|_| served.load(SeqCst) < 4) {
+            assert!(raw::lock_acquire(&LOCK));
+            served.fetch_add((own_turns == 3).into(), SeqCst);
+            // One thread computes for a time slice, so that `-mlfqs` ranks it below the others.
+            if index == 0 && own_turns == 1 {
+                compute_for(4);
+            }
+            let_others_run();
+            assert!(raw::lock_release(&LOCK));
+        }
+    });
+}
+
+fn compute_for(ticks: u32) {
+    let start = counter(Counter::TimerTicks);
+    while counter(Counter::TimerTicks) < start + ticks {}
 }

@@ -1,7 +1,7 @@
 //! Threads that close, unmap or exit during each other's system calls harm only their own process.
 
 use alloc::vec;
-use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 
 use pintos_user::syscall::{ATOMIC_WRITE_MAX, Call};
 use pintos_user::{Child, Mapping, cformat, fs, raw, system, thread};
@@ -150,6 +150,38 @@ pub fn whole_writes() {
             file.read_exact(&mut seen).unwrap();
             assert!(seen.iter().all(|&byte| byte == seen[0]), "a torn write");
             let_others_run();
+        }
+    });
+}
+
+/// No reader sees half of a `write`, though each kind of call begins in the middle of the other.
+/// The cache is emptied before each call, so that the call sleeps on its way through the file.
+pub fn overlapped_writes() {
+    const SIZE: usize = ATOMIC_WRITE_MAX;
+    const OFFSET: u32 = 300;
+    const OVERLAPS: u32 = 30;
+    fs::create(c"data", OFFSET + SIZE as u32).unwrap();
+    // Index 0 is for reads, and index 1 for writes.
+    let [in_progress, overlaps] = [(); 2].map(|()| [0, 0].map(AtomicU32::new));
+    in_threads(4, |index| {
+        let (kind, mut file) = (index % 2, open(c"data"));
+        let mut buffer = vec![0; SIZE];
+        for round in 0.. {
+            if overlaps.iter().all(|count| count.load(SeqCst) >= OVERLAPS) {
+                break;
+            }
+            buffer.fill((2 * round + index / 2) as u8);
+            file.seek(OFFSET);
+            system::reset_cache().unwrap();
+            overlaps[kind].fetch_add(in_progress[1 - kind].load(SeqCst).min(1), SeqCst);
+            in_progress[kind].fetch_add(1, SeqCst);
+            let count = match kind {
+                0 => file.read(&mut buffer),
+                _ => file.write(&buffer),
+            };
+            in_progress[kind].fetch_sub(1, SeqCst);
+            assert_eq!(count, Ok(SIZE));
+            assert!(buffer.iter().all(|&byte| byte == buffer[0]), "a torn write");
         }
     });
 }
