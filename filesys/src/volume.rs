@@ -26,6 +26,9 @@ pub struct Volume {
     pub bloom_filters: BloomFilters,
     free_map: Lock<FreeMap>,
     deferred_frees: Lock<DeferredFrees>,
+    /// Lets only one thread free sectors at a time, so that the room which its sync makes in
+    /// `deferred_frees` is not taken by the others.
+    free_lock: Lock<()>,
     /// Lets only one sync run at a time, since `deferred_frees` keeps track of only one.
     sync_lock: Lock<()>,
     /// Whether this mount has cleared the clean flag.
@@ -46,6 +49,7 @@ impl Volume {
             bloom_filters: BloomFilters::new()?,
             free_map: Lock::new(free_map),
             deferred_frees: Lock::new(DeferredFrees::new()?),
+            free_lock: Lock::new(()),
             sync_lock: Lock::new(()),
             marked_unclean: Lock::new(false),
             unmounted: AtomicBool::new(false),
@@ -182,6 +186,8 @@ impl Volume {
     /// Frees sectors that nothing in the cache leads to any more. They can be reused after the next
     /// sync: `deferred_free.rs` says why.
     pub fn free(&self, extent: Extent) -> Result<(), Error> {
+        let _freeing = self.free_lock.lock();
+        // One sync empties the list.
         while self.deferred_frees.lock().add(extent).is_err() {
             self.sync()?;
         }

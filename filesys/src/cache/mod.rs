@@ -41,7 +41,8 @@
 //! 3. `policy/` chooses the slot to evict: by the clock, or by default by two FIFO lists.
 //! 4. `write_back.rs` stores dirty sectors, in an order that survives a power cut.
 //!
-//! That is a whole cache, and the rest can wait. `health.rs` handles a failing disk.
+//! That is a whole cache, and the rest can wait. `health.rs` handles a failing disk, and
+//! `starvation.rs` limits how often a thread starts over.
 //! `scan_resistance.rs` and `read_ahead/` only save I/O.
 
 mod dirty;
@@ -51,6 +52,7 @@ mod policy;
 mod read_ahead;
 mod scan_resistance;
 mod slots;
+mod starvation;
 mod table;
 mod tag;
 #[cfg(not(target_os = "none"))]
@@ -72,6 +74,7 @@ use read_ahead::ReadAhead;
 pub use read_ahead::ReadAheadWindow;
 use slots::Slot;
 pub use slots::{RUN_MAX, SLOTS_MAX};
+use starvation::{Attempts, StarvationLock};
 pub use table::CacheStats;
 use table::{Fetch, Table};
 use tag::WriteStage;
@@ -79,9 +82,10 @@ pub use tag::{SectorRole, Tag};
 
 /// The buffer cache of one disk.
 ///
-/// The lock order is `write_back_lock`, buffers, `read_ahead`, `table`.
+/// The lock order is `starvation_lock`, `write_back_lock`, buffers, `read_ahead`, `table`.
 pub struct Cache {
     device: Box<dyn BlockDevice>,
+    starvation_lock: StarvationLock,
     /// Held to write, flush or discard dirty sectors. Until then, a dirty slot stays dirty.
     write_back_lock: Lock<()>,
     buffers: Vec<RwLock<Buffer>>,
@@ -130,6 +134,7 @@ impl Cache {
         });
         Ok(Self {
             device,
+            starvation_lock: StarvationLock::new(),
             write_back_lock: Lock::new(()),
             buffers,
             read_ahead: try_box(ReadAhead::new(slots)?)?,
@@ -139,6 +144,7 @@ impl Cache {
 
     /// Returns a sector's buffer, locked for reading. Reads the disk if the sector is not cached.
     pub fn read(&self, tag: Tag) -> Result<ReadGuard<'_, Buffer>, Error> {
+        let mut attempts = self.starvation_lock.attempts();
         loop {
             let found = self.table.lock().look_up(tag);
             let buffer = match found {
@@ -146,7 +152,10 @@ impl Cache {
                 Some(slot) => self.lock_shared(slot, tag.sector),
                 // A cache miss. The buffer stays locked from loading to use, or else threads that
                 // are short of slots could evict each other's sectors for ever.
-                None => (self.load_one(tag)?).map(|loaded| WriteGuard::downgrade(loaded.buffer)),
+                None => {
+                    attempts.begin_next();
+                    (self.load_one(tag)?).map(|loaded| WriteGuard::downgrade(loaded.buffer))
+                }
             };
             if let Some(buffer) = buffer {
                 return Ok(buffer);
@@ -165,16 +174,20 @@ impl Cache {
         let mut done = 0;
         while done < count {
             let tag = first.plus(done);
-            let found = self.table.lock().look_up(tag);
-            match found {
-                Some(slot) => {
-                    if let Some(buffer) = self.lock_shared(slot, tag.sector) {
+            let mut attempts = self.starvation_lock.attempts();
+            done += loop {
+                let found = self.table.lock().look_up(tag);
+                let visited = match found {
+                    Some(slot) => self.lock_shared(slot, tag.sector).map_or(0, |buffer| {
                         visit(&buffer);
-                        done += 1;
-                    }
+                        1
+                    }),
+                    None => self.load_and_visit(tag, count - done, &mut attempts, visit)?,
+                };
+                if visited > 0 {
+                    break visited;
                 }
-                None => done += self.load_and_visit(tag, count - done, visit)?,
-            }
+            };
         }
         Ok(())
     }
@@ -186,7 +199,9 @@ impl Cache {
     pub fn modify(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
         // A sector that is dirty already keeps its stage.
         let stage = |old: Option<WriteStage>| old.unwrap_or(WriteStage::of_changed(tag.role));
+        let mut attempts = self.starvation_lock.attempts();
         loop {
+            attempts.begin_next();
             let found = self.table.lock().look_up(tag);
             let locked = match found {
                 Some(slot) => self.lock_exclusive(slot, tag.sector),
@@ -204,7 +219,9 @@ impl Cache {
     /// The sector must be file data, or metadata that nothing on the disk points to yet.
     pub fn overwrite(&self, tag: Tag) -> Result<WriteGuard<'_, Buffer>, Error> {
         let stage = |_| WriteStage::of_new(tag.role);
+        let mut attempts = self.starvation_lock.attempts();
         loop {
+            attempts.begin_next();
             let found = self.table.lock().look_up(tag);
             let locked = match found {
                 Some(slot) => self.lock_exclusive(slot, tag.sector),
@@ -268,9 +285,12 @@ impl Cache {
         &self,
         first: Tag,
         count: u32,
+        attempts: &mut Attempts<'_>,
         visit: &mut dyn FnMut(&SectorBytes),
     ) -> Result<u32, Error> {
-        if self.serve_request_for(first.sector) {
+        attempts.begin_next();
+        // Read-ahead waits for a starving thread, which must not wait for itself.
+        if !attempts.is_starving() && self.serve_request_for(first.sector) {
             // Read-ahead was late, and has caught up now. The caller looks the sector up again.
             return Ok(0);
         }

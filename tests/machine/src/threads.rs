@@ -1,11 +1,12 @@
-//! A thread that waits for a device delays no other thread. The tests stall the device.
+//! A thread that waits for a device delays no other thread. The tests stall the device, or
+//! slow it down.
 
 use std::io;
 
 use host_support::{Running, Sandbox, eventually};
 use nix::fcntl::{FcntlArg, fcntl};
 
-use crate::machine::{self, SERIAL, make_boot_disk, make_file_system};
+use crate::machine::{self, SERIAL, make_boot_disk, make_file_system, number_after};
 use crate::monitor::Monitor;
 
 fn prepare(options: &str, case: &str) -> Sandbox {
@@ -68,4 +69,17 @@ fn a_stalled_console_keeps_no_pages_pinned() {
         is_on_disk("<fits>") || is_on_disk("<pages>")
     });
     assert!(is_on_disk("<fits>"));
+}
+
+#[test]
+fn busy_writers_do_not_keep_a_small_call_from_the_cache() {
+    let sandbox = Sandbox::new();
+    make_boot_disk(&sandbox, "-q run 'files concurrency::beside_busy_writers'");
+    sandbox.copy_built("tests/files", "files");
+    make_file_system(&sandbox, &["files"], &[]);
+    let disks = ["boot.dsk", "fs.dsk,throttling.iops-total=500"];
+    let outcome = machine::run(&sandbox, &disks, "");
+    // Each of the call's few attempts waits for about one command of each of the eight writers.
+    let commands = number_after(&outcome, "commands during the longest call:");
+    assert!(commands <= 80, "the call took {commands} commands");
 }

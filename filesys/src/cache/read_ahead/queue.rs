@@ -170,6 +170,7 @@ impl Cache {
     /// Loads the sectors of a request that are not cached. Gives up at a disk error, which a reader
     /// will see if it ever wants the bad sector.
     fn serve(&self, Request { mut extent, owner }: Request) {
+        let mut attempts = self.starvation_lock.attempts();
         loop {
             extent = self.skip_cached(extent);
             if extent.count == 0 {
@@ -180,9 +181,13 @@ impl Cache {
                 owner,
                 role: SectorRole::Data,
             };
+            attempts.begin_next();
             let Ok(mut run) = self.load(first, extent.count, Fetch::ReadAhead) else {
                 return;
             };
+            if !run.is_empty() {
+                attempts = self.starvation_lock.attempts();
+            }
             extent = extent.skip(run.len() as u32);
             // Unlock the first buffer last. A reader that waits for it then finds the rest
             // unlocked, and need not sleep again for each.

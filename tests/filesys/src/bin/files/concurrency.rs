@@ -1,9 +1,9 @@
 //! Several processes in the file system at once. Each does enough I/O to sleep on the disk many
 //! times, so that they overlap.
 
-use pintos_user::{Child, Dir, File, cformat, fs, raw};
+use pintos_user::{Child, Dir, File, cformat, fs, println, raw};
 use test_support::pattern::Pattern;
-use test_support::{Case, Counter, counter, open, spawn};
+use test_support::{Case, Counter, counter, open, rise, spawn};
 
 const PROCESSES: usize = 4;
 
@@ -115,5 +115,35 @@ pub fn shuffle_entries(mut case: Case) {
             fs::remove(&path).unwrap();
         }
         raw::remove(c"/d");
+    }
+}
+
+/// The busy writers stop once the disk has had this many commands, so that a starved call ends.
+const COMMANDS_MAX: u32 = 1200;
+
+/// Busy writers take every slot that is written back, and a small call must still get one soon.
+/// `tests/machine/src/threads.rs` runs this on a slow disk.
+pub fn beside_busy_writers() {
+    const SECTORS: u32 = 256;
+    let mut file = Pattern(1).create(c"small", SECTORS as usize * 512);
+    let writers: [_; 8] = core::array::from_fn(|index| spawn!("concurrency::write_busily {index}"));
+    let mut longest = 0;
+    for round in (0..).take_while(|_| counter(Counter::DiskCommands) < COMMANDS_MAX) {
+        file.seek(round * 101 % SECTORS * 512);
+        longest = longest.max(rise(Counter::DiskCommands, || match round % 4 {
+            0 => file.read_exact(&mut [0]).unwrap(),
+            _ => file.write_all(&[0]).unwrap(),
+        }));
+    }
+    assert_eq!(writers.map(Child::wait), [0; _]);
+    println!("commands during the longest call: {longest}");
+}
+
+pub fn write_busily(mut case: Case) {
+    static BYTES: [u8; 64 << 10] = [1; _];
+    let mut file = File::create(&cformat!("{}", case.number::<u32>())).unwrap();
+    while counter(Counter::DiskCommands) < COMMANDS_MAX {
+        file.seek(0);
+        file.write_all(&BYTES).unwrap();
     }
 }

@@ -17,7 +17,7 @@ test_support::cases! {
     cache::{counters, write_behind, removed_data_is_dropped};
     concurrency::{
         separate_files, own_file, growing_file, follow, one_file, own_stripes, one_name, claim_names,
-        one_directory, shuffle_entries,
+        one_directory, shuffle_entries, beside_busy_writers, write_busily,
     };
     directories::{listing, large, removal_while_listing, descriptors, busy, try_removing, inheritance, work_here};
     growth::{step_by_step, gaps, old_data_is_hidden, absurd_sizes, removed_while_open, largest_file};
