@@ -97,7 +97,7 @@ pub fn yield_now() {
 /// that slice is nearly over, the caller first yields and gets a new one.
 ///
 /// This cannot be promised under [`Policy::Mlfqs`], whose slices end by the clock, and which may
-/// rank a new thread above its creator.
+/// give a new thread a higher priority than its creator.
 pub fn stay_ahead_of_new_threads() {
     // The next tick may come at once, and on a busy host the one after it too.
     if scheduler::lock().current().ticks_left <= 2 {

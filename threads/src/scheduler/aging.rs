@@ -1,7 +1,7 @@
 //! Aging, which keeps strict priority scheduling from starving a thread.
 //!
 //! A thread that is ready while a more urgent one runs gains one priority at a time, until it is
-//! that thread's equal and gets its turn. When it has used up a time slice, or yields, it loses all
+//! that thread's equal and gets the CPU. When it has used up a time slice, or yields, it loses all
 //! that it has gained. With H at priority 31 and L at 29, both CPU-bound:
 //!
 //! ```text
@@ -25,7 +25,7 @@ use crate::cpu::current::ThreadId;
 /// How many slots of the thread table one tick may visit.
 const VISITS_PER_TICK: usize = 8;
 
-/// Ages the threads whose turn it is. Runs on every tick, in the timer's handler.
+/// Ages the few threads that this tick visits. Runs on every tick, in the timer's handler.
 pub(super) fn tick(scheduler: &mut Scheduler) {
     // Each slot is visited once in `period` ticks. Slot 0 is the idle thread's, and is left out.
     let slots = scheduler.threads.slot_count();
@@ -47,7 +47,7 @@ impl Scheduler {
         }
     }
 
-    /// Takes back what a thread has gained by aging, now that it has had its turn.
+    /// Takes back what a thread has gained by aging, now that it has had its time slice.
     pub(super) fn reset_age(&mut self, id: ThreadId) {
         self.threads[id].aged_priority = Priority::MIN;
         self.refresh_priority(id);

@@ -77,8 +77,8 @@ impl Scheduler {
         self.charge_boost(current());
     }
 
-    /// Gives a thread a whole time slice, whose length the scheduling policy chooses. Its turn is
-    /// over, so it loses any priority that it has gained by waiting (`aging.rs`).
+    /// Gives a thread a whole time slice, whose length the scheduling policy chooses. The last one
+    /// is over, so it loses any priority that it has gained by waiting (`aging.rs`).
     pub(super) fn renew_time_slice(&mut self, id: ThreadId) {
         let ticks = self.policy().time_slice(&self.threads[id]);
         let thread = &mut self.threads[id];
