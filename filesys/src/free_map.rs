@@ -140,6 +140,7 @@ impl FreeMap {
     /// This is for speed only. A growing directory's blocks are written again and again, and could
     /// not share a disk command if `allocate` scattered them between the inodes of its files.
     pub fn allocate_for_directory(&mut self) -> Sector {
+        // A new area has a free sector, so the second pass finds one.
         loop {
             if let Some(free) = self.directory_area.find(|&sector| !self.used.get(sector)) {
                 self.used.set(free..free + 1);

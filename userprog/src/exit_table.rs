@@ -135,7 +135,8 @@ impl ExitTable {
         let mut id = wanted.unwrap_or_else(Tid::next);
         let index = loop {
             match search(&records, id) {
-                // The ids have wrapped around, and this one is still in use here.
+                // The ids have wrapped around, and this one is still in use here. The table
+                // holds far fewer records than there are ids, so a free one comes.
                 Ok(_) => id = Tid::next(),
                 Err(index) => break index,
             }

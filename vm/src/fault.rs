@@ -63,6 +63,7 @@ impl AddressSpace {
         let page = self.check_access(address, access, stack)?;
         let is_code = self.program.is_code(page);
         let mut empty_frame = None;
+        // A pass that has a frame ends the loop, unless a sibling has unmapped the page meanwhile.
         loop {
             let (mut frames, state) = frame::lock_after_io(&self.page_table, page);
             match (state, empty_frame.take()) {

@@ -104,6 +104,7 @@ pub(crate) fn lock_after_io(
     page: UserPage,
 ) -> (FrameTableGuard, PageState) {
     let mut frames = FRAME_TABLE.lock();
+    // This misses the end of a transfer only if the clock has evicted the page again by then.
     loop {
         match page_table.state(page) {
             PageState::PagingIn(_) | PageState::PagingOut { .. } => {

@@ -41,6 +41,7 @@
 //! that are about to release a frame need the same lock, and queue behind all of them at each step.
 //!
 //! **Defence.** In `frame_allocator.rs`, only the holder of [`FRAME_WAIT_LOCK`] looks again.
+//! Another thread may get a frame first, but queues behind the holder as soon as it finds none.
 
 use arrayvec::ArrayVec;
 use threads::synch::Lock;

@@ -2,6 +2,7 @@
 //!
 //! Usually the pages are present, and are simply copied. A page that is not is brought in and
 //! pinned (`pinned_buffer.rs`), so that it cannot be evicted again before its bytes are copied.
+//! Each pass of the loops here therefore copies something, but for at most one in a thread's life.
 //!
 //! That may sleep and may use the file system, so the caller must hold no file-system lock.
 

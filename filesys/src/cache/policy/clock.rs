@@ -59,6 +59,7 @@ impl Replacement for Clock {
     fn emptied(&mut self, _: Slot) {}
 
     fn victim(&mut self, choices: SlotSet) -> Slot {
+        // Each round takes a pass from every choice, so one of them runs out.
         loop {
             let slot = Slot::new(self.hand);
             if choices.contains(slot) {
