@@ -24,8 +24,8 @@
 //! | 0x20000 | the kernel's file, as the loader left it | free frames |
 //! | 0x9f000 | the BIOS's data, the screen's memory and ROMs | the same |
 //! | 0x100000 | the kernel | the kernel |
-//! | 0x164000 | | the kernel heap, 372 kB |
-//! | 0x1c1000 | | free frames, up to the end of RAM |
+//! | 0x164000 | | the kernel heap, 404 kB |
+//! | 0x1c9000 | | free frames, up to the end of RAM |
 //!
 //! The submodules are special cases that a first reading can skip. `large_kernel` reads a file that
 //! was too large for the loader, `errors` stops a boot that cannot go on, and `no_bios` is a second
@@ -213,11 +213,11 @@ extern "C" fn rust_start(ram_kb: usize, kernel_end: usize) -> ! {
 /// Returns the physical addresses of the kernel heap, and of the two ranges of free frames.
 ///
 /// The heap holds the kernel's records of threads, processes and files. More RAM allows more of
-/// those, so the heap gets a fixed share: a twelfth, which leaves most RAM to programs.
+/// those, so the heap gets a fixed share: an eleventh, which leaves most RAM to programs.
 fn divide_ram(ram_bytes: usize, kernel_end: usize) -> (Range<usize>, [Range<usize>; 2]) {
     /// Extra room for what the kernel allocates at boot, whatever the size of RAM.
     const BOOT_HEAP_BYTES: usize = 40 << 10;
-    let heap_end = kernel_end + (BOOT_HEAP_BYTES + ram_bytes / 12).next_multiple_of(PAGE_SIZE);
+    let heap_end = kernel_end + (BOOT_HEAP_BYTES + ram_bytes / 11).next_multiple_of(PAGE_SIZE);
     let frames = [
         PAGE_SIZE..LOW_MEMORY_END,
         heap_end..ram_bytes / PAGE_SIZE * PAGE_SIZE,

@@ -8,8 +8,8 @@
 //! Waiters are served in the order in which they came. Unlocking a mutex usually just frees it and
 //! wakes the first waiter, so a running thread can take the mutex again before that waiter runs.
 //! That is *barging*. Without it, threads that lock in a loop would need a context switch each
-//! time. Barging ends once the waiter has run and found the mutex taken, or has missed
-//! `MISSED_TURNS_MAX` turns. The next unlock is then a *hand-off*: the mutex passes to the waiter
+//! time. Barging ends once the waiter has run and found the mutex taken, or has been passed
+//! `TIMES_PASSED_MAX` times. The next unlock is then a *hand-off*: the mutex passes to the waiter
 //! without ever being free.
 
 use core::cell::UnsafeCell;
@@ -36,7 +36,7 @@ const HELD: u32 = 1;
 const CONTENDED: u32 = 2;
 
 /// How many times other threads may take a mutex ahead of its first waiter.
-const MISSED_TURNS_MAX: u8 = 100;
+const TIMES_PASSED_MAX: u8 = 100;
 
 /// A value that one thread at a time may use. Locking it twice in one thread never returns.
 #[derive(Default)]
@@ -89,7 +89,7 @@ fn lock_contended(state: &AtomicU32) {
     // Only a hand-off takes a waiter out of a mutex's queue.
     while waiter.is_queued() && state.fetch_or(HELD | CONTENDED, SeqCst) & HELD != 0 {
         if was_woken {
-            waiter.0.missed_turns.store(MISSED_TURNS_MAX, SeqCst);
+            waiter.0.times_passed.store(TIMES_PASSED_MAX, SeqCst);
         }
         waiter.sleep();
         was_woken = true;
@@ -109,7 +109,7 @@ fn unlock_contended(state: &AtomicU32) {
             return;
         }
     };
-    if first.missed_turns.fetch_add(1, SeqCst) < MISSED_TURNS_MAX {
+    if first.times_passed.fetch_add(1, SeqCst) < TIMES_PASSED_MAX {
         state.store(CONTENDED, SeqCst);
         first.wake();
     } else {

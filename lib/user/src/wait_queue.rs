@@ -30,7 +30,7 @@ pub struct WaitSlot {
     address: AtomicUsize,
     ticket: AtomicU32,
     /// How many times a mutex has been unlocked without passing to this waiter (`sync.rs`).
-    pub missed_turns: AtomicU8,
+    pub times_passed: AtomicU8,
     /// Whether the waiter has a wake-up that it has yet to act on.
     is_woken: AtomicBool,
     semaphore: AtomicU8,
@@ -40,7 +40,7 @@ static SLOTS: [WaitSlot; THREAD_MAX + 1] = [const {
     WaitSlot {
         address: AtomicUsize::new(FREE),
         ticket: AtomicU32::new(0),
-        missed_turns: AtomicU8::new(0),
+        times_passed: AtomicU8::new(0),
         is_woken: AtomicBool::new(false),
         semaphore: AtomicU8::new(0),
     }
@@ -86,7 +86,7 @@ impl Waiter {
         // Initializing an address again replaces its semaphore, so each slot uses up only one.
         raw::sema_init(&slot.semaphore, 0);
         slot.is_woken.store(false, SeqCst);
-        slot.missed_turns.store(0, SeqCst);
+        slot.times_passed.store(0, SeqCst);
         slot.ticket.store(NEXT_TICKET.fetch_add(1, SeqCst), SeqCst);
         slot.address.store(word.as_ptr().addr(), SeqCst);
         Self(slot)
