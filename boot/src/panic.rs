@@ -38,7 +38,7 @@ fn report(info: &PanicInfo<'_>) {
     println!("Kernel PANIC at {file}:{line}: {}", info.message());
     let mut console = console::lock();
     console.write(b"Call stack:");
-    for address in debug::call_stack(&interrupt::disable()).take(CALL_STACK_DEPTH_MAX) {
+    for address in debug::call_stack::<CALL_STACK_DEPTH_MAX>() {
         let _ = write!(console, " {address:#x}");
     }
     console.write(b".\n");

@@ -1,12 +1,13 @@
 //! What the kernel records for a panic's report, for gdb, and for the debug channel.
 
-use crate::cpu::interrupt::InterruptsOff;
 use crate::trace::backtrace;
 use crate::{scheduler, trace};
 
-/// Returns the return addresses of the kernel's calls in progress, innermost first.
-pub fn call_stack(off: &InterruptsOff) -> impl Iterator<Item = usize> {
-    backtrace::of_kernel(off)
+/// Returns up to `DEPTH` return addresses of the kernel's calls in progress, innermost first.
+pub fn call_stack<const DEPTH: usize>() -> impl Iterator<Item = u32> {
+    backtrace::of_kernel::<DEPTH>()
+        .into_iter()
+        .map(u32::from_le_bytes)
 }
 
 /// Records the address of what the current thread runs in user mode, where gdb can find it.

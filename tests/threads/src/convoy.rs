@@ -139,6 +139,8 @@ fn count_delays(shared: Option<&'static Lock<()>>) -> usize {
             }
         }
     });
+    // The new thread is boosted for its first time slice, which would use up the reader's budget.
+    thread::yield_now();
     let disk = block::get(Role::Filesys).expect("the scenario needs a file-system partition");
     let mut sector = Box::new([0; SECTOR_SIZE]);
     for _ in 0..READS {

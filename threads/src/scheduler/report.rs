@@ -1,13 +1,11 @@
 //! What the scheduler tells the debug channel about its threads.
 
-use arrayvec::ArrayVec;
 use pintos_lib::command_line::Policy;
 
 use super::state::Scheduler;
 use super::table::{IDLE, Thread, ThreadState};
 use super::turnstile::Turnstile;
 use crate::cpu::current::{ThreadId, current};
-use crate::cpu::interrupt;
 use crate::trace;
 use crate::trace::{Event, Wait, WaitKind, backtrace};
 
@@ -49,8 +47,7 @@ impl Scheduler {
             return;
         }
         if let Some(wait) = self.wait_of(current()) {
-            let calls: ArrayVec<_, WAIT_DEPTH> =
-                backtrace::pack(backtrace::of_kernel(&interrupt::disable()));
+            let calls = backtrace::of_kernel::<WAIT_DEPTH>();
             trace::send(&Event::Blocked(wait, &calls));
         } else {
             trace::send(&Event::Exited);

@@ -10,7 +10,7 @@ use core::iter;
 use arrayvec::ArrayVec;
 
 use super::peek::MemoryView;
-use crate::cpu::interrupt::InterruptsOff;
+use crate::cpu::interrupt;
 use crate::memory::vaddr::PHYS_BASE;
 
 /// The innermost return addresses, as a report carries them.
@@ -40,7 +40,10 @@ pub(crate) fn return_addresses(
 }
 
 /// Returns the kernel's calls in progress, and last where the program is, if one has trapped.
-pub(crate) fn of_kernel(off: &InterruptsOff) -> impl Iterator<Item = usize> {
+///
+/// The walk must be over before this returns, since it starts at this function's own frame.
+pub(crate) fn of_kernel<const DEPTH: usize>() -> ArrayVec<[u8; 4], DEPTH> {
+    let off = interrupt::disable();
     let own_frame: usize;
     // SAFETY: this only reads a register.
     unsafe { asm!("mov {}, ebp", out(reg) own_frame, options(nomem, nostack)) };
@@ -49,9 +52,9 @@ pub(crate) fn of_kernel(off: &InterruptsOff) -> impl Iterator<Item = usize> {
         None => (None, own_frame),
     };
     let mut in_kernel = true;
-    let callers = return_addresses(MemoryView::current(off), frame)
+    let callers = return_addresses(MemoryView::current(&off), frame)
         .take_while(move |&address| core::mem::replace(&mut in_kernel, address >= PHYS_BASE));
-    faulted_at.into_iter().chain(callers)
+    pack(faulted_at.into_iter().chain(callers))
 }
 
 /// Returns where a program with these registers is, and then its return addresses.

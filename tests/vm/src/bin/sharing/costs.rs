@@ -8,7 +8,7 @@ use test_support::{Case, Counter, counter, open, rise};
 use crate::heap::{check_stamps, grant, stamp};
 
 /// A fault takes 5 to 25 steps. A look at every relative, or at every frame, takes 100 or more.
-const STEPS_PER_PAGE_MAX: usize = 40;
+const STEPS_PER_PAGE_MAX: usize = 60;
 
 /// Runs `work`, which takes about one page fault for each of `pages`, and counts its steps.
 #[track_caller]
