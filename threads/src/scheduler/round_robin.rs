@@ -18,12 +18,17 @@ use core::mem;
 
 use super::queue::End;
 use super::state::Scheduler;
+use super::table::ThreadState;
 use super::units::{Priority, QueueLevel};
 use crate::cpu::current::{ThreadId, current};
 
 impl Scheduler {
     /// Makes ready a thread that is new or has been blocked, and that is in no queue.
     pub fn wake(&mut self, id: ThreadId) {
+        if self.threads[id].state == ThreadState::Sleeping {
+            // Threads that an alarm wakes together start out equal, whatever they did before.
+            self.renew_time_slice(id);
+        }
         self.boost(id);
         self.enqueue(id, End::Back);
     }
