@@ -18,6 +18,9 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
     let is_clean = word(&disk.state().image[0], 4) == 1;
     let is_unsettled = is_clean && !disk.state().events.is_empty();
     let mounted = loop {
+        // The errors of a mount that succeeds still count. In a tiny cache it may have evicted the
+        // dirty superblock, and the first sync must report a failure of that write.
+        disk.state().errors = Errors::default();
         match (system.mount)(disk, workload.cache) {
             Ok(mounted) => break mounted,
             Err(Failure::Io) if !disk.state().failures.is_empty() => {}
@@ -28,7 +31,6 @@ pub fn run(system: System, disk: &Disk, workload: &Workload, history: History) -
     if !is_unsettled {
         disk.record(Event::Synced(0));
     }
-    disk.state().errors = Errors::default();
 
     let mut actors: Vec<_> = (workload.threads.iter())
         .map(|_| Actor {
