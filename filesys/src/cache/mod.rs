@@ -279,8 +279,6 @@ impl Cache {
     }
 
     /// Loads up to `count` sectors, calls `visit` on each, and returns how many there were.
-    // Not inlined, so that a hit has no array of locked slots in its stack frame.
-    #[inline(never)]
     fn load_and_visit(
         &self,
         first: Tag,
@@ -294,6 +292,18 @@ impl Cache {
             // Read-ahead was late, and has caught up now. The caller looks the sector up again.
             return Ok(0);
         }
+        self.visit_from_disk(first, count, visit)
+    }
+
+    // Not inlined, so that neither a hit nor read-ahead has this array of locked slots on its
+    // stack.
+    #[inline(never)]
+    fn visit_from_disk(
+        &self,
+        first: Tag,
+        count: u32,
+        visit: &mut dyn FnMut(&SectorBytes),
+    ) -> Result<u32, Error> {
         let run = self.load(first, count, Fetch::Demand)?;
         run.iter().for_each(|loaded| visit(&loaded.buffer));
         Ok(run.len() as u32)
