@@ -164,6 +164,8 @@ impl SwapTable {
 
 /// Writes up to [`CLUSTER_PAGES`] pages to `first_slot` and the slots after it, which the caller
 /// owns.
+// Not inlined, so that its array is off the stack when an eviction writes to a file instead.
+#[inline(never)]
 pub(crate) fn write<'a>(
     first_slot: usize,
     pages: impl Iterator<Item = &'a PageBytes>,
